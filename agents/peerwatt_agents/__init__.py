@@ -1,0 +1,1 @@
+"""The participants of a market, their devices and their negotiation. Internal."""

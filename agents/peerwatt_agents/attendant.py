@@ -1,0 +1,190 @@
+"""Following the market clock: the part of being a participant that no market design changes.
+
+While a window is open, the participant works on it and reports. When the clock says `closing` it stops, saves
+its last word, and repeats that word until the clock moves on. Only then do its devices move on, so a restart
+at any moment neither skips a slot nor repeats one.
+"""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+from pydantic import Field
+
+from peerwatt_broker.role import REPEAT_SECONDS, Effect, Note, Role, Save, Send
+from peerwatt_schemas.base import COORDINATOR, MAX_WINDOW_SLOTS, RECORDER, Record
+from peerwatt_schemas.closing import Outcome
+from peerwatt_schemas.config import ProcessConfig
+from peerwatt_schemas.messages import Clock, Message, Position, Report, Status
+
+_PHASES = ("waiting", "open", "closing", "finished")
+_SEQ_PER_LIFE = 10**10
+
+DeviceState = dict[str, Any]
+
+
+class Conduct(Record):
+    """What a participant does in a run of slots."""
+
+    diary: dict[str, list[float]]
+    """Private figures for each slot, such as `value`, `curtailed_kw` and `soc`."""
+    state: DeviceState
+    """Of its devices afterwards."""
+
+
+class _LastWord(Record):
+    first_slot: int
+    report: Report
+    position: Position
+    conduct: Conduct
+
+
+class _Memory(Record):
+    format: int = 1
+    life: int = 0
+    next_slot: int = 0
+    state: DeviceState = Field(default_factory=dict)
+    last_word: _LastWord | None = None
+
+
+def _order(clock: Clock) -> tuple[int, int, int]:
+    return clock.window, clock.revision, _PHASES.index(clock.phase)
+
+
+class Attendant(Role):
+    def __init__(self, config: ProcessConfig, saved: str | None) -> None:
+        super().__init__(config.name)
+        memory = _Memory.model_validate_json(saved) if saved else _Memory()
+        self._memory = memory.model_copy(update={"life": memory.life + 1})
+        self._unsaved = True
+        self._run = config.run
+        self._effects: list[Effect] = []
+        self._begun: int | None = None
+        self._report_seq = self.life * _SEQ_PER_LIFE
+        self._repeat_at = -math.inf
+        self._noted_window = -1
+        self.clock: Clock | None = None
+
+    @property
+    def life(self) -> int:
+        """How many times this participant has been started. Keeps sequence numbers rising."""
+        return self._memory.life
+
+    @abstractmethod
+    def begin(self, clock: Clock, state: DeviceState) -> None:
+        """Set up a new window."""
+
+    @abstractmethod
+    def revise(self, clock: Clock) -> None:
+        """The window has begun or been reopened; `clock.absent` may have changed."""
+
+    @abstractmethod
+    def hear(self, sender: str, message: Message, now: float) -> None:
+        """Take in a message of the current window."""
+
+    @abstractmethod
+    def work(self, now: float) -> tuple[list[Effect], bool, float]:
+        """Returns what to send, whether the coordinator should get a new report, and when to work again."""
+
+    @abstractmethod
+    def report_fields(self, final: bool) -> dict[str, Any]:
+        """The fields of a `Report`, but for window, revision, seq and final."""
+
+    @abstractmethod
+    def conclude(self) -> tuple[dict[str, Any], Conduct]:
+        """The fields of the `Position`, but for window and revision; and what follows if it stands."""
+
+    @abstractmethod
+    def go_alone(self, first_slot: int, slots: int, state: DeviceState) -> Conduct:
+        """What the participant did in slots that were closed without it."""
+
+    def receive(self, sender: str, message: Message, now: float) -> None:
+        if isinstance(message, Clock):
+            if message.run == self._run and (self.clock is None or _order(message) >= _order(self.clock)):
+                self._follow(message)
+        elif isinstance(message, Outcome):
+            if message.window > self._noted_window:
+                self._noted_window = message.window
+                self._effects.append(Note({"outcome": message.model_dump()}))
+        elif self._begun is not None and getattr(message, "window", None) == self._begun:
+            self.hear(sender, message, now)
+
+    def step(self, now: float) -> list[Effect]:
+        effects, self._effects = self._effects, []
+        clock = self.clock
+        self.wake_at = math.inf
+        if clock is not None and clock.window == self._begun and self.name not in clock.absent:
+            if clock.phase == "open":
+                effects += self._negotiate(clock, now)
+            elif clock.phase == "closing":
+                effects += self._stand_by(clock, now)
+        if self._unsaved:
+            self._unsaved = False
+            effects.append(Save(self._memory.model_dump_json(exclude_none=True)))
+        self.finished = clock is not None and clock.phase == "finished"
+        return effects
+
+    def _follow(self, clock: Clock) -> None:
+        if clock.phase == "waiting" or self.name in clock.absent:
+            self._effects.append(Send(Status(run=self._run, state="online")))
+        if self.clock is not None and _order(clock) == _order(self.clock):
+            return
+        self._catch_up(clock.first_slot)
+        word = self._memory.last_word
+        if word and (word.report.window, word.report.revision) != (clock.window, clock.revision):
+            self._remember(last_word=None)
+        if clock.phase in ("open", "closing"):
+            if clock.window != self._begun:
+                self.begin(clock, self._memory.state)
+                self._begun = clock.window
+            self.revise(clock)
+        self.clock = clock
+        self._repeat_at = -math.inf
+
+    def _catch_up(self, first_slot: int) -> None:
+        while (start := self._memory.next_slot) < first_slot:
+            word = self._memory.last_word
+            if word and word.first_slot == start and start + len(word.report.power_kw) <= first_slot:
+                slots, conduct = len(word.report.power_kw), word.conduct
+            else:
+                slots = min(first_slot - start, MAX_WINDOW_SLOTS)
+                conduct = self.go_alone(start, slots, self._memory.state)
+            self._effects.append(Note({"first_slot": start, "columns": conduct.diary}))
+            self._remember(next_slot=start + slots, state=conduct.state, last_word=None)
+
+    def _negotiate(self, clock: Clock, now: float) -> list[Effect]:
+        effects, news, wake_at = self.work(now)
+        if news or now >= self._repeat_at:
+            self._repeat_at = now + REPEAT_SECONDS
+            effects.append(Send(self._report(clock, final=False), COORDINATOR))
+        self.wake_at = min(wake_at, self._repeat_at)
+        return effects
+
+    def _stand_by(self, clock: Clock, now: float) -> list[Effect]:
+        word = self._memory.last_word
+        if word is None:
+            fields, conduct = self.conclude()
+            position = Position(window=clock.window, revision=clock.revision, **fields)
+            report = self._report(clock, final=True)
+            word = _LastWord(first_slot=clock.first_slot, report=report, position=position, conduct=conduct)
+            self._remember(last_word=word)
+        effects: list[Effect] = []
+        if now >= self._repeat_at:
+            self._repeat_at = now + REPEAT_SECONDS
+            effects = [Send(word.position, RECORDER), Send(word.report, COORDINATOR)]
+        self.wake_at = self._repeat_at
+        return effects
+
+    def _report(self, clock: Clock, final: bool) -> Report:
+        self._report_seq += 1
+        return Report(
+            window=clock.window,
+            revision=clock.revision,
+            seq=self._report_seq,
+            final=final,
+            **self.report_fields(final),
+        )
+
+    def _remember(self, **changes: Any) -> None:
+        self._memory = self._memory.model_copy(update=changes)
+        self._unsaved = True

@@ -1,0 +1,1 @@
+"""Bilateral negotiation with no barrier between rounds."""

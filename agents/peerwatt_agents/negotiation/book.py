@@ -1,0 +1,204 @@
+"""One trader's negotiation of one window: what it said, what it heard, and whether the two agree."""
+
+import math
+import os
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from peerwatt_agents.negotiation.algorithm import Table, create_algorithm
+from peerwatt_agents.negotiation.channel import Channel
+from peerwatt_agents.negotiation.stance import Stance, Steering
+from peerwatt_broker.role import Refused
+from peerwatt_schemas.base import MAX_POWER_KW, MAX_PRICE
+from peerwatt_schemas.messages import Clock, Estimate
+from peerwatt_schemas.profile import Flags, Floats, Indices
+
+TOLERANCE = float(os.environ.get("X_TOL", 1e-4))
+"""Estimates agree within this share of the trader's volume and of the price."""
+MAX_ROUNDS = 5_000
+_NEGLIGIBLE_KW = 1e-8
+_SEQ_PER_LIFE = 1_000_000
+
+
+class Partners(NamedTuple):
+    """Whom a trader may trade with, and what each kWh costs it on top of the price: (partners, slots)."""
+
+    names: list[str]
+    can_sell: Flags
+    can_buy: Flags
+    sell_cost: Floats
+    buy_cost: Floats
+
+
+class Book:
+    def __init__(self, clock: Clock, stance: Stance, partners: Partners, life: int, last: "Book | None") -> None:
+        count, slots = len(partners.names), clock.slots
+        self.window = clock.window
+        self.partners = partners
+        self.steering = Steering(slots)
+        self.net_kw = np.zeros(slots)
+        self.marginal = np.zeros(slots)
+        self.power_kw = np.zeros((count, slots))
+        self.price = np.zeros((count, slots))
+        self.rounds = np.zeros(slots, int)
+        self.wake_at = -math.inf
+        self._first_slot = clock.first_slot
+        self._stance = stance
+        self._price_floor = 0.01 * clock.reference_price
+        self._algorithm = create_algorithm(clock.algorithm, count, slots, clock.reference_price)
+        self._row = {name: row for row, name in enumerate(partners.names)}
+        self._channels = [Channel(life * _SEQ_PER_LIFE + 1) for _ in partners.names]
+        self._present = np.ones(count, bool)
+        self._met = np.zeros(count, bool)
+        self._answered = np.zeros(count, bool)
+        # Own power, own price, heard power and heard price; stacked, so that slots are gathered in one go.
+        self._estimates = np.zeros((4, count, slots))
+        self._estimates[1::2] = clock.reference_price
+        self._changed_seq = np.zeros((count, slots), np.int64)
+        self._apart = np.ones((count, slots), bool)
+        self._live = np.ones(slots, bool)
+        if last is not None:
+            self._start_from(last)
+
+    @property
+    def unsettled(self) -> list[int]:
+        slots: list[int] = np.flatnonzero(self._apart.any(axis=0)).tolist()
+        return slots
+
+    @property
+    def disputed(self) -> list[str]:
+        return [self.partners.names[row] for row in np.flatnonzero(self._apart.any(axis=1))]
+
+    @property
+    def idle(self) -> bool:
+        return not self._live.any()
+
+    def exclude(self, absent: Collection[str]) -> None:
+        present = np.array([name not in absent for name in self.partners.names], bool)
+        if (present != self._present).any():
+            self._present = present
+            self._live[:] = True
+
+    def steer(self, steering: Steering) -> None:
+        self._live |= steering.differs(self.steering)
+        self.steering = steering
+
+    def hear(self, partner: str, estimate: Estimate, now: float) -> None:
+        row = self._row.get(partner)
+        if row is None:
+            raise Refused("the sender is not a trading partner")
+        slots: list[int] | slice = slice(None) if estimate.slots is None else estimate.slots
+        length = len(self._live)
+        if len(estimate.price) != length if estimate.slots is None else max(estimate.slots, default=0) >= length:
+            raise Refused(f"it does not fit the window's {length} slots")
+        if not self._channels[row].accept(estimate, now):
+            return
+        self._met[row] = self._answered[row] = True
+        if estimate.price:
+            where = slots if isinstance(slots, slice) else np.array(slots)
+            self._estimates[2, row, where] = np.negative(estimate.power_kw)
+            self._estimates[3, row, where] = estimate.price
+            self._live[where] = True
+
+    def advance(self, now: float) -> list[tuple[str, Estimate]]:
+        """Take one step, and say what is worth saying to each partner whose turn it is."""
+        pending = self.solve()
+        waiting = pending.any(axis=1)
+        estimates = []
+        self.wake_at = math.inf
+        for row in np.flatnonzero(self._present).tolist():
+            channel = self._channels[row]
+            if channel.may_speak(now) and channel.sent < MAX_ROUNDS:
+                if waiting[row] or channel.owed or channel.retry_at < math.inf:
+                    estimates.append((self.partners.names[row], self._estimate(row, pending[row], now)))
+            elif channel.sent >= MAX_ROUNDS:
+                continue
+            self.wake_at = min(self.wake_at, channel.retry_at)
+        return estimates
+
+    def solve(self) -> Flags:
+        """Bring the position up to date. Returns where partners should be told of it."""
+        pending = np.zeros_like(self._apart)
+        if self._live.any():
+            slots = np.flatnonzero(self._live | self._stance.coupled)
+            pending[:, slots] = self._propose(slots)
+            sent = np.array([channel.sent for channel in self._channels], int)
+            pending[sent >= MAX_ROUNDS] = False
+            self._live = pending.any(axis=0)
+            busiest = (pending * (sent[:, None] + 1)).max(axis=0, initial=0)
+            self.rounds = np.maximum(self.rounds, busiest)
+        self._answered[:] = False
+        return pending
+
+    def _propose(self, slots: Indices) -> Flags:
+        own_kw, own_price, heard_kw, heard_price = self._estimates[:, :, slots]
+        present, terms = self._present[:, None], self.partners
+        sell_cost, buy_cost = terms.sell_cost[:, slots], terms.buy_cost[:, slots]
+        for name, tariff in self.steering.trade_tariffs.items():
+            if name in self._row:
+                sell_cost[self._row[name]] += tariff[slots]
+                buy_cost[self._row[name]] += tariff[slots]
+        table = Table(
+            slots,
+            np.broadcast_to(self._answered[:, None], own_kw.shape),
+            own_kw,
+            own_price,
+            heard_kw,
+            heard_price,
+            terms.can_sell[:, slots] & present,
+            terms.can_buy[:, slots] & present,
+            sell_cost,
+            buy_cost,
+        )
+        proposal = self._algorithm.propose(table, self._stance, self.steering)
+        power_kw = self.power_kw[:, slots] = proposal.power_kw.clip(-MAX_POWER_KW, MAX_POWER_KW)
+        price = self.price[:, slots] = proposal.price.clip(-MAX_PRICE, MAX_PRICE)
+        self.net_kw[slots], self.marginal[slots] = proposal.net_kw, proposal.marginal
+
+        # Half of the allowance goes by each trade's size and half in equal parts, so it sums to TOLERANCE.
+        size_kw = np.abs(power_kw)
+        allowed_kw = TOLERANCE / 2 * (size_kw + size_kw.sum(axis=0) / max(len(size_kw), 1)) + _NEGLIGIBLE_KW
+        allowed_price = TOLERANCE * np.maximum(np.abs(price), self._price_floor)
+        apart = np.abs(power_kw - heard_kw) > allowed_kw
+        apart |= np.abs(proposal.best_at - heard_price) > allowed_price
+        apart |= ~self._met[:, None]
+        self._apart[:, slots] = apart & present
+        if proposal.stopped is not None:
+            return ~(proposal.stopped & self._met[:, None]) & present
+        moved = (np.abs(power_kw - own_kw) > allowed_kw) | (np.abs(price - own_price) > allowed_price)
+        pending: Flags = (apart | moved) & present
+        return pending
+
+    def _estimate(self, row: int, changed: Flags, now: float) -> Estimate:
+        channel = self._channels[row]
+        own_kw, own_price = self._estimates[0, row], self._estimates[1, row]
+        np.copyto(own_kw, self.power_kw[row], where=changed)
+        np.copyto(own_price, self.price[row], where=changed)
+        self._changed_seq[row, changed] = channel.seq + 1
+        slots = np.flatnonzero(self._changed_seq[row] > channel.acked)
+        whole = not channel.takes_parts or channel.acked < channel.first_seq or len(slots) == len(changed)
+        if channel.takes_parts or channel.heard_seq is None:
+            channel.spoke(now, expects_answer=whole or len(slots) > 0)
+        else:
+            channel.spoke(now, expects_answer=bool(changed.any()))
+        return Estimate(
+            window=self.window,
+            seq=channel.seq,
+            ack=channel.heard_seq or 0,
+            slots=None if whole else slots.tolist(),
+            power_kw=(own_kw if whole else own_kw[slots]).tolist(),
+            price=(own_price if whole else own_price[slots]).tolist(),
+        )
+
+    def _start_from(self, last: "Book") -> None:
+        """A warm start: from the same slots if the window is being repeated, else from the latest one."""
+        repeated = last._first_slot == self._first_slot and len(last._live) == len(self._live)
+        slots = slice(None) if repeated else slice(-1, None)
+        for name, row in self._row.items():
+            before = last._row.get(name)
+            if before is not None and last._present[before] and (repeated or not last._apart[before, -1]):
+                self._estimates[0::2, row] = last.power_kw[before, slots]
+                self._estimates[1::2, row] = last.price[before, slots]
+                self._channels[row].wait_seconds = last._channels[before].wait_seconds

@@ -1,0 +1,61 @@
+"""Turn-taking with one partner over a link that may lose, repeat and reorder.
+
+An end speaks when it has been answered, or when nothing of its own is unanswered. After silence it speaks
+again. So a slow partner holds up its own trade and no other, and no queue builds up in front of it.
+"""
+
+import math
+
+from peerwatt_schemas.messages import Estimate
+
+_MIN_WAIT_SECONDS = 0.25
+_MAX_WAIT_SECONDS = 5.0
+
+
+class Channel:
+    def __init__(self, first_seq: int, wait_seconds: float = 1.0) -> None:
+        self.first_seq = first_seq
+        self.seq = first_seq - 1
+        self.heard_seq: int | None = None
+        self.acked = 0
+        self.takes_parts = False
+        """The partner acknowledges, so it can be sent only the slots that changed."""
+        self.owed = False
+        """The partner said something new, and waits to hear that it arrived."""
+        self.wait_seconds = wait_seconds
+        self.retry_at = math.inf
+        """Finite while an estimate is unanswered."""
+        self._sent_at = 0.0
+        self._retries = 0
+
+    @property
+    def sent(self) -> int:
+        return self.seq - self.first_seq + 1
+
+    def accept(self, estimate: Estimate, now: float) -> bool:
+        """False for an estimate that is old news."""
+        if self.heard_seq is not None and estimate.seq <= self.heard_seq:
+            return False
+        if estimate.slots is not None and (estimate.ack or 0) < self.first_seq:
+            # It builds on what this process knew before a restart.
+            return False
+        self.heard_seq = estimate.seq
+        self.takes_parts = estimate.ack is not None
+        self.acked = min(estimate.ack or 0, self.seq)
+        self.owed |= estimate.slots != []
+        if self.retry_at < math.inf:
+            wait = 0.7 * self.wait_seconds + 0.3 * 4 * (now - self._sent_at) / (1 + self._retries)
+            self.wait_seconds = min(max(wait, _MIN_WAIT_SECONDS), _MAX_WAIT_SECONDS)
+        self.retry_at, self._retries = math.inf, 0
+        return True
+
+    def may_speak(self, now: float) -> bool:
+        return self.retry_at == math.inf or now >= self.retry_at
+
+    def spoke(self, now: float, expects_answer: bool) -> None:
+        self._retries += self.retry_at < math.inf
+        self.seq += 1
+        self.owed = False
+        self._sent_at = now
+        wait = min(self.wait_seconds * 1.5 ** min(self._retries, 20), _MAX_WAIT_SECONDS)
+        self.retry_at = now + wait if expects_answer else math.inf

@@ -1,0 +1,1 @@
+"""Runs roles over MQTT or in memory, and starts brokers. Internal."""

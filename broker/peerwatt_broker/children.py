@@ -1,0 +1,66 @@
+"""Child processes that leave nothing behind, and whose errors are shown."""
+
+import os
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from peerwatt_schemas.errors import RunError
+
+# The arrays are small, and one pool of threads for each of many processes would only compete.
+_SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def allow_many_files() -> None:
+    """The open-file limit caps the number of the broker's clients. Children inherit it."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 65_536 if hard == resource.RLIM_INFINITY else min(65_536, hard)
+    if 0 <= soft < wanted:
+        try:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+        except (ValueError, OSError):
+            # macOS reports no hard limit, but has one.
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 10_240), hard))
+
+
+class Child:
+    """A Python module run as a process. It should call `lifeline.follow_launcher`."""
+
+    def __init__(self, name: str, module: str, arguments: Sequence[str | Path], log: Path) -> None:
+        self.name = name
+        self._log = log
+        with log.open("ab") as output:
+            self.process = subprocess.Popen(
+                # -P: a file in the user's folder must not shadow a module.
+                [sys.executable, "-P", "-m", module, *map(str, arguments)],
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                env=os.environ | _SINGLE_THREADED,
+                # Ctrl-C goes to the launcher alone, which then stops its children in order.
+                start_new_session=True,
+            )
+
+    def failure(self) -> RunError:
+        code = self.process.returncode
+        how = f"was killed by signal {-code}" if code < 0 else f"ended with status {code}"
+        tail = self._log.read_text("utf-8", "replace").strip().splitlines()[-20:]
+        return RunError("\n".join([f"{self.name} {how}" + (":" if tail else "."), *tail]))
+
+
+def stop(children: Iterable[Child], patience_seconds: float = 8.0) -> None:
+    processes = [child.process for child in children]
+    for process in processes:
+        process.terminate()
+    give_up = time.monotonic() + patience_seconds
+    for process in processes:
+        try:
+            process.wait(max(0.0, give_up - time.monotonic()))
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+        if process.stdin:
+            process.stdin.close()

@@ -1,0 +1,64 @@
+"""A role is a state machine with no I/O: messages and the time go in, effects come out."""
+
+import logging
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+from peerwatt_schemas.messages import Message
+from peerwatt_schemas.topics import EVERYONE
+
+REPEAT_SECONDS = 1.0
+"""How long a role waits for an answer before it says the same again."""
+
+
+class Send(NamedTuple):
+    """Publish a message."""
+
+    message: Message
+    to: str = EVERYONE
+
+
+class Save(NamedTuple):
+    """Replace the role's durable state. It is on disk before any message of the same step leaves."""
+
+    state: str
+
+
+class Note(NamedTuple):
+    """Add an entry to the role's private diary. It never leaves the role's host."""
+
+    entry: dict[str, Any]
+
+
+Effect = Send | Save | Note
+
+
+class Refused(Exception):
+    """The sender's mistake, not ours: the message is dropped, and the cause logged once."""
+
+
+class Role(ABC):
+    """A driver hands over every waiting message with `receive`, then calls `step` once."""
+
+    finished = False
+    wake_at = -math.inf
+    """When `step` is due even if nothing arrives."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.log = logging.getLogger(f"peerwatt.{name}")
+
+    @abstractmethod
+    def receive(self, sender: str, message: Message, now: float) -> None:
+        """Take in a message. Raises `Refused`, with nothing changed, if it makes no sense here."""
+
+    @abstractmethod
+    def step(self, now: float) -> list[Effect]:
+        """Act on what has arrived, and on the time."""
+
+    def overhear(self, topic: str, payload: bytes, now: float) -> None:  # noqa: B027
+        """See any message as it travelled. Called only for a kind of role that overhears."""
+
+    def close(self) -> None:  # noqa: B027
+        """The process is about to end in an orderly way."""

@@ -1,0 +1,1 @@
+"""The market clock, the power flow and the grid policies. Internal."""

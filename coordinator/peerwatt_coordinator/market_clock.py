@@ -1,0 +1,261 @@
+"""The coordinator's role: it opens each window, and closes it exactly once.
+
+waiting  until every process is online, or the others have waited long enough.
+open     participants negotiate and report; the clearing steers. Ends when all is settled, or at the deadline.
+closing  participants stop and send final reports. If those no longer pass, the window reopens under a new
+         revision; past the deadline it closes regardless.
+booking  the verdict is saved, then repeated until the recorder's receipt. Participants still see `closing`.
+
+Only the verdict and the place in the calendar are saved. A restart before the verdict opens the same slots
+again under a new window number, so nothing said in the old window can be mistaken for part of the new one.
+"""
+
+import math
+from typing import Any, Literal
+
+from pydantic import Field
+
+from peerwatt_broker.role import REPEAT_SECONDS, Effect, Refused, Role, Save, Send
+from peerwatt_coordinator.clearing import Clearing, Standing
+from peerwatt_coordinator.roster import Roster
+from peerwatt_schemas.base import RECORDER, Record
+from peerwatt_schemas.closing import Receipt, Verdict
+from peerwatt_schemas.config import CoordinatorSettings, ProcessConfig
+from peerwatt_schemas.messages import Clock, Message, Report, Signal, Status
+
+_JOIN_SILENCES = 4
+"""Processes get this many silences to start up, counted from the latest arrival."""
+_FAREWELL_SECONDS = 10.0
+_PROGRESS_SECONDS = 0.2
+
+
+class _Memory(Record):
+    format: int = 1
+    window: int = 0
+    next_slot: int = 0
+    last_kw: dict[str, float] = Field(default_factory=dict)
+    verdict: Verdict | None = None
+
+
+class MarketClock(Role):
+    def __init__(
+        self, config: ProcessConfig, saved: str | None, settings: CoordinatorSettings, clearing: Clearing
+    ) -> None:
+        super().__init__(config.name)
+        self._run = config.run
+        self._settings = settings
+        self._clearing = clearing
+        self._memory = memory = _Memory.model_validate_json(saved) if saved else _Memory()
+        self._roster = Roster((seat.name for seat in settings.seats), settings.silence_seconds, memory.last_kw)
+        self._phase: Literal["waiting", "open", "closing", "booking", "finished"] = "waiting"
+        self._revision = 0
+        if memory.verdict:
+            self._phase, self._revision = "booking", memory.verdict.revision
+            self._roster.absent = set(memory.verdict.absent)
+        self._online: set[str] = set()
+        self._reports: dict[str, Report] = {}
+        self._signals: dict[str, Signal] = {}
+        self._news = False
+        self._booked = False
+        self._deadline = self._phase_ends = math.inf
+        self._repeat_at = self._progress_at = -math.inf
+        self._settled_slots = -1
+        self._effects: list[Effect] = []
+
+    @property
+    def _slots(self) -> int:
+        left = self._settings.calendar.slots - self._memory.next_slot
+        return max(1, min(self._settings.window_slots, left))
+
+    def receive(self, sender: str, message: Message, now: float) -> None:
+        if isinstance(message, Receipt):
+            self._booked |= message.run == self._run and message.next_slot > self._memory.next_slot
+        elif isinstance(message, Status):
+            if message.run == self._run and (sender in self._roster or sender == RECORDER):
+                self._note_status(sender, message, now)
+        elif isinstance(message, Report):
+            self._note_report(sender, message, now)
+
+    def step(self, now: float) -> list[Effect]:
+        phase = None
+        while phase != self._phase:
+            phase = self._phase
+            getattr(self, f"_while_{phase}")(now)
+        if now >= self._repeat_at:
+            self._repeat(now)
+        self.wake_at = min(self._repeat_at, self._phase_ends)
+        effects, self._effects = self._effects, []
+        return effects
+
+    def _note_status(self, sender: str, status: Status, now: float) -> None:
+        if status.state != "online":
+            self._online.discard(sender)
+            return
+        if self._phase == "waiting" and sender not in self._online:
+            self._phase_ends = math.inf
+        self._online.add(sender)
+        if sender in self._roster:
+            self._roster.heard(sender, now)
+
+    def _note_report(self, sender: str, report: Report, now: float) -> None:
+        if sender not in self._roster:
+            raise Refused("the sender has no seat in this market")
+        current = (report.window, report.revision) == (self._memory.window, self._revision)
+        if not current or self._phase not in ("open", "closing") or sender in self._roster.absent:
+            return
+        if len(report.power_kw) != self._slots or max(report.unsettled, default=0) >= self._slots:
+            raise Refused(f"it does not fit the window's {self._slots} slots")
+        self._roster.heard(sender, now)
+        before = self._reports.get(sender)
+        if before is None or (report.seq > before.seq and not before.final):
+            self._reports[sender] = report
+            self._news = True
+
+    def _while_waiting(self, now: float) -> None:
+        if self._phase_ends == math.inf:
+            self._phase_ends = now + _JOIN_SILENCES * self._settings.silence_seconds
+        everyone = len(self._online) > len(self._roster.names)
+        if everyone or now >= self._phase_ends or self._memory.next_slot >= self._settings.calendar.slots:
+            self._roster.absent = set(self._roster.names) - self._online
+            self._open_window(now)
+
+    def _while_open(self, now: float) -> None:
+        if now >= self._deadline:
+            self._enter("closing", now + self._settings.silence_seconds)
+        elif now >= self._repeat_at and (silent := self._roster.silent(now)) != self._roster.absent:
+            self._reopen(silent)
+        elif self._news and self._all_answered():
+            self._news = False
+            if self._could_close():
+                self._enter("closing", now + self._settings.silence_seconds)
+        if now >= self._progress_at:
+            self._show_progress(now)
+
+    def _while_closing(self, now: float) -> None:
+        reports = self._reports
+        missing = {name for name in self._roster.present if name not in reports or not reports[name].final}
+        if missing and now < self._phase_ends:
+            return
+        if now < self._deadline and (missing or not (self._all_answered() and self._could_close())):
+            self._reopen(self._roster.absent | (missing & self._roster.silent(now)))
+        else:
+            self._give_verdict(missing)
+
+    def _while_booking(self, now: float) -> None:
+        verdict = self._memory.verdict
+        if self._booked and verdict:
+            for name, ruling in verdict.members.items():
+                self._roster.last_kw[name] = ruling.power_kw[-1]
+            next_slot = verdict.first_slot + len(verdict.times)
+            self._memory = _Memory(window=verdict.window, next_slot=next_slot, last_kw=self._roster.last_kw)
+            self._booked = False
+            self._roster.excuse(now)
+            self._roster.absent = self._roster.silent(now)
+            self._open_window(now)
+
+    def _while_finished(self, now: float) -> None:
+        # The clock is repeated until all have left, in case one of them missed it.
+        self.finished = not self._online or now >= self._phase_ends
+
+    def _open_window(self, now: float) -> None:
+        self._remember(window=self._memory.window + 1)
+        self._revision = 0
+        self._reports, self._signals = {}, {}
+        if self._memory.next_slot >= self._settings.calendar.slots:
+            self._enter("finished", now + _FAREWELL_SECONDS)
+            self._repeat(now)
+            return
+        self._roster.excuse(now)
+        self._clearing.open(self._memory.next_slot, self._slots)
+        self._deadline = now + self._settings.deadline_seconds
+        self._news = True
+        self._enter("open", self._deadline)
+
+    def _reopen(self, absent: set[str]) -> None:
+        for name in sorted(absent - self._roster.absent):
+            self.log.warning("%s is silent, and is dropped from window %d", name, self._memory.window)
+        self._roster.absent = absent
+        self._revision += 1
+        self._reports = {}
+        self._news = True
+        self._enter("open", self._deadline)
+
+    def _enter(self, phase: Literal["open", "closing", "booking", "finished"], ends: float) -> None:
+        self._phase, self._phase_ends, self._repeat_at = phase, ends, -math.inf
+
+    def _has_answered(self, name: str) -> bool:
+        report, signal = self._reports.get(name), self._signals.get(name)
+        return report is not None and (signal is None or report.signal == signal.seq)
+
+    def _all_answered(self) -> bool:
+        present = self._roster.present
+        return len(self._reports) == len(present) and all(map(self._has_answered, present))
+
+    def _standing(self) -> Standing:
+        missing = (name for name in self._roster.names if name not in self._reports)
+        return Standing(self._reports, {name: self._roster.fallback_kw(name, self._slots) for name in missing})
+
+    def _could_close(self) -> bool:
+        signals, content = self._clearing.steer(self._standing())
+        for name, fields in signals.items():
+            seq = self._signals[name].seq + 1 if name in self._signals else 1
+            self._signals[name] = Signal(window=self._memory.window, seq=seq, **fields)
+            self._effects.append(Send(self._signals[name], name))
+        return content and not signals and all(report.idle for report in self._reports.values())
+
+    def _give_verdict(self, missing: set[str]) -> None:
+        for name in missing:
+            self._reports.pop(name, None)
+        judgement = self._clearing.judge(self._standing())
+        first_slot, slots = self._memory.next_slot, self._slots
+        counts = [report.rounds for report in self._reports.values() if report.rounds]
+        verdict = Verdict(
+            window=self._memory.window,
+            revision=self._revision,
+            first_slot=first_slot,
+            times=[self._settings.calendar.time(first_slot + slot) for slot in range(slots)],
+            members=judgement.members,
+            absent=sorted(self._roster.absent | missing),
+            # Whoever went missing at the last moment left its partners' trades hanging.
+            unsettled=list(range(slots)) if missing else judgement.unsettled,
+            rounds=[max(column) for column in zip([0] * slots, *counts, strict=True)],
+            grid=judgement.grid,
+        )
+        self._remember(verdict=verdict)
+        self._enter("booking", math.inf)
+
+    def _repeat(self, now: float) -> None:
+        self._repeat_at = now + REPEAT_SECONDS
+        settings, memory = self._settings, self._memory
+        clock = Clock(
+            run=self._run,
+            phase="closing" if self._phase == "booking" else self._phase,
+            window=memory.window + (self._phase == "waiting"),
+            revision=self._revision,
+            first_slot=memory.next_slot,
+            slots=self._slots,
+            start=settings.calendar.time(memory.next_slot),
+            slot_minutes=settings.calendar.slot_minutes,
+            algorithm=settings.algorithm,
+            reference_price=settings.reference_price,
+            absent=sorted(self._roster.absent),
+        )
+        self._effects.append(Send(clock))
+        if memory.verdict:
+            self._effects.append(Send(memory.verdict, RECORDER))
+        elif self._phase == "open":
+            behind = (name for name in self._roster.present if not self._has_answered(name))
+            self._effects += [Send(self._signals[name], name) for name in behind if name in self._signals]
+
+    def _show_progress(self, now: float) -> None:
+        self._progress_at = now + _PROGRESS_SECONDS
+        if len(self._reports) == len(self._roster.present):
+            moving = {slot for report in self._reports.values() for slot in report.unsettled}
+            settled = self._memory.next_slot + self._slots - len(moving)
+            if settled != self._settled_slots:
+                self._settled_slots = settled
+                self._effects.append(Send(Status(run=self._run, state="online", settled_slots=settled)))
+
+    def _remember(self, **changes: Any) -> None:
+        self._memory = self._memory.model_copy(update=changes)
+        self._effects.append(Save(self._memory.model_dump_json(exclude_none=True)))

@@ -1,0 +1,196 @@
+"""Policy `nodal`: the coordinator is one more ADMM partner, on each member's net power.
+
+It projects the reports onto the grid's limits, linearised around an AC power flow and again as they move. The
+multiplier of that projection is the member's tariff: zero unless a limit binds.
+"""
+
+import os
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import nnls
+
+from peerwatt_coordinator.feeder import ROUNDING, Feeder, Flow, Injection
+from peerwatt_coordinator.policies.policy import Levers, View
+from peerwatt_schemas.config import CoordinatorSettings
+from peerwatt_schemas.profile import Flags, Floats, Indices
+
+_MARGIN = 2e-5
+"""Aim this far inside each limit (2e-6 p.u., 0.002 % of loading), so that the approach ends within it."""
+_TOLERANCE = float(os.environ.get("N_TOL", 2e-4))
+_NEW_LIMITS = 8
+"""Neighbouring limits break together, and the worst stand for the rest. So few are added at a time."""
+_RELINEARISE = 0.01
+_TARIFF_CEILING = 1_000
+"""In reference prices. When such a tariff does not help, none will."""
+_MAX_PASSES = 2_000
+_ADAPT_EVERY = int(os.environ.get("N_EVERY", 3))
+_START = float(os.environ.get("N_START", 0.3))
+_BAND = float(os.environ.get("N_BAND", 2))
+_SPREAD = float(os.environ.get("N_SPREAD", 1))
+_FADE = float(os.environ.get("N_FADE", 0.8))
+
+
+@dataclass
+class _Slot:
+    """The steering of one slot."""
+
+    scale_kw: float
+    limits: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+    slopes: Floats = field(default_factory=lambda: np.zeros(0))
+    linearised_kw: Floats | float = np.inf
+    passes: int = 0
+    mismatch: float = 0.0
+    movement: float = 0.0
+    stride: float = 2.0
+    heading: int = 0
+    given_up: bool = False
+
+
+class Nodal:
+    _levers: Levers
+
+    def __init__(self, feeder: Feeder, settings: CoordinatorSettings) -> None:
+        self._feeder = feeder
+        self._reference_price = settings.reference_price
+
+    def open(self, levers: Levers) -> None:
+        self._levers = levers
+        self._steered: dict[int, _Slot] = {}
+        self._accepted_kw = np.full(levers.tariff[:, :-1].shape, np.nan)
+
+    def steer(self, view: View) -> Flags:
+        power_kw = view.injection.power_kw
+        unchecked = (power_kw != self._accepted_kw).any(axis=1)
+        # A slot is first left to the market, so that nobody is steered on an opening bid.
+        ripe = view.settled.copy()
+        ripe[list(self._steered)] = True
+        busy: Flags = unchecked & ~ripe
+        slots = np.flatnonzero(unchecked & ripe)
+        if not len(slots):
+            return busy
+        point, flow = self._solvable(view.injection.at(slots))
+        unsafe = ~(flow.excess <= ROUNDING).all(axis=1) | (point.power_kw != power_kw[slots]).any(axis=1)
+        for row, slot in enumerate(slots.tolist()):
+            if unsafe[row] and slot not in self._steered:
+                self._begin(slot, power_kw[slot])
+            if slot in self._steered and not self._steered[slot].given_up:
+                busy[slot] = self._pass(slot, view, point.power_kw[row], flow, row)
+        self._accepted_kw[slots] = np.where(busy[slots, None], np.nan, power_kw[slots])
+        return busy
+
+    def _solvable(self, injection: Injection) -> tuple[Injection, Flow]:
+        """The power flows; where one diverges, that of a share of the same powers."""
+        for _ in range(30):
+            flow = self._feeder.flow(injection)
+            diverged = np.isnan(flow.voltage).any(axis=1, keepdims=True)
+            if not diverged.any():
+                break
+            share = np.where(diverged, 0.5, 1.0)
+            injection = Injection(injection.power_kw * share, injection.fixed_kvar * share, injection.kvar_per_kw)
+        return injection, flow
+
+    def _begin(self, slot: int, power_kw: Floats) -> None:
+        scale_kw = max(float(np.abs(power_kw).mean()), 1e-3)
+        self._steered[slot] = _Slot(scale_kw)
+        self._levers.target_kw[slot, :-1] = power_kw
+        self._levers.weight[slot, :-1] = _START * self._reference_price / scale_kw
+
+    def _pass(self, slot: int, view: View, point_kw: Floats, flow: Flow, row: int) -> bool:
+        """One ADMM step of one slot. False when it is done."""
+        state, levers = self._steered[slot], self._levers
+        power_kw, excess = view.injection.power_kw[slot], flow.excess[row]
+        tariff, target_kw, weight = levers.tariff[slot, :-1], levers.target_kw[slot, :-1], levers.weight[slot, :-1]
+        if np.isnan(excess).any():
+            return self._give_up(slot, power_kw)
+        self._linearise(state, point_kw, flow, row, view.injection.kvar_per_kw)
+        slopes = state.slopes * view.present
+        wish_kw = power_kw + tariff / weight
+        over = excess[state.limits] + _MARGIN + state.slopes @ (power_kw - point_kw) + slopes @ (tariff / weight)
+        # A limit that no member can move, such as the voltage at the supply, is only reported.
+        movable = np.abs(slopes).sum(axis=1) * state.scale_kw > 1e-9
+        new_tariff = _project(slopes[movable], over[movable], weight)
+        state.passes += 1
+        if (
+            new_tariff is None
+            or np.abs(new_tariff).max() > _TARIFF_CEILING * self._reference_price
+            or state.passes > _MAX_PASSES
+        ):
+            return self._give_up(slot, power_kw)
+        new_target_kw = wish_kw - new_tariff / weight
+
+        price_scale = max(float(np.abs(tariff).max()), 0.1 * self._reference_price)
+        if (
+            (excess[state.limits][movable] <= ROUNDING).all()
+            and (point_kw == power_kw).all()
+            and np.abs(new_target_kw - power_kw).mean() <= _TOLERANCE * np.abs(power_kw).mean() + 1e-9
+            and np.abs(weight * (power_kw - target_kw))[view.present].max(initial=0) <= _TOLERANCE * price_scale
+        ):
+            return False
+        state.mismatch += float(((power_kw - new_target_kw) ** 2).sum())
+        state.movement += float(((new_target_kw - target_kw) ** 2).sum())
+        tariff[:], target_kw[:] = new_tariff, new_target_kw
+        if state.passes % _ADAPT_EVERY == 0:
+            weight *= _rebalance(state)
+        return True
+
+    def _linearise(self, state: _Slot, point_kw: Floats, flow: Flow, row: int, kvar_per_kw: Floats) -> None:
+        excess = flow.excess[row].copy()
+        excess[state.limits] = -np.inf
+        broken = np.flatnonzero(excess > 0)
+        if not len(broken) and not len(state.limits):
+            # Only the diverged power flow is wrong so far: steer by the limits that are nearest.
+            broken = np.arange(len(excess))
+        moved = np.abs(point_kw - state.linearised_kw).sum() > _RELINEARISE * np.abs(point_kw).sum()
+        if len(broken) or moved:
+            worst = broken[np.argsort(-excess[broken])[:_NEW_LIMITS]]
+            state.limits = np.concatenate((state.limits, worst))
+            state.slopes = self._feeder.sensitivities(flow, row, state.limits, kvar_per_kw)
+            state.linearised_kw = point_kw.copy()
+
+    def _give_up(self, slot: int, power_kw: Floats) -> bool:
+        """Hold what relief there is with caps. A tariff that cannot mend the slot is not charged."""
+        levers = self._levers
+        tariff = levers.tariff[slot, :-1]
+        pressed = np.abs(tariff) > 1e-3 * np.abs(tariff).max()
+        np.copyto(levers.max_kw[slot, :-1], power_kw, where=pressed & (tariff > 0))
+        np.copyto(levers.min_kw[slot, :-1], power_kw, where=pressed & (tariff < 0))
+        levers.tariff[slot] = levers.target_kw[slot] = levers.weight[slot] = 0.0
+        levers.notes[slot] = "no tariff brings this slot within limits; members were capped at the best found"
+        self._steered[slot].given_up = True
+        return True
+
+
+def _project(slopes: Floats, over: Floats, weight: Floats) -> Floats | None:
+    """The tariffs t with the least Σ t²/weight that bring `over − slopes·(t/weight)` to zero or below.
+
+    Least-distance programming by non-negative least squares (Lawson and Hanson). None: there are none.
+    """
+    if not (over > 0).any():
+        return np.zeros_like(weight)
+    scaled = slopes / np.sqrt(weight)
+    norms = np.linalg.norm(scaled, axis=1)
+    distance = over / norms
+    unit = distance.max()
+    last = np.zeros(len(weight) + 1)
+    last[-1] = 1.0
+    matrix = np.vstack(((scaled / norms[:, None]).T, distance / unit))
+    shares, _ = nnls(matrix, last, maxiter=100 * len(over))
+    slack = 1 - matrix[-1] @ shares
+    if slack < 1e-10:
+        return None
+    tariff: Floats = slopes.T @ (shares / norms) * unit / slack
+    return tariff
+
+
+def _rebalance(state: _Slot) -> float:
+    """The factor on the weights that balances the two residuals. It nears 1 with each change of mind."""
+    turn = (state.mismatch > _BAND**2 * state.movement) - (state.movement > _BAND**2 * state.mismatch)
+    if turn * state.heading < 0:
+        state.stride **= _FADE
+    state.heading = turn or state.heading
+    state.mismatch = state.movement = 0.0
+    return float(state.stride**turn)
+
+
+create = Nodal

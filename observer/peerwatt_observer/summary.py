@@ -1,0 +1,78 @@
+"""`summary.json`, from the ledger."""
+
+import statistics
+from typing import Any
+
+from peerwatt_observer.ledger import Ledger
+from peerwatt_observer.trace_writer import message_count
+from peerwatt_schemas.base import EXTERNAL_GRID
+
+FORMAT = 1
+_MAX_PROBLEMS = 1_000
+
+
+def figure_total(ledger: Ledger, name: str) -> float:
+    """Over all agents and closed slots."""
+    return float(ledger.value("SELECT total(value) FROM figures WHERE name = ? AND slot < ?", name, ledger.next_slot))
+
+
+def _grid_trade(ledger: Ledger, side: str, price: str) -> tuple[float, float]:
+    """Energy and its worth at the posted price."""
+    query = f"""
+        SELECT total(power_kw), total(power_kw * value) FROM contracts
+        JOIN figures ON name = ? AND agent = '' AND figures.slot = contracts.slot WHERE {side} = ?"""
+    [(power_kw, worth)] = ledger.rows(query, price, EXTERNAL_GRID)
+    hours = ledger.about.calendar.slot_hours
+    return power_kw * hours, worth * hours
+
+
+def problems(ledger: Ledger) -> list[dict[str, str]]:
+    """Each slot that broke a limit or did not settle, with the cause."""
+    found = []
+    query = "SELECT time, settled, problem, note FROM slots WHERE problem IS NOT NULL OR NOT settled LIMIT ?"
+    for time, settled, problem, note in ledger.rows(query, _MAX_PROBLEMS):
+        causes = (problem, None if settled else "the negotiation did not settle", note)
+        found.append({"time": time, "cause": "; ".join(cause for cause in causes if cause)})
+    return found
+
+
+def summarise(ledger: Ledger) -> dict[str, Any]:
+    about = ledger.about
+    hours = about.calendar.slot_hours
+    imported_kwh, import_cost = _grid_trade(ledger, "seller", "import_price")
+    exported_kwh, export_revenue = _grid_trade(ledger, "buyer", "export_price")
+    welfare = figure_total(ledger, "value") - import_cost + export_revenue
+    rounds = [count for (count,) in ledger.rows("SELECT rounds FROM slots")] or [0]
+    [(slots, violations, unsettled, lowest, highest, loading, losses_kw)] = ledger.rows("""
+        SELECT count(*), count(problem), total(NOT settled), min(min_voltage_pu), max(max_voltage_pu),
+            max(max_loading_percent), sum(losses_kw) FROM slots""")
+    local_kw = ledger.value("SELECT total(power_kw) FROM contracts WHERE ? NOT IN (seller, buyer)", EXTERNAL_GRID)
+    has_baseline = ledger.value("SELECT 1 FROM figures WHERE name = 'no_market_welfare'")
+    return {
+        "format": FORMAT,
+        "community": about.name,
+        "design": about.design,
+        "algorithm": about.algorithm,
+        "policy": about.rules.policy if about.rules else None,
+        "currency": about.currency,
+        "slots": slots,
+        "welfare": welfare,
+        "savings": welfare - figure_total(ledger, "no_market_welfare") if has_baseline else None,
+        "preference_cost": figure_total(ledger, "preference_cost"),
+        "fees": ledger.value("SELECT total(amount) FROM transfers WHERE item = 'fees'"),
+        "traded_locally_kwh": local_kw * hours,
+        "imported_kwh": imported_kwh,
+        "exported_kwh": exported_kwh,
+        "curtailed_kwh": figure_total(ledger, "curtailed_kw") * hours,
+        "losses_kwh": None if losses_kw is None else losses_kw * hours,
+        "min_voltage_pu": lowest,
+        "max_voltage_pu": highest,
+        "max_loading_percent": loading,
+        "violations": violations,
+        "unsettled_slots": int(unsettled),
+        "silent_slots": dict(ledger.rows("SELECT agent, count(*) FROM dispatch WHERE status = 'silent' GROUP BY 1")),
+        "problems": problems(ledger),
+        "messages": message_count(ledger),
+        "rounds": {"median": statistics.median(rounds), "max": max(rounds)},
+        "seconds": ledger.get("seconds", 0.0),
+    }

@@ -1,0 +1,3 @@
+from peerwatt._cli import main
+
+main()

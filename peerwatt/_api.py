@@ -1,0 +1,73 @@
+"""Clearing a community, for Python and for the command line alike."""
+
+import time
+from pathlib import Path
+
+from peerwatt._files.community_file import Source, load
+from peerwatt._launcher import launch, parse_broker
+from peerwatt._results import Results
+from peerwatt._run_folder import RunFolder
+from peerwatt._simulation import Simulation
+from peerwatt._study import Study
+from peerwatt._watcher import Watcher
+from peerwatt_schemas.errors import InputError
+
+
+def run(
+    community: Source = "village",
+    *,
+    out: str | Path | None = None,
+    design: str | None = None,
+    algorithm: str | None = None,
+    policy: str | None = None,
+    slots: int | None = None,
+    transport: str = "mqtt",
+    broker: str | None = None,
+    seed: int = 0,
+) -> Results:
+    """Clear a community, write its results folder, and return the results.
+
+    Args:
+        community: A community file, the name of a bundled one, or a file's contents as a dict.
+        out: The results folder. By default a new one under `results/`.
+        design, algorithm, policy, slots: Override the community file.
+        transport: `mqtt` for one process per agent, or `memory` for a seeded simulation in this process.
+        broker: `mqtt://[user:password@]host[:port]` of an existing broker. By default one is started.
+        seed: Of the in-memory network.
+
+    Raises:
+        InputError: With every mistake in the input. Nothing was started.
+        RunError: A process failed. A slot that broke a limit or did not settle is no error: see `Results.ok`.
+    """
+    started = time.monotonic()
+    study = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
+    return clear(study, out=out, transport=transport, broker=broker, seed=seed, started=started)
+
+
+def clear(
+    study: Study,
+    *,
+    out: str | Path | None,
+    transport: str = "mqtt",
+    broker: str | None = None,
+    seed: int = 0,
+    watcher: Watcher | None = None,
+    started: float | None = None,
+) -> Results:
+    started, watcher = started or time.monotonic(), watcher or Watcher()
+    if transport not in ("mqtt", "memory"):
+        raise InputError(f"--transport: expected mqtt or memory, got {transport!r}")
+    if broker and transport == "memory":
+        raise InputError("--broker has no use with --transport memory")
+    connection = parse_broker(broker) if broker else None
+    path = None if out is None else Path(out)
+    if transport == "memory":
+        folder = RunFolder.create(study, path, run=f"seed{seed}")
+        simulation = Simulation(study, folder, seed)
+        simulation.run(watcher)
+        storages = simulation.storages
+    else:
+        folder = RunFolder.create(study, path)
+        storages = launch(study, folder, connection, watcher)
+    folder.finish(study, storages, time.monotonic() - started)
+    return Results(folder.path)

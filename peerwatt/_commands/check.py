@@ -1,0 +1,10 @@
+from peerwatt._commands import CommunityArgument
+
+
+def command(community: CommunityArgument) -> None:
+    """List every mistake in a community file."""
+    from peerwatt._files.community_file import load
+    from peerwatt._terminal import describe
+
+    study = load(community)
+    print(f"{describe(study)}\nNo mistakes found.")

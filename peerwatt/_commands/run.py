@@ -1,0 +1,33 @@
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from peerwatt._commands import AlgorithmOption, CommunityArgument, DesignOption, PolicyOption, SlotsOption
+
+
+def command(
+    community: CommunityArgument = "village",
+    out: Annotated[Path | None, typer.Option(help="Results folder. Default: a new one under results/.")] = None,
+    design: DesignOption = None,
+    algorithm: AlgorithmOption = None,
+    policy: PolicyOption = None,
+    slots: SlotsOption = None,
+    transport: Annotated[str, typer.Option(help="mqtt: a process per agent. memory: a simulation.")] = "mqtt",
+    broker: Annotated[str | None, typer.Option(metavar="URL", help="Use this broker; start none.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Of the in-memory network.")] = 0,
+) -> None:
+    """Clear a community, and write its results."""
+    started = time.monotonic()
+    from peerwatt._api import clear
+    from peerwatt._files.community_file import load
+    from peerwatt._terminal import TerminalWatcher, describe, print_summary
+
+    study = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
+    with TerminalWatcher() as watcher:
+        watcher.say(describe(study))
+        results = clear(study, out=out, transport=transport, broker=broker, seed=seed, watcher=watcher, started=started)
+    print_summary(results)
+    if not results.ok:
+        raise typer.Exit(3)

@@ -1,0 +1,60 @@
+"""Design `bilateral`: members trade with each other and with the external grid."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from peerwatt._designs import Part, common
+from peerwatt._files.mistakes import Mistakes
+from peerwatt._study import Study
+from peerwatt_agents.prosumer import HomePlan
+from peerwatt_observer.ledger import PUBLIC, Ledger
+from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID, RECORDER
+from peerwatt_schemas.community import Community
+from peerwatt_schemas.config import ExternalGridSettings, ProsumerSettings, Terms
+from peerwatt_schemas.profile import values
+
+
+def check(community: Community, mistakes: Mistakes) -> None:
+    """Any community that is valid at all can trade bilaterally."""
+
+
+def parts(study: Study, ledger: str) -> Iterator[Part]:
+    community = study.community
+    seats = common.seats(study)
+
+    def partners(name: str) -> dict[str, Terms]:
+        return {seat.name: Terms() for seat in seats if seat.name != name}
+
+    yield Part(COORDINATOR, "coordinator", common.coordinator_settings(study, seats))
+    yield Part(RECORDER, "recorder", common.recorder_settings(study, seats, ledger, fees=[]))
+    tariff = community.external_grid
+    yield Part(EXTERNAL_GRID, "external-grid", ExternalGridSettings(tariff=tariff, partners=partners(EXTERNAL_GRID)))
+    for member in community.members:
+        own = ProsumerSettings(member=member, partners=partners(member.name), slot_minutes=community.slot_minutes)
+        yield Part(member.name, "prosumer", own)
+
+
+def score(study: Study, ledger: Ledger) -> None:
+    """Adds the welfare with no market, in which each member deals with the external grid alone."""
+    community, slots = study.community, ledger.next_slot
+    if not slots:
+        return
+    tariff, hours = community.external_grid, community.slot_hours
+    import_price, export_price = (values(price, 0, slots) for price in (tariff.import_price, tariff.export_price))
+    alone, alone_kw = np.zeros(slots), np.zeros(slots)
+    for member in community.members:
+        plan = HomePlan(member, hours, 0, slots, {})
+        power_kw = plan.without_market_kw(import_price, export_price)
+        alone += np.where(power_kw > 0, export_price, import_price) * power_kw - plan.stance.hourly_cost(power_kw)
+        alone_kw += power_kw
+    # The slope makes the exchange dearer than the posted prices say.
+    exchange = ledger.rows("SELECT power_kw FROM dispatch WHERE agent = ? ORDER BY slot", EXTERNAL_GRID)
+    slope_cost = tariff.slope / 2 * np.array(exchange).ravel() ** 2
+    alone -= tariff.slope / 2 * alone_kw**2
+    ledger.add_figures(
+        [
+            (PUBLIC, 0, {"no_market_welfare": (alone * hours).tolist()}),
+            (EXTERNAL_GRID, 0, {"value": (-slope_cost * hours).tolist()}),
+        ]
+    )

@@ -1,0 +1,158 @@
+"""Reads and checks a community file, with its profiles and its grid."""
+
+import copy
+import typing
+from collections.abc import Iterator, Mapping
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
+
+from peerwatt._designs import design_of
+from peerwatt._files import cross_checks
+from peerwatt._files.grid_file import open_grid
+from peerwatt._files.mistakes import Mistakes, models_in, nearest
+from peerwatt._files.profiles import FileProfile, ProfileReader
+from peerwatt._files.yaml_file import Document, Place
+from peerwatt._study import Study
+from peerwatt_schemas.community import Calendar, Community
+from peerwatt_schemas.errors import InputError
+from peerwatt_schemas.grid import GridModel
+
+BUNDLED = Path(__file__).parent.parent / "communities"
+FILE_NAME = "community.yaml"
+
+Source = str | Path | Mapping[str, Any]
+"""A file, a folder that holds one, the name of a bundled community, or a file's contents."""
+
+_OVERRIDES = {"design": ("market", "design"), "algorithm": ("market", "algorithm"), "policy": ("grid", "policy")}
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.parent.name for path in BUNDLED.glob(f"*/{FILE_NAME}"))
+
+
+def locate(source: str | Path) -> Path:
+    path = Path(source)
+    for candidate in (path, path / FILE_NAME):
+        if candidate.is_file():
+            return candidate
+    if str(source) in (names := bundled_names()):
+        return BUNDLED / source / FILE_NAME
+    hint = nearest(str(source), names)
+    raise InputError(f"{source} is neither a file nor a bundled community ({', '.join(names)}){hint}")
+
+
+def load(source: Source, *, slots: int | None = None, **overrides: str | None) -> Study:
+    """Raises one `InputError` with every mistake. `design`, `algorithm`, `policy` and `slots` override the file."""
+    if isinstance(source, Mapping):
+        data, folder, label, document = copy.deepcopy(dict(source)), Path(), "community", None
+    else:
+        path = locate(source)
+        document = Document(path)
+        data, folder, label = document.data, path.parent, str(path)
+    if not isinstance(data, dict):
+        raise InputError(f"{label}: expected keys such as format, name and members")
+    mistakes = Mistakes(label, document, data)
+    stated_slots = data.get("slots")
+    _override(data, slots, overrides, mistakes)
+    _resolve_profiles(data, folder, stated_slots, mistakes)
+
+    community = None
+    try:
+        community = Community.model_validate(data)
+    except ValidationError as error:
+        mistakes.add_invalid(error, Community)
+    grid = _load_grid(data.get("grid"), folder, mistakes)
+    cross_checks.check_names(data, mistakes)
+    cross_checks.check_prices(data, mistakes)
+    buses = cross_checks.place_members(data, grid, mistakes)
+    if community is not None:
+        design_of(community).check(community, mistakes)
+    mistakes.raise_any()
+    assert community is not None
+    return Study(community, grid, buses, folder)
+
+
+def _override(data: dict[str, Any], slots: int | None, options: Mapping[str, str | None], mistakes: Mistakes) -> None:
+    if slots is not None:
+        data["slots"] = slots
+    if type(data.get("start")) is date:
+        data["start"] = datetime.combine(data["start"], datetime.min.time())
+    for option, value in options.items():
+        section, key = _OVERRIDES[option]
+        if value is None:
+            continue
+        if section == "grid" and data.get("grid") is None:
+            if value != "none":
+                mistakes.add(("grid",), f"is missing, and policy {value!r} needs one")
+        elif isinstance(data.setdefault(section, {}), dict):
+            data[section][key] = value
+
+
+def _quantity(annotation: Any) -> str | None:
+    """`power` or `price`, for a field that is a profile."""
+    if isinstance(annotation, FieldInfo) and isinstance(annotation.json_schema_extra, dict):
+        return typing.cast(str | None, annotation.json_schema_extra.get("profile"))
+    inner = (annotation.annotation,) if isinstance(annotation, FieldInfo) else typing.get_args(annotation)
+    return next(filter(None, map(_quantity, inner)), None)
+
+
+def _profiles(data: Any, model: type[BaseModel], place: Place) -> Iterator[tuple[dict[str, Any], Place, str]]:
+    """Every profile under `data`, wherever the models allow one: its owner, its place and its quantity."""
+    if isinstance(data, list):
+        for index, item in enumerate(data):
+            if isinstance(item, dict):
+                yield from _profiles(item, model, (*place, index))
+    elif isinstance(data, dict):
+        for key, value in data.items():
+            field = model.model_fields.get(key)
+            if field is None or not isinstance(value, list | dict):
+                continue
+            if quantity := _quantity(field):
+                yield data, (*place, key), quantity
+            else:
+                for inner in models_in(field.annotation):
+                    yield from _profiles(value, inner, (*place, key))
+
+
+def _resolve_profiles(data: dict[str, Any], folder: Path, stated_slots: Any, mistakes: Mistakes) -> None:
+    try:
+        calendar = Calendar.model_validate({key: data[key] for key in Calendar.model_fields if key in data})
+    except ValidationError:
+        # Reported with the rest of the file.
+        calendar = None
+    reader = ProfileReader(folder, calendar) if calendar else None
+    for owner, place, quantity in list(_profiles(data, Community, ())):
+        key = str(place[-1])
+        value = owner[key]
+        if isinstance(value, dict):
+            owner[key] = 0.0
+            try:
+                profile = FileProfile.model_validate(value)
+                if reader:
+                    owner[key] = reader.read(profile, quantity)
+            except ValidationError as error:
+                mistakes.add_invalid(error, FileProfile, place)
+            except InputError as error:
+                mistakes.add(place, str(error))
+        elif calendar and isinstance(value, list):
+            if len(value) < calendar.slots or len(value) not in (calendar.slots, stated_slots):
+                mistakes.add(place, f"expected {calendar.slots} values, one for each slot, got {len(value)}")
+            owner[key] = value[: calendar.slots]
+
+
+def _load_grid(section: Any, folder: Path, mistakes: Mistakes) -> GridModel | None:
+    if not isinstance(section, dict) or not isinstance(section.get("file"), str):
+        return None
+    try:
+        net = open_grid(section["file"], folder)
+        # Imported late: it loads pandapower, which a market with no grid does without.
+        from peerwatt._grid_model import reduce_grid
+
+        return reduce_grid(net)
+    except InputError as error:
+        mistakes.add(("grid", "file"), str(error))
+        return None

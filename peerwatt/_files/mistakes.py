@@ -1,0 +1,99 @@
+"""Collects the mistakes in a community file, so that the user sees them all at once."""
+
+import difflib
+import typing
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from peerwatt._files.yaml_file import Document, Place
+from peerwatt_schemas.base import NAME_PATTERN
+from peerwatt_schemas.errors import InputError
+
+_MAX_SHOWN = 100
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """A hint to end a message with, or nothing."""
+    by_folded = {name.casefold(): name for name in known}
+    matches = difflib.get_close_matches(word.casefold(), by_folded, n=3, cutoff=0.6)
+    return f"; did you mean {' or '.join(repr(by_folded[match]) for match in matches)}?" if matches else ""
+
+
+def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for inner in typing.get_args(annotation):
+        yield from models_in(inner)
+
+
+class Mistakes:
+    def __init__(self, label: str, document: Document | None, data: Any) -> None:
+        self._label, self._document, self._data = label, document, data
+        self._found: dict[Place, str] = {}
+
+    def add(self, place: Place, text: str) -> None:
+        # Whatever follows from a mistake at the same place is noise.
+        self._found.setdefault(place, text)
+
+    def add_invalid(self, error: ValidationError, model: type[BaseModel], under: Place = ()) -> None:
+        for fault in error.errors():
+            place = tuple(step for step in fault["loc"] if step not in ("<list>", "<number>", "str", "int"))
+            if fault["type"] == "extra_forbidden":
+                text = "unknown key" + nearest(str(place[-1]), _keys_at(model, place[:-1]))
+            elif fault["type"] == "missing":
+                text = "is missing"
+            elif fault["type"] == "value_error":
+                text = str(fault["ctx"]["error"])
+            else:
+                text = fault["msg"].replace("Input should be", "expected").replace("valid ", "")
+                if fault["type"] in ("model_type", "dict_type"):
+                    text = "expected keys and values"
+                elif fault.get("ctx", {}).get("pattern") == NAME_PATTERN:
+                    text = "expected a name of up to 64 letters (A to Z), digits, - and _"
+                text += f", got {_brief(fault['input'])}"
+            self.add((*under, *place), text)
+
+    def raise_any(self) -> None:
+        if not self._found:
+            return
+        lines = sorted((self._line(place), self._describe(place), text) for place, text in self._found.items())
+        problems = [
+            f"{self._label}{f':{line}' if line else ''}: {where}{': ' if where else ''}{text}"
+            for line, where, text in lines[:_MAX_SHOWN]
+        ]
+        if len(lines) > _MAX_SHOWN:
+            problems.append(f"and {len(lines) - _MAX_SHOWN} more")
+        raise InputError(problems)
+
+    def _line(self, place: Place) -> int:
+        return self._document.line(place) if self._document else 0
+
+    def _describe(self, place: Place) -> str:
+        text, value = "", self._data
+        for step in place:
+            try:
+                value = value[step]
+            except (KeyError, IndexError, TypeError):
+                value = None
+            name = value.get("name") if isinstance(value, dict) else None
+            if isinstance(step, int):
+                text += f"[{name if isinstance(name, str) and name.isprintable() else step}]"
+            else:
+                text += f".{step}"
+        return text.removeprefix(".")
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list | dict):
+        return "a list" if isinstance(value, list) else "keys and values"
+    return "nothing" if value is None else repr(value)[:60]
+
+
+def _keys_at(model: type[BaseModel], place: Place) -> list[str]:
+    models = [model]
+    for step in place:
+        fields = [each.model_fields[step] for each in models if step in each.model_fields and isinstance(step, str)]
+        models = [inner for field in fields for inner in models_in(field.annotation)] or models
+    return [key for each in models for key in each.model_fields]

@@ -1,0 +1,88 @@
+"""Runs a community as processes on this host, over MQTT."""
+
+import contextlib
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from peerwatt._run_folder import RunFolder
+from peerwatt._split import split
+from peerwatt._study import Study
+from peerwatt._watcher import Watcher
+from peerwatt_broker import children
+from peerwatt_broker.accounts import account_for
+from peerwatt_broker.children import Child
+from peerwatt_broker.local import LocalBroker
+from peerwatt_broker.mqtt import probe
+from peerwatt_broker.storage import FolderStorage, Storage, write_atomically
+from peerwatt_observer.ledger import Ledger
+from peerwatt_schemas.config import Connection
+from peerwatt_schemas.errors import InputError, RunError
+
+_POLL_SECONDS = 0.05
+
+
+def parse_broker(url: str) -> Connection:
+    parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+    try:
+        if parts.scheme != "mqtt" or not parts.hostname:
+            raise ValueError
+        username, password = (part and unquote(part) for part in (parts.username, parts.password))
+        return Connection(host=parts.hostname, port=parts.port or 1883, username=username, password=password)
+    except ValueError:
+        raise InputError("--broker: expected mqtt://[user:password@]host[:port]") from None
+
+
+def launch(study: Study, folder: RunFolder, broker: Connection | None, watcher: Watcher) -> dict[str, Storage]:
+    """Returns when every process has finished. However it ends, no process is left."""
+    configs = split(study, folder.run, str(folder.ledger))
+    folder.logs.mkdir(exist_ok=True)
+    processes: list[Child] = []
+    with contextlib.ExitStack() as stack:
+        # Passwords live no longer than the run, and never in the results.
+        private = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="peerwatt-")))
+        local = None
+        if broker is None:
+            accounts = [account_for(config) for config in configs]
+            local = LocalBroker(private, accounts, folder.logs / "broker.log")
+            stack.callback(local.stop)
+            watcher.say(f"Broker: {local.description}")
+            local.wait_until_listening()
+            connections = [
+                Connection(host=local.host, port=local.port, username=account.name, password=account.password)
+                for account in accounts
+            ]
+        else:
+            watcher.say(f"Broker: {broker.host}:{broker.port}")
+            probe(broker, study.community.name)
+            connections = [broker] * len(configs)
+        stack.callback(children.stop, processes)
+        for config, connection in zip(configs, connections, strict=True):
+            path = private / f"{config.name}.config.json"
+            own = config.model_copy(update={"broker": connection, "folder": str(folder.state_of(config.name))})
+            write_atomically(path, own.model_dump_json())
+            processes.append(Child(config.name, "peerwatt._process", [path], folder.logs / f"{config.name}.log"))
+        _supervise(study, folder, processes, local, watcher)
+    return {config.name: FolderStorage(folder.state_of(config.name)) for config in configs}
+
+
+def _supervise(
+    study: Study, folder: RunFolder, processes: Sequence[Child], broker: LocalBroker | None, watcher: Watcher
+) -> None:
+    slots = study.community.slots
+    with Ledger(folder.ledger) as ledger:
+        while processes:
+            if broker and broker.child.process.poll() is not None:
+                raise broker.child.failure()
+            ended = [child for child in processes if child.process.poll() is not None]
+            for child in ended:
+                if child.process.returncode != 0:
+                    raise child.failure()
+                if ledger.next_slot < slots:
+                    raise RunError(f"{child.name} was stopped before the market had finished")
+            processes = [child for child in processes if child not in ended]
+            watcher.progress(ledger.settled_slots, slots)
+            if processes:
+                time.sleep(_POLL_SECONDS)

@@ -1,0 +1,45 @@
+"""One process of a market, from its configuration file."""
+
+import logging
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from peerwatt_broker import mqtt
+from peerwatt_broker.lifeline import follow_launcher
+from peerwatt_broker.node import Node
+from peerwatt_broker.storage import FolderStorage
+from peerwatt_schemas.config import ProcessConfig
+from peerwatt_schemas.errors import InputError, PeerwattError
+
+
+def load_node(path: Path) -> Node:
+    try:
+        config = ProcessConfig.model_validate_json(path.read_bytes())
+        # A relative folder lies beside the configuration.
+        return Node(config, FolderStorage(path.parent / (config.folder or f"{config.name}.state")))
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
+    except ValidationError as error:
+        faults = error.errors(include_input=False)
+        raise InputError(f"{path}: {'.'.join(map(str, each['loc']))}: {each['msg']}" for each in faults) from None
+
+
+def serve(paths: Sequence[Path]) -> None:
+    """Run until the market has finished, or until SIGTERM or Ctrl-C."""
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(name)s: %(message)s")
+    signals: list[int] = []
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda received, _: signals.append(received))
+    mqtt.serve([load_node(path) for path in paths], stopped=lambda: bool(signals))
+
+
+if __name__ == "__main__":
+    follow_launcher()
+    try:
+        serve([Path(argument) for argument in sys.argv[1:]])
+    except PeerwattError as error:
+        sys.exit(str(error))

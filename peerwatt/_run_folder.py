@@ -1,0 +1,72 @@
+"""A results folder, from its making to the files that are written when the run ends."""
+
+import secrets
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from peerwatt._designs import design_of
+from peerwatt._study import Study
+from peerwatt_broker.storage import Storage
+from peerwatt_observer.export import export
+from peerwatt_observer.ledger import FILE_NAME, Ledger
+from peerwatt_schemas.errors import InputError
+
+
+class RunFolder:
+    def __init__(self, path: Path, run: str) -> None:
+        self.path = path.absolute()
+        self.run = run
+        self.ledger = self.path / FILE_NAME
+        self.logs = self.path / "logs"
+
+    @classmethod
+    def create(cls, study: Study, out: Path | None, run: str | None = None) -> "RunFolder":
+        """Never takes over a folder that holds anything."""
+        try:
+            path = _new_folder(study.community.name) if out is None else _claim(out)
+        except OSError as error:
+            raise InputError(f"cannot make the results folder {error.filename}: {error.strerror}") from None
+        folder = cls(path, run or secrets.token_hex(8))
+        with Ledger(folder.ledger, writable=True) as ledger:
+            ledger.put(run=folder.run, fingerprint=study.fingerprint)
+        return folder
+
+    def state_of(self, name: str) -> Path:
+        return self.path / "state" / name
+
+    def finish(self, study: Study, storages: Mapping[str, Storage], seconds: float) -> dict[str, Any]:
+        """Gather the members' private diaries, which no message carries, and write the result files."""
+        with Ledger(self.ledger, writable=True) as ledger:
+            ledger.add_figures(
+                (name, entry["first_slot"], entry["columns"])
+                for name, storage in storages.items()
+                for entry in storage.diary()
+                if "columns" in entry
+            )
+            design_of(study.community).score(study, ledger)
+            ledger.put(seconds=round(ledger.get("seconds", 0.0) + seconds, 3))
+            return export(ledger, self.path)
+
+
+def _claim(path: Path) -> Path:
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(f"{path} already exists, and results are never overwritten; choose another --out")
+    path.mkdir(parents=True, exist_ok=True)
+    # Exclusive, so that of two runs started at once only one gets the folder.
+    (path / FILE_NAME).touch(exist_ok=False)
+    return path
+
+
+def _new_folder(name: str) -> Path:
+    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+    count = 1
+    while True:
+        path = Path("results", stem if count == 1 else f"{stem}-{count}")
+        try:
+            path.mkdir(parents=True)
+        except FileExistsError:
+            count += 1
+        else:
+            return path

@@ -1,0 +1,27 @@
+"""A community that has been read and checked."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from peerwatt_schemas.community import Community
+from peerwatt_schemas.grid import GridModel
+
+
+@dataclass(frozen=True)
+class Study:
+    """All of it, so it stays with the launcher. No process of the market is given one."""
+
+    community: Community
+    grid: GridModel | None
+    buses: dict[str, int]
+    """Each member's position in the grid's list of buses."""
+    folder: Path
+    """Where the file's relative paths start."""
+
+    @property
+    def fingerprint(self) -> str:
+        """Leaves out defaults, so that a key added by a later release does not change it."""
+        text = self.community.model_dump_json(exclude_defaults=True)
+        layout = self.grid.layout.model_dump_json(exclude_defaults=True) if self.grid else ""
+        return hashlib.sha256((text + layout).encode()).hexdigest()

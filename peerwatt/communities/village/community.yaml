@@ -1,0 +1,63 @@
+# A German village feeder on a sunny day in May: SimBench 1-LV-rural1--2-sw. See NOTICE.md.
+format: 1
+name: village
+start: 2016-05-20 00:00
+timezone: Europe/Berlin
+slot_minutes: 15
+slots: 96
+currency: EUR
+market: {design: bilateral, algorithm: admm}
+grid:
+  file: grid.json
+  policy: nodal
+  voltage_pu: [0.95, 1.05]
+  max_loading_percent: 100
+external_grid: {import_price: 0.32, export_price: 0.08}
+members:
+  - name: house-01
+    bus: LV1.101 Bus 1
+    load: {file: load_kw.csv, column: house-01}
+    pv: {file: pv_kw.csv, column: house-01}
+  - name: house-02
+    bus: LV1.101 Bus 2
+    load: {file: load_kw.csv, column: house-02}
+    pv: {file: pv_kw.csv, column: house-02}
+  - name: house-03
+    bus: LV1.101 Bus 3
+    load: {file: load_kw.csv, column: house-03}
+    pv: {file: pv_kw.csv, column: house-03}
+  - name: house-05
+    bus: LV1.101 Bus 5
+    load: {file: load_kw.csv, column: house-05}
+    pv: {file: pv_kw.csv, column: house-05}
+  - name: house-06
+    bus: LV1.101 Bus 6
+    load: {file: load_kw.csv, column: house-06}
+  - name: house-07
+    bus: LV1.101 Bus 7
+    load: {file: load_kw.csv, column: house-07}
+    pv: {file: pv_kw.csv, column: house-07}
+  - name: house-08
+    bus: LV1.101 Bus 8
+    load: {file: load_kw.csv, column: house-08}
+    pv: {file: pv_kw.csv, column: house-08}
+  - name: house-09
+    bus: LV1.101 Bus 9
+    load: {file: load_kw.csv, column: house-09}
+  - name: house-10
+    bus: LV1.101 Bus 10
+    load: {file: load_kw.csv, column: house-10}
+  - name: house-11
+    bus: LV1.101 Bus 11
+    load: {file: load_kw.csv, column: house-11}
+    pv: {file: pv_kw.csv, column: house-11}
+  - name: house-12
+    bus: LV1.101 Bus 12
+    load: {file: load_kw.csv, column: house-12}
+  - name: house-13
+    bus: LV1.101 Bus 13
+    load: {file: load_kw.csv, column: house-13}
+    pv: {file: pv_kw.csv, column: house-13}
+  - name: house-14
+    bus: LV1.101 Bus 14
+    load: {file: load_kw.csv, column: house-14}

@@ -1,0 +1,33 @@
+"""What every record shares: strict parsing, names, and the stated limits."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+COORDINATOR = "coordinator"
+RECORDER = "recorder"
+EXTERNAL_GRID = "external-grid"
+
+MAX_POWER_KW = 1e12
+MAX_PRICE = 1e12
+MAX_WINDOW_SLOTS = 2_880
+MAX_MEMBERS = 10_000
+
+# A name is also an account, a topic level, a folder and a spreadsheet cell, so it holds nothing special.
+NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
+
+Name = Annotated[str, Field(pattern=NAME_PATTERN)]
+Count = Annotated[int, Field(ge=0, le=2**53)]
+PowerKw = Annotated[float, Field(ge=-MAX_POWER_KW, le=MAX_POWER_KW)]
+Price = Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]
+Powers = Annotated[list[PowerKw], Field(max_length=MAX_WINDOW_SLOTS)]
+Prices = Annotated[list[Price], Field(max_length=MAX_WINDOW_SLOTS)]
+Slots = Annotated[list[Annotated[int, Field(ge=0, lt=MAX_WINDOW_SLOTS)]], Field(max_length=MAX_WINDOW_SLOTS)]
+
+
+class Record(BaseModel):
+    """A frozen value with no unknown field and no NaN or infinity."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, use_attribute_docstrings=True
+    )

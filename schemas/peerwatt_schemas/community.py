@@ -1,0 +1,81 @@
+"""The community file."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AfterValidator, Field
+
+from peerwatt_schemas.base import MAX_MEMBERS, MAX_WINDOW_SLOTS, Name, Record
+from peerwatt_schemas.grid import GridSection
+from peerwatt_schemas.member import Member
+from peerwatt_schemas.profile import PriceProfile, Size
+
+Seconds = Annotated[float, Field(gt=0, strict=True)]
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"expected a time zone such as Europe/Berlin or UTC, got {name!r}") from None
+    return name
+
+
+class Calendar(Record):
+    """When the slots are."""
+
+    start: datetime
+    """Local time in `timezone`, unless it has an offset."""
+    timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
+    slot_minutes: Annotated[int, Field(ge=1, le=1440, strict=True)] = 15
+    slots: Annotated[int, Field(ge=1, le=10_000_000, strict=True)]
+
+    @property
+    def slot_hours(self) -> float:
+        return self.slot_minutes / 60
+
+    def time(self, slot: int) -> datetime:
+        """The start of a slot. Counted in UTC, so the days on which the clock changes come out right."""
+        zone = ZoneInfo(self.timezone)
+        start = self.start if self.start.tzinfo else self.start.replace(tzinfo=zone)
+        return (start.astimezone(UTC) + timedelta(minutes=slot * self.slot_minutes)).astimezone(zone)
+
+    def calendar(self) -> "Calendar":
+        """These fields alone, without those of a subclass."""
+        fields: dict[str, Any] = {name: getattr(self, name) for name in Calendar.model_fields}
+        return Calendar(**fields)
+
+
+class Market(Record):
+    """The rules of trade."""
+
+    design: Literal["bilateral"] = "bilateral"
+    algorithm: Literal["admm", "rci"] = "admm"
+    window_slots: Annotated[int, Field(ge=1, le=MAX_WINDOW_SLOTS, strict=True)] | None = None
+    """Slots negotiated together. By default a day's worth, and 360 at most."""
+    deadline_seconds: Seconds = 300.0
+    """A window closes this long after it opened, settled or not."""
+    silence_seconds: Seconds = 30.0
+    """A member that says nothing for this long is dropped from the window."""
+
+
+class ExternalGrid(Record):
+    """The supplier's public tariff."""
+
+    import_price: PriceProfile
+    export_price: PriceProfile
+    slope: Size = 0.0
+    """How much both prices rise for each kW that the community imports, and fall for each that it exports."""
+
+
+class Community(Calendar):
+    """A community: its calendar, market, grid and members."""
+
+    format: Literal[1]
+    name: Name
+    currency: Annotated[str, Field(pattern=r"^[A-Za-z€$£¥][A-Za-z€$£¥ ]{0,15}$")] = "EUR"
+    market: Market = Market()
+    grid: GridSection | None = None
+    external_grid: ExternalGrid
+    members: Annotated[list[Member], Field(min_length=1, max_length=MAX_MEMBERS)]

@@ -1,0 +1,110 @@
+"""What one process is given: its identity, its broker account, and its own part of the community."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from peerwatt_schemas.base import Name, Record
+from peerwatt_schemas.community import Calendar, ExternalGrid
+from peerwatt_schemas.grid import GridLayout, GridModel, GridRules
+from peerwatt_schemas.member import Member
+
+
+class Connection(Record):
+    """How to reach the broker."""
+
+    host: str
+    port: int
+    username: str | None = None
+    password: str | None = Field(default=None, repr=False)
+
+
+class ProcessConfig(Record):
+    """One process. `settings` is checked by its role."""
+
+    format: Literal[1] = 1
+    community: Name
+    run: Name
+    name: Name
+    role: str
+    settings: dict[str, Any]
+    broker: Connection | None = None
+    folder: str | None = None
+    """Where it keeps what must outlive it."""
+
+
+class Terms(Record):
+    """A trader's own view of trading with one partner, per kWh."""
+
+    can_sell: bool = True
+    can_buy: bool = True
+    sell_cost: float = 0.0
+    """Private preference. Never billed."""
+    buy_cost: float = 0.0
+    sell_fee: float = 0.0
+    """Grid fee. Billed."""
+    buy_fee: float = 0.0
+
+
+class ProsumerSettings(Record):
+    member: Member
+    partners: dict[Name, Terms]
+    slot_minutes: int
+
+
+class ExternalGridSettings(Record):
+    tariff: ExternalGrid
+    partners: dict[Name, Terms]
+
+
+class Seat(Record):
+    """All that the coordinator knows of a participant."""
+
+    name: Name
+    bus: int | None = None
+    """Position in the grid's list of buses."""
+    connection_kw: float | None = None
+
+
+class CoordinatorSettings(Record):
+    calendar: Calendar
+    algorithm: str
+    window_slots: int
+    deadline_seconds: float
+    silence_seconds: float
+    reference_price: float
+    seats: list[Seat]
+    grid: GridModel | None = None
+    rules: GridRules = GridRules()
+
+
+class Fee(Record):
+    """What each end of a trade pays the coordinator, per kWh."""
+
+    seller: Name
+    buyer: Name
+    seller_fee: float = 0.0
+    buyer_fee: float = 0.0
+
+
+class About(Record):
+    """The public facts of a run, kept in its ledger."""
+
+    name: Name
+    calendar: Calendar
+    currency: str
+    design: str
+    algorithm: str
+    rules: GridRules | None = None
+    layout: GridLayout | None = None
+    seats: list[Seat]
+
+
+class RecorderSettings(Record):
+    about: About
+    ledger: str
+    """Path of `run.sqlite`."""
+    tariff: ExternalGrid
+    fees: list[Fee] = Field(default_factory=list)
+    patience_seconds: float = 30.0
+    """How long a verdict waits for a missing position."""

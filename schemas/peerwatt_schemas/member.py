@@ -1,0 +1,70 @@
+"""A member's part of the community file. Only that member's process is given it."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from peerwatt_schemas.base import Name, Record
+from peerwatt_schemas.profile import PowerProfile, Rate, SignedProfile, Size
+
+Share = Annotated[float, Field(ge=0, le=1, strict=True)]
+Efficiency = Annotated[float, Field(gt=0, le=1, strict=True)]
+
+
+class Quadratic(Record):
+    """Selling P costs a/2·P² + b·P an hour; buying D is worth b·D − a/2·D² an hour."""
+
+    a: Size = 0.0
+    b: Rate = 0.0
+
+
+class Battery(Record):
+    """A home battery. States of charge are shares of the capacity."""
+
+    capacity_kwh: Annotated[Size, Field(gt=0)]
+    power_kw: Size
+    soc: Share = 0.5
+    """State of charge at the start."""
+    soc_min: Share = 0.0
+    soc_max: Share = 1.0
+    charge_efficiency: Efficiency = 0.95
+    discharge_efficiency: Efficiency = 0.95
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if not self.soc_min <= self.soc <= self.soc_max:
+            raise ValueError(
+                f"expected soc_min ≤ soc ≤ soc_max, got {self.soc_min}, {self.soc} and {self.soc_max}"
+            )
+        return self
+
+
+class Member(Record):
+    """A home, a business or a plant."""
+
+    name: Name
+    bus: str | int | None = None
+    """Name or index of its bus. Needed when the community has a grid."""
+    connection_kw: Annotated[Size, Field(gt=0)] | None = None
+    """The most that it may feed in or draw."""
+    kind: Name | None = None
+    """Its kind of generation. What a `generator` of kind `wind` or `pv` cannot sell counts as curtailed."""
+    load: PowerProfile | None = None
+    pv: PowerProfile | None = None
+    generator: PowerProfile | None = None
+    """Available power."""
+    battery: Battery | None = None
+    flexibility: Share = 0.0
+    """The share of its deficit that it may do without."""
+    cost: Quadratic = Quadratic()
+    utility: Quadratic = Quadratic()
+    reactive_kvar: SignedProfile | None = None
+    """Reactive power, positive when fed in."""
+    power_factor: Annotated[float, Field(ge=-1, le=1, strict=True)] | None = None
+    """Reactive power follows net power, with the same sign; with the opposite sign if this is negative."""
+
+    @model_validator(mode="after")
+    def _usable_power_factor(self) -> Self:
+        if self.power_factor is not None and abs(self.power_factor) < 0.1:
+            raise ValueError("expected a power_factor of at least 0.1 in size")
+        return self
