@@ -62,7 +62,11 @@ def _branches(net: Any) -> Iterator[_Rated]:
         for winding, side in enumerate(("hv", "mv", "lv")):
             ka = winding_ka(getattr(row, f"sn_{side}_mva"), getattr(row, f"vn_{side}_kv"))
             each = branch("transformer", row, row.hv_bus, getattr(row, f"{side}_bus"))
-            yield each, first["trafo3w"] + winding * len(net.trafo3w) + count, (None, ka) if winding else (ka, None)
+            yield (
+                each,
+                first["trafo3w"] + winding * len(net.trafo3w) + count,
+                (None, ka) if winding else (ka, None),
+            )
     for count, row in enumerate(net.impedance.itertuples()):
         yield branch("link", row, row.from_bus, row.to_bus), first["impedance"] + count, (None, None)
     for row in net.switch[(net.switch.et == "b") & net.switch.closed].itertuples():
@@ -125,7 +129,9 @@ def reduce_grid(net: Any) -> GridModel:
     slack = case["ref"].tolist()
     model = GridModel(
         layout=GridLayout(
-            buses=buses, branches=branches, slack_buses=[at for at, bus in enumerate(buses) if bus.node in slack]
+            buses=buses,
+            branches=branches,
+            slack_buses=[at for at, bus in enumerate(buses) if bus.node in slack],
         ),
         base_kva=base_mva * 1e3,
         edges=[

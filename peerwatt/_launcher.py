@@ -35,7 +35,9 @@ def parse_broker(url: str) -> Connection:
         raise InputError("--broker: expected mqtt://[user:password@]host[:port]") from None
 
 
-def launch(study: Study, folder: RunFolder, broker: Connection | None, watcher: Watcher) -> dict[str, Storage]:
+def launch(
+    study: Study, folder: RunFolder, broker: Connection | None, watcher: Watcher
+) -> dict[str, Storage]:
     """Returns when every process has finished. However it ends, no process is left."""
     configs = split(study, folder.run, str(folder.ledger))
     folder.logs.mkdir(exist_ok=True)
@@ -61,9 +63,13 @@ def launch(study: Study, folder: RunFolder, broker: Connection | None, watcher: 
         stack.callback(children.stop, processes)
         for config, connection in zip(configs, connections, strict=True):
             path = private / f"{config.name}.config.json"
-            own = config.model_copy(update={"broker": connection, "folder": str(folder.state_of(config.name))})
+            own = config.model_copy(
+                update={"broker": connection, "folder": str(folder.state_of(config.name))}
+            )
             write_atomically(path, own.model_dump_json())
-            processes.append(Child(config.name, "peerwatt._process", [path], folder.logs / f"{config.name}.log"))
+            processes.append(
+                Child(config.name, "peerwatt._process", [path], folder.logs / f"{config.name}.log")
+            )
         _supervise(study, folder, processes, local, watcher)
     return {config.name: FolderStorage(folder.state_of(config.name)) for config in configs}
 

@@ -25,7 +25,9 @@ def load_node(path: Path) -> Node:
         raise InputError(f"{error.filename}: {error.strerror}") from None
     except ValidationError as error:
         faults = error.errors(include_input=False)
-        raise InputError(f"{path}: {'.'.join(map(str, each['loc']))}: {each['msg']}" for each in faults) from None
+        raise InputError(
+            f"{path}: {'.'.join(map(str, each['loc']))}: {each['msg']}" for each in faults
+        ) from None
 
 
 def serve(paths: Sequence[Path]) -> None:

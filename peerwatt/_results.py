@@ -57,7 +57,9 @@ class Results:
 
         # A member may well be called 007 or NA.
         names = dict.fromkeys(("agent", "seller", "buyer"), str)
-        table = pandas.read_csv(self.folder / f"{name}.csv", dtype=names, keep_default_na=False, na_values=[""])
+        table = pandas.read_csv(
+            self.folder / f"{name}.csv", dtype=names, keep_default_na=False, na_values=[""]
+        )
         if "time" in table:
             table["time"] = pandas.to_datetime(table["time"], utc=True).dt.tz_convert(self._timezone)
         return table

@@ -37,7 +37,9 @@ class Simulation:
                     horizon += _PROGRESS_SECONDS
                     network.run(seconds=horizon - network.now)
                     if network.nodes and network.stalled:
-                        raise RunError(f"the simulation stalled with {', '.join(network.nodes)} still running")
+                        raise RunError(
+                            f"the simulation stalled with {', '.join(network.nodes)} still running"
+                        )
                     watcher.progress(ledger.settled_slots, self.study.community.slots)
         finally:
             for node in network.nodes.values():

@@ -33,7 +33,13 @@ def describe(study: Study) -> str:
 
 class TerminalWatcher(Watcher):
     def __init__(self) -> None:
-        columns = (TextColumn("Clearing"), BarColumn(), MofNCompleteColumn(), TextColumn("slots"), TimeElapsedColumn())
+        columns = (
+            TextColumn("Clearing"),
+            BarColumn(),
+            MofNCompleteColumn(),
+            TextColumn("slots"),
+            TimeElapsedColumn(),
+        )
         self._bar = Progress(*columns, console=console())
         self._task = self._bar.add_task("", visible=False)
 
@@ -55,7 +61,9 @@ def _figures(summary: dict[str, Any]) -> Table:
     table = Table(box=None, show_header=False, pad_edge=False)
     currency, rounds = summary["currency"], summary["rounds"]
     table.add_row("Traded locally", f"{summary['traded_locally_kwh']:,.1f} kWh")
-    table.add_row("Imported, exported", f"{summary['imported_kwh']:,.1f} kWh, {summary['exported_kwh']:,.1f} kWh")
+    table.add_row(
+        "Imported, exported", f"{summary['imported_kwh']:,.1f} kWh, {summary['exported_kwh']:,.1f} kWh"
+    )
     table.add_row("Welfare", f"{summary['welfare']:,.2f} {currency}")
     if summary["savings"] is not None:
         table.add_row("Savings against no market", f"{summary['savings']:,.2f} {currency}")
@@ -63,7 +71,9 @@ def _figures(summary: dict[str, Any]) -> Table:
     if summary["max_voltage_pu"] is not None:
         table.add_row("Voltage", f"{summary['min_voltage_pu']:.4f} to {summary['max_voltage_pu']:.4f} p.u.")
         table.add_row("Worst loading", f"{summary['max_loading_percent']:.1f} %")
-    effort = f"{rounds['median']:g} rounds (median), {rounds['max']} at most; {summary['messages']:,} messages"
+    effort = (
+        f"{rounds['median']:g} rounds (median), {rounds['max']} at most; {summary['messages']:,} messages"
+    )
     table.add_row("Negotiation", f"{effort}; {summary['seconds']:.1f} s")
     return table
 
@@ -71,7 +81,9 @@ def _figures(summary: dict[str, Any]) -> Table:
 def _bills(results: Results) -> Table:
     with (results.folder / "bills.csv").open(encoding="utf-8", newline="") as file:
         (_, _, *items), *rows = csv.reader(file)
-    table = Table(f"Bills in {results.summary['currency']} (+ pays, − is paid)", box=box.SIMPLE_HEAD, pad_edge=False)
+    table = Table(
+        f"Bills in {results.summary['currency']} (+ pays, − is paid)", box=box.SIMPLE_HEAD, pad_edge=False
+    )
     used = [column for column in range(2, 2 + len(items)) if any(float(row[column]) for row in rows)]
     for name in (*(items[column - 2] for column in used), "total"):
         table.add_column(name, justify="right")
@@ -86,7 +98,9 @@ def print_summary(results: Results) -> None:
     summary, out = results.summary, console()
     out.print("", _figures(summary), _bills(results))
     for name, slots in summary["silent_slots"].items():
-        out.print(f"{name} was silent in {slots} slots, and a fallback stands in for its power.", style="yellow")
+        out.print(
+            f"{name} was silent in {slots} slots, and a fallback stands in for its power.", style="yellow"
+        )
     if results.ok:
         within = " within the grid's limits" if summary["policy"] else ""
         out.print(f"All {summary['slots']} slots cleared{within}.", style="green")

@@ -20,7 +20,9 @@ _ROUNDING_KW = 1e-9
 class HomePlan(Plan):
     stance: Curve
 
-    def __init__(self, member: Member, slot_hours: float, first_slot: int, slots: int, state: DeviceState) -> None:
+    def __init__(
+        self, member: Member, slot_hours: float, first_slot: int, slots: int, state: DeviceState
+    ) -> None:
         self._slot_hours = slot_hours
         self._state = state
         load_kw, pv_kw, generator_kw = (
@@ -30,7 +32,9 @@ class HomePlan(Plan):
         self._fuelled_kw = generator_kw * (member.kind not in _RENEWABLE_KINDS)
         surplus_kw = pv_kw + generator_kw - load_kw
         if member.battery:
-            output_kw, soc = self_consume(member.battery, state.get("soc", member.battery.soc), surplus_kw, slot_hours)
+            output_kw, soc = self_consume(
+                member.battery, state.get("soc", member.battery.soc), surplus_kw, slot_hours
+            )
             surplus_kw = surplus_kw + output_kw
             self._diary |= {"battery_kw": output_kw, "soc": soc}
             self._state = state | {"soc": float(soc[-1])}

@@ -75,7 +75,9 @@ class Trader(Attendant):
         book = self._book
         effects: list[Effect] = [Send(estimate, partner) for partner, estimate in book.advance(now)]
         said, idle = self._reported, book.idle
-        news = said is None or said[:2] != (book.steering.seq, idle) or (idle and (said[2] != book.net_kw).any())
+        news = (
+            said is None or said[:2] != (book.steering.seq, idle) or (idle and (said[2] != book.net_kw).any())
+        )
         return effects, bool(news), book.wake_at
 
     def report_fields(self, final: bool) -> dict[str, Any]:

@@ -26,7 +26,9 @@ class Account:
 
 def account_for(config: ProcessConfig) -> Account:
     kind, topics = ROLES[config.role], Topics(config.community)
-    return Account(config.name, kind.read_filters(topics, config.name), kind.write_filters(topics, config.name))
+    return Account(
+        config.name, kind.read_filters(topics, config.name), kind.write_filters(topics, config.name)
+    )
 
 
 def password_file(accounts: Iterable[Account]) -> str:

@@ -146,8 +146,12 @@ class _Session:
         elif reason != "Server unavailable":
             self._refusal = f"refused {self.broker.username or 'an anonymous client'}: {reason}"
 
-    def _on_subscribe(self, _client: Client, _data: Any, _id: int, codes: list[ReasonCode], _props: Any) -> None:
-        denied = [topic for topic, code in zip(self.node.subscriptions, codes, strict=False) if code.is_failure]
+    def _on_subscribe(
+        self, _client: Client, _data: Any, _id: int, codes: list[ReasonCode], _props: Any
+    ) -> None:
+        denied = [
+            topic for topic, code in zip(self.node.subscriptions, codes, strict=False) if code.is_failure
+        ]
         if denied:
             self._refusal = f"does not let {self.node.name} read {', '.join(denied)}"
             return
@@ -171,7 +175,9 @@ def probe(broker: Connection, community: str) -> None:
     client = Client(CallbackAPIVersion.VERSION2)
     if broker.username is not None:
         client.username_pw_set(broker.username, broker.password)
-    client.on_connect = lambda *event: heard.append(event[3]) if event[3].is_failure else client.subscribe(topic)
+    client.on_connect = lambda *event: (
+        heard.append(event[3]) if event[3].is_failure else client.subscribe(topic)
+    )
     client.on_subscribe = lambda *_: client.publish(topic, b"echo")
     client.on_message = lambda *_: heard.append(None)
     where = f"the broker at {broker.host}:{broker.port}"

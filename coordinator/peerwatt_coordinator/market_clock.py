@@ -46,7 +46,9 @@ class MarketClock(Role):
         self._settings = settings
         self._clearing = clearing
         self._memory = memory = _Memory.model_validate_json(saved) if saved else _Memory()
-        self._roster = Roster((seat.name for seat in settings.seats), settings.silence_seconds, memory.last_kw)
+        self._roster = Roster(
+            (seat.name for seat in settings.seats), settings.silence_seconds, memory.last_kw
+        )
         self._phase: Literal["waiting", "open", "closing", "booking", "finished"] = "waiting"
         self._revision = 0
         if memory.verdict:
@@ -193,7 +195,9 @@ class MarketClock(Role):
 
     def _standing(self) -> Standing:
         missing = (name for name in self._roster.names if name not in self._reports)
-        return Standing(self._reports, {name: self._roster.fallback_kw(name, self._slots) for name in missing})
+        return Standing(
+            self._reports, {name: self._roster.fallback_kw(name, self._slots) for name in missing}
+        )
 
     def _could_close(self) -> bool:
         signals, content = self._clearing.steer(self._standing())

@@ -34,7 +34,9 @@ class FastFlow:
         self._background_kva = phasors(model.background) * model.base_kva
         ohms = _RATED_VOLTS**2 / (model.base_kva * 1e3)
         ends = np.array([edge.nodes for edge in model.edges], int).reshape(edges, 2)
-        own_from, across, back, own_to = phasors([edge.admittance for edge in model.edges]).reshape(edges, 4).T
+        own_from, across, back, own_to = (
+            phasors([edge.admittance for edge in model.edges]).reshape(edges, 4).T
+        )
 
         # Any reciprocal two-port is a series impedance behind a phase shifter, and a shunt at each end.
         shift = np.angle(across / back) / 2
@@ -58,8 +60,17 @@ class FastFlow:
         slack = phasors(model.voltage)[model.slack_nodes]
         impedance = ohms / series
         add(ComponentType.node, nodes, u_rated=_RATED_VOLTS)
-        add(ComponentType.sym_gen, nodes, type=LoadGenType.const_power, p_specified=0, q_specified=0, **everywhere)
-        add(ComponentType.shunt, nodes, g1=shunts.real / ohms, b1=shunts.imag / ohms, g0=0, b0=0, **everywhere)
+        add(
+            ComponentType.sym_gen,
+            nodes,
+            type=LoadGenType.const_power,
+            p_specified=0,
+            q_specified=0,
+            **everywhere,
+        )
+        add(
+            ComponentType.shunt, nodes, g1=shunts.real / ohms, b1=shunts.imag / ohms, g0=0, b0=0, **everywhere
+        )
         add(
             ComponentType.source,
             len(slack),
@@ -96,7 +107,10 @@ class FastFlow:
         }
         outputs: Any = {ComponentType.node: ["u_pu", "u_angle"]}
         result: Any = self._model.calculate_power_flow(
-            update_data=update, output_component_types=outputs, max_iterations=30, continue_on_batch_error=True
+            update_data=update,
+            output_component_types=outputs,
+            max_iterations=30,
+            continue_on_batch_error=True,
         )
         nodes = result[ComponentType.node]
         if self._model.batch_error is not None:

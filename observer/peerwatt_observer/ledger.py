@@ -67,7 +67,9 @@ class Ledger:
         if found == 0 and self._writable:
             self.db.executescript(f"BEGIN IMMEDIATE; {_TABLES} PRAGMA user_version = {FORMAT}; COMMIT;")
         elif found != FORMAT:
-            raise InputError(f"{self.path} has ledger format {found}; this version of Peerwatt reads {FORMAT}")
+            raise InputError(
+                f"{self.path} has ledger format {found}; this version of Peerwatt reads {FORMAT}"
+            )
         if self._writable:
             # Readers of a live run then never hold up the recorder.
             self.db.execute("PRAGMA journal_mode = WAL")
@@ -115,7 +117,12 @@ class Ledger:
         for offset, time in enumerate(verdict.times):
             check = verdict.grid[offset] if verdict.grid else GridCheck()
             states = check.model_dump_json(include={"state", "unsteered"}) if check.state else None
-            head = (verdict.first_slot + offset, time.isoformat(), verdict.window, offset not in booking.unsettled)
+            head = (
+                verdict.first_slot + offset,
+                time.isoformat(),
+                verdict.window,
+                offset not in booking.unsettled,
+            )
             figures = (check.min_voltage_pu, check.max_voltage_pu, check.max_loading_percent, check.losses_kw)
             slots.append((*head, verdict.rounds[offset], *figures, check.problem, check.note, states))
         with self.db:

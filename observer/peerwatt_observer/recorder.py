@@ -31,7 +31,9 @@ class Recorder(Role):
         self._patience_seconds = settings.patience_seconds
         self._ledger = ledger
         self._trace = TraceWriter(ledger)
-        self._settlement: Settles = importlib.import_module(_SETTLEMENTS[settings.about.design]).Settlement(settings)
+        self._settlement: Settles = importlib.import_module(_SETTLEMENTS[settings.about.design]).Settlement(
+            settings
+        )
         self._seated = {seat.name for seat in settings.about.seats}
         self._positions: dict[str, Position] = {}
         self._verdict: Verdict | None = None
@@ -59,7 +61,9 @@ class Recorder(Role):
     def step(self, now: float) -> list[Effect]:
         if self._verdict is not None:
             key = (self._verdict.window, self._verdict.revision)
-            positions = {name: each for name, each in self._positions.items() if (each.window, each.revision) == key}
+            positions = {
+                name: each for name, each in self._positions.items() if (each.window, each.revision) == key
+            }
             awaited = self._seated & {*self._verdict.members, EXTERNAL_GRID} - set(self._verdict.absent)
             if awaited <= positions.keys() or now >= self._book_by:
                 self._book(self._verdict, positions)
@@ -86,7 +90,9 @@ class Recorder(Role):
             # The receipt was lost.
             self._confirm(verdict.window, next_slot)
         elif verdict.first_slot > next_slot:
-            raise Refused(f"it starts at slot {verdict.first_slot}, but the ledger ends before slot {next_slot}")
+            raise Refused(
+                f"it starts at slot {verdict.first_slot}, but the ledger ends before slot {next_slot}"
+            )
         elif self._verdict is None:
             self._verdict, self._book_by = verdict, now + self._patience_seconds
 
@@ -120,7 +126,9 @@ def _outcomes(verdict: Verdict, booking: Booking) -> dict[str, Outcome]:
             first_slot=verdict.first_slot,
             status=next((row.status for row in own if row.status != "cleared"), "cleared"),
             power_kw=[row.power_kw for row in own],
-            contracts={partner: Trade(power_kw=kw, price=price) for partner, (kw, price) in columns[name].items()},
+            contracts={
+                partner: Trade(power_kw=kw, price=price) for partner, (kw, price) in columns[name].items()
+            },
         )
         for name, own in rows.items()
     }

@@ -36,7 +36,10 @@ class Settlement:
         if quoted is not None and len(quoted.import_price) == slots:
             # A quote from mid-negotiation is not a price.
             firm = ~np.isin(np.arange(slots), verdict.unsettled)
-            posted = [np.where(firm, quoted.import_price, posted[0]), np.where(firm, quoted.export_price, posted[1])]
+            posted = [
+                np.where(firm, quoted.import_price, posted[0]),
+                np.where(firm, quoted.export_price, posted[1]),
+            ]
         import_price, export_price = posted
 
         offers = {
@@ -65,7 +68,9 @@ class Settlement:
             self._contract(booking, verdict, name, EXTERNAL_GRID, rest, export_price)
             self._contract(booking, verdict, EXTERNAL_GRID, name, -rest, import_price)
             self._dispatch(booking, verdict, name, offers.get(name), rest)
-        exchange_kw = -sum((np.array(ruling.power_kw) for ruling in verdict.members.values()), np.zeros(slots))
+        exchange_kw = -sum(
+            (np.array(ruling.power_kw) for ruling in verdict.members.values()), np.zeros(slots)
+        )
         status: MemberStatus = "silent" if EXTERNAL_GRID in verdict.absent else "cleared"
         for slot, power in enumerate(exchange_kw.tolist(), verdict.first_slot):
             booking.dispatch.append(Dispatch(slot, EXTERNAL_GRID, power + 0.0, 0.0, status))
@@ -91,14 +96,21 @@ class Settlement:
             self._pay(booking, payer, COORDINATOR, "fees", float(energy_kwh.sum() * fee))
             self._pay(booking, payer, COORDINATOR, "tariffs", float(energy_kwh @ tariff))
             tariffs.append(tariff.tolist())
-        rows = zip((slots + verdict.first_slot).tolist(), power_kw.tolist(), price.tolist(), *tariffs, strict=True)
+        rows = zip(
+            (slots + verdict.first_slot).tolist(), power_kw.tolist(), price.tolist(), *tariffs, strict=True
+        )
         booking.contracts += [
             Contract(slot, seller, buyer, power, each, *fees, on_seller, on_buyer)
             for slot, power, each, on_seller, on_buyer in rows
         ]
 
     def _dispatch(
-        self, booking: Booking, verdict: Verdict, name: str, offers: Mapping[str, Floats] | None, rest_kw: Floats
+        self,
+        booking: Booking,
+        verdict: Verdict,
+        name: str,
+        offers: Mapping[str, Floats] | None,
+        rest_kw: Floats,
     ) -> None:
         ruling = verdict.members[name]
         power_kw = np.array(ruling.power_kw)

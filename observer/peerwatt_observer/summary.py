@@ -13,7 +13,9 @@ _MAX_PROBLEMS = 1_000
 
 def figure_total(ledger: Ledger, name: str) -> float:
     """Over all agents and closed slots."""
-    return float(ledger.value("SELECT total(value) FROM figures WHERE name = ? AND slot < ?", name, ledger.next_slot))
+    return float(
+        ledger.value("SELECT total(value) FROM figures WHERE name = ? AND slot < ?", name, ledger.next_slot)
+    )
 
 
 def _grid_trade(ledger: Ledger, side: str, price: str) -> tuple[float, float]:
@@ -46,7 +48,9 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
     [(slots, violations, unsettled, lowest, highest, loading, losses_kw)] = ledger.rows("""
         SELECT count(*), count(problem), total(NOT settled), min(min_voltage_pu), max(max_voltage_pu),
             max(max_loading_percent), sum(losses_kw) FROM slots""")
-    local_kw = ledger.value("SELECT total(power_kw) FROM contracts WHERE ? NOT IN (seller, buyer)", EXTERNAL_GRID)
+    local_kw = ledger.value(
+        "SELECT total(power_kw) FROM contracts WHERE ? NOT IN (seller, buyer)", EXTERNAL_GRID
+    )
     has_baseline = ledger.value("SELECT 1 FROM figures WHERE name = 'no_market_welfare'")
     return {
         "format": FORMAT,
@@ -70,7 +74,9 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "max_loading_percent": loading,
         "violations": violations,
         "unsettled_slots": int(unsettled),
-        "silent_slots": dict(ledger.rows("SELECT agent, count(*) FROM dispatch WHERE status = 'silent' GROUP BY 1")),
+        "silent_slots": dict(
+            ledger.rows("SELECT agent, count(*) FROM dispatch WHERE status = 'silent' GROUP BY 1")
+        ),
         "problems": problems(ledger),
         "messages": message_count(ledger),
         "rounds": {"median": statistics.median(rounds), "max": max(rounds)},

@@ -9,7 +9,9 @@ from peerwatt._commands import AlgorithmOption, CommunityArgument, DesignOption,
 
 def command(
     community: CommunityArgument = "village",
-    out: Annotated[Path | None, typer.Option(help="Results folder. Default: a new one under results/.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Results folder. Default: a new one under results/.")
+    ] = None,
     design: DesignOption = None,
     algorithm: AlgorithmOption = None,
     policy: PolicyOption = None,
@@ -27,7 +29,9 @@ def command(
     study = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
     with TerminalWatcher() as watcher:
         watcher.say(describe(study))
-        results = clear(study, out=out, transport=transport, broker=broker, seed=seed, watcher=watcher, started=started)
+        results = clear(
+            study, out=out, transport=transport, broker=broker, seed=seed, watcher=watcher, started=started
+        )
     print_summary(results)
     if not results.ok:
         raise typer.Exit(3)

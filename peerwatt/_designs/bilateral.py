@@ -29,9 +29,13 @@ def parts(study: Study, ledger: str) -> Iterator[Part]:
     yield Part(COORDINATOR, "coordinator", common.coordinator_settings(study, seats))
     yield Part(RECORDER, "recorder", common.recorder_settings(study, seats, ledger, fees=[]))
     tariff = community.external_grid
-    yield Part(EXTERNAL_GRID, "external-grid", ExternalGridSettings(tariff=tariff, partners=partners(EXTERNAL_GRID)))
+    yield Part(
+        EXTERNAL_GRID, "external-grid", ExternalGridSettings(tariff=tariff, partners=partners(EXTERNAL_GRID))
+    )
     for member in community.members:
-        own = ProsumerSettings(member=member, partners=partners(member.name), slot_minutes=community.slot_minutes)
+        own = ProsumerSettings(
+            member=member, partners=partners(member.name), slot_minutes=community.slot_minutes
+        )
         yield Part(member.name, "prosumer", own)
 
 
@@ -41,12 +45,16 @@ def score(study: Study, ledger: Ledger) -> None:
     if not slots:
         return
     tariff, hours = community.external_grid, community.slot_hours
-    import_price, export_price = (values(price, 0, slots) for price in (tariff.import_price, tariff.export_price))
+    import_price, export_price = (
+        values(price, 0, slots) for price in (tariff.import_price, tariff.export_price)
+    )
     alone, alone_kw = np.zeros(slots), np.zeros(slots)
     for member in community.members:
         plan = HomePlan(member, hours, 0, slots, {})
         power_kw = plan.without_market_kw(import_price, export_price)
-        alone += np.where(power_kw > 0, export_price, import_price) * power_kw - plan.stance.hourly_cost(power_kw)
+        alone += np.where(power_kw > 0, export_price, import_price) * power_kw - plan.stance.hourly_cost(
+            power_kw
+        )
         alone_kw += power_kw
     # The slope makes the exchange dearer than the posted prices say.
     exchange = ledger.rows("SELECT power_kw FROM dispatch WHERE agent = ? ORDER BY slot", EXTERNAL_GRID)

@@ -12,7 +12,9 @@ _LONGEST_DEFAULT_WINDOW = 360
 
 
 def window_slots(community: Community) -> int:
-    return community.market.window_slots or min(max(1440 // community.slot_minutes, 1), _LONGEST_DEFAULT_WINDOW)
+    return community.market.window_slots or min(
+        max(1440 // community.slot_minutes, 1), _LONGEST_DEFAULT_WINDOW
+    )
 
 
 def reference_price(community: Community) -> float:
@@ -63,4 +65,6 @@ def recorder_settings(study: Study, seated: list[Seat], ledger: str, fees: list[
         seats=seated,
     )
     patience = community.market.silence_seconds
-    return RecorderSettings(about=about, ledger=ledger, tariff=community.external_grid, fees=fees, patience_seconds=patience)
+    return RecorderSettings(
+        about=about, ledger=ledger, tariff=community.external_grid, fees=fees, patience_seconds=patience
+    )

@@ -27,7 +27,11 @@ FILE_NAME = "community.yaml"
 Source = str | Path | Mapping[str, Any]
 """A file, a folder that holds one, the name of a bundled community, or a file's contents."""
 
-_OVERRIDES = {"design": ("market", "design"), "algorithm": ("market", "algorithm"), "policy": ("grid", "policy")}
+_OVERRIDES = {
+    "design": ("market", "design"),
+    "algorithm": ("market", "algorithm"),
+    "policy": ("grid", "policy"),
+}
 
 
 def bundled_names() -> list[str]:
@@ -76,7 +80,9 @@ def load(source: Source, *, slots: int | None = None, **overrides: str | None) -
     return Study(community, grid, buses, folder)
 
 
-def _override(data: dict[str, Any], slots: int | None, options: Mapping[str, str | None], mistakes: Mistakes) -> None:
+def _override(
+    data: dict[str, Any], slots: int | None, options: Mapping[str, str | None], mistakes: Mistakes
+) -> None:
     if slots is not None:
         data["slots"] = slots
     if type(data.get("start")) is date:

@@ -58,7 +58,9 @@ class Mistakes:
     def raise_any(self) -> None:
         if not self._found:
             return
-        lines = sorted((self._line(place), self._describe(place), text) for place, text in self._found.items())
+        lines = sorted(
+            (self._line(place), self._describe(place), text) for place, text in self._found.items()
+        )
         problems = [
             f"{self._label}{f':{line}' if line else ''}: {where}{': ' if where else ''}{text}"
             for line, where, text in lines[:_MAX_SHOWN]
@@ -94,6 +96,8 @@ def _brief(value: Any) -> str:
 def _keys_at(model: type[BaseModel], place: Place) -> list[str]:
     models = [model]
     for step in place:
-        fields = [each.model_fields[step] for each in models if step in each.model_fields and isinstance(step, str)]
+        fields = [
+            each.model_fields[step] for each in models if step in each.model_fields and isinstance(step, str)
+        ]
         models = [inner for field in fields for inner in models_in(field.annotation)] or models
     return [key for each in models for key in each.model_fields]

@@ -68,6 +68,8 @@ class Estimate(Message):
     """The highest `seq` heard from the receiver. A sender that leaves it out is always sent every slot."""
     slots: Slots | None = None
     """The slots that changed since the receiver's `ack`. Left out: all of them."""
+    agreed: Slots | None = None
+    """Those of them in which the sender is content, and needs no new estimate in return."""
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:

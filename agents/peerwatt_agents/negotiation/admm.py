@@ -15,11 +15,13 @@ class Admm:
     def propose(self, table: Table, stance: Stance, steering: Steering) -> Proposal:
         anchor = self._anchor[:, :, table.slots]
         # An anchor moves once for each answer. Until the next, the trade waits where it is.
-        moves = table.answered | np.isnan(anchor[0])
+        moves = table.answered[:, None] | np.isnan(anchor[0])
         np.copyto(anchor[0], (table.own_kw + table.heard_kw) / 2, where=moves)
         np.copyto(anchor[1], (table.own_price + table.heard_price) / 2, where=moves)
         self._anchor[:, :, table.slots] = anchor
-        return proximal_step(table, stance, steering, anchor[0], anchor[1], self._penalty.update(table, stance))
+        return proximal_step(
+            table, stance, steering, anchor[0], anchor[1], self._penalty.update(table, stance)
+        )
 
 
 create = Admm

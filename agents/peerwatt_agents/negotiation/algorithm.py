@@ -20,7 +20,7 @@ class Table(NamedTuple):
 
     slots: Indices
     answered: Flags
-    """Where the partner has spoken since this end last moved its own estimate on."""
+    """For each partner: it has spoken since the last proposal."""
     own_kw: Floats
     own_price: Floats
     heard_kw: Floats
@@ -62,7 +62,10 @@ def proximal_step(
     """Minimise C(Σp) + Σ [(c − price)·p + penalty/2·(p − near_kw)²] within bounds and signs, exactly."""
     intercept = price + penalty * near_kw
     pull = Pull(
-        intercept - table.sell_cost, table.can_sell / penalty, intercept + table.buy_cost, table.can_buy / penalty
+        intercept - table.sell_cost,
+        table.can_sell / penalty,
+        intercept + table.buy_cost,
+        table.can_buy / penalty,
     )
     net_kw, marginal = stance.respond(pull, steering, table.slots)
     power_kw = pull.trades_kw(marginal)

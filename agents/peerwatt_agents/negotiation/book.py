@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Collection
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +33,21 @@ class Partners(NamedTuple):
     buy_cost: Floats
 
 
+@dataclass
+class _Inbox:
+    """Estimates heard since the last step. A cell is partner × slots + slot."""
+
+    cells: list[int] = field(default_factory=list)
+    power_kw: list[float] = field(default_factory=list)
+    price: list[float] = field(default_factory=list)
+    asks: list[bool] = field(default_factory=list)
+    agreeing: list[int] = field(default_factory=list)
+
+
 class Book:
-    def __init__(self, clock: Clock, stance: Stance, partners: Partners, life: int, last: "Book | None") -> None:
+    def __init__(
+        self, clock: Clock, stance: Stance, partners: Partners, life: int, last: "Book | None"
+    ) -> None:
         count, slots = len(partners.names), clock.slots
         self.window = clock.window
         self.partners = partners
@@ -58,7 +72,10 @@ class Book:
         self._estimates[1::2] = clock.reference_price
         self._changed_seq = np.zeros((count, slots), np.int64)
         self._apart = np.ones((count, slots), bool)
+        # A small trader holds a trade to a finer tolerance than its large partner, who must then go on too.
+        self._asked = np.zeros((count, slots), bool)
         self._live = np.ones(slots, bool)
+        self._inbox = _Inbox()
         if last is not None:
             self._start_from(last)
 
@@ -89,38 +106,45 @@ class Book:
         row = self._row.get(partner)
         if row is None:
             raise Refused("the sender is not a trading partner")
-        slots: list[int] | slice = slice(None) if estimate.slots is None else estimate.slots
-        length = len(self._live)
-        if len(estimate.price) != length if estimate.slots is None else max(estimate.slots, default=0) >= length:
+        length, agreed = len(self._live), estimate.agreed or []
+        whole = estimate.slots is None
+        if (whole and len(estimate.price) != length) or max([0, *(estimate.slots or ()), *agreed]) >= length:
             raise Refused(f"it does not fit the window's {length} slots")
         if not self._channels[row].accept(estimate, now):
             return
         self._met[row] = self._answered[row] = True
-        if estimate.price:
-            where = slots if isinstance(slots, slice) else np.array(slots)
-            self._estimates[2, row, where] = np.negative(estimate.power_kw)
-            self._estimates[3, row, where] = estimate.price
-            self._live[where] = True
+        # Gathered in plain lists, because one numpy call costs as much as parsing a message.
+        cells, asks, agreeing = self._inbox.cells, self._inbox.asks, self._inbox.agreeing
+        start = row * length
+        cells += (
+            range(start, start + length)
+            if estimate.slots is None
+            else [start + slot for slot in estimate.slots]
+        )
+        asks += [estimate.ack is not None] * len(estimate.price)
+        agreeing += [start + slot for slot in agreed]
+        self._inbox.power_kw += estimate.power_kw
+        self._inbox.price += estimate.price
 
     def advance(self, now: float) -> list[tuple[str, Estimate]]:
         """Take one step, and say what is worth saying to each partner whose turn it is."""
         pending = self.solve()
-        waiting = pending.any(axis=1)
-        estimates = []
-        self.wake_at = math.inf
-        for row in np.flatnonzero(self._present).tolist():
-            channel = self._channels[row]
-            if channel.may_speak(now) and channel.sent < MAX_ROUNDS:
-                if waiting[row] or channel.owed or channel.retry_at < math.inf:
-                    estimates.append((self.partners.names[row], self._estimate(row, pending[row], now)))
-            elif channel.sent >= MAX_ROUNDS:
-                continue
-            self.wake_at = min(self.wake_at, channel.retry_at)
+        channels = [
+            (row, channel, waiting)
+            for row, (channel, waiting) in enumerate(
+                zip(self._channels, pending.any(axis=1).tolist(), strict=True)
+            )
+            if self._present[row] and channel.sent < MAX_ROUNDS
+        ]
+        rows = [row for row, channel, waiting in channels if channel.has_turn(now, waiting)]
+        estimates = self._estimates_for(rows, pending, now) if rows else []
+        self.wake_at = min((channel.retry_at for _, channel, _ in channels), default=math.inf)
         return estimates
 
     def solve(self) -> Flags:
         """Bring the position up to date. Returns where partners should be told of it."""
-        pending = np.zeros_like(self._apart)
+        self._read_inbox()
+        pending = np.zeros(self._apart.shape, bool)
         if self._live.any():
             slots = np.flatnonzero(self._live | self._stance.coupled)
             pending[:, slots] = self._propose(slots)
@@ -142,7 +166,7 @@ class Book:
                 buy_cost[self._row[name]] += tariff[slots]
         table = Table(
             slots,
-            np.broadcast_to(self._answered[:, None], own_kw.shape),
+            self._answered,
             own_kw,
             own_price,
             heard_kw,
@@ -153,8 +177,8 @@ class Book:
             buy_cost,
         )
         proposal = self._algorithm.propose(table, self._stance, self.steering)
-        power_kw = self.power_kw[:, slots] = proposal.power_kw.clip(-MAX_POWER_KW, MAX_POWER_KW)
-        price = self.price[:, slots] = proposal.price.clip(-MAX_PRICE, MAX_PRICE)
+        power_kw = self.power_kw[:, slots] = _within(proposal.power_kw, MAX_POWER_KW)
+        price = self.price[:, slots] = _within(proposal.price, MAX_PRICE)
         self.net_kw[slots], self.marginal[slots] = proposal.net_kw, proposal.marginal
 
         # Half of the allowance goes by each trade's size and half in equal parts, so it sums to TOLERANCE.
@@ -168,29 +192,50 @@ class Book:
         if proposal.stopped is not None:
             return ~(proposal.stopped & self._met[:, None]) & present
         moved = (np.abs(power_kw - own_kw) > allowed_kw) | (np.abs(price - own_price) > allowed_price)
-        pending: Flags = (apart | moved) & present
+        pending: Flags = (apart | moved | self._asked[:, slots]) & present
         return pending
 
-    def _estimate(self, row: int, changed: Flags, now: float) -> Estimate:
-        channel = self._channels[row]
-        own_kw, own_price = self._estimates[0, row], self._estimates[1, row]
-        np.copyto(own_kw, self.power_kw[row], where=changed)
-        np.copyto(own_price, self.price[row], where=changed)
-        self._changed_seq[row, changed] = channel.seq + 1
-        slots = np.flatnonzero(self._changed_seq[row] > channel.acked)
-        whole = not channel.takes_parts or channel.acked < channel.first_seq or len(slots) == len(changed)
-        if channel.takes_parts or channel.heard_seq is None:
-            channel.spoke(now, expects_answer=whole or len(slots) > 0)
-        else:
-            channel.spoke(now, expects_answer=bool(changed.any()))
-        return Estimate(
-            window=self.window,
-            seq=channel.seq,
-            ack=channel.heard_seq or 0,
-            slots=None if whole else slots.tolist(),
-            power_kw=(own_kw if whole else own_kw[slots]).tolist(),
-            price=(own_price if whole else own_price[slots]).tolist(),
-        )
+    def _read_inbox(self) -> None:
+        inbox = self._inbox
+        if inbox.cells:
+            cells = np.array(inbox.cells)
+            self._estimates[2].put(cells, np.negative(inbox.power_kw))
+            self._estimates[3].put(cells, inbox.price)
+            self._asked.put(cells, inbox.asks)
+            self._asked.put(inbox.agreeing, False)
+            self._live[cells % len(self._live)] = True
+            self._inbox = _Inbox()
+
+    def _estimates_for(self, rows: list[int], pending: Flags, now: float) -> list[tuple[str, Estimate]]:
+        speaking = np.zeros((len(pending), 1), bool)
+        speaking[rows] = True
+        changed = pending & speaking
+        np.copyto(self._estimates[0], self.power_kw, where=changed)
+        np.copyto(self._estimates[1], self.price, where=changed)
+        marks = np.array([(channel.seq + 1, channel.known_seq) for channel in self._channels])
+        np.copyto(self._changed_seq, marks[:, :1], where=changed)
+        self._asked &= ~speaking
+        cells = ((self._changed_seq > marks[:, 1:]) & speaking).nonzero()
+        slots, apart = cells[1].tolist(), self._apart[cells].tolist()
+        power_kw, price = self._estimates[:2, *cells].tolist()
+        counts, moved = np.bincount(cells[0], minlength=len(pending)).tolist(), changed.any(axis=1).tolist()
+        estimates, end = [], 0
+        for row in rows:
+            channel = self._channels[row]
+            part = slice(end, end := end + counts[row])
+            channel.spoke(now, counts[row] > 0 if channel.acknowledges else moved[row])
+            estimate = Estimate(
+                window=self.window,
+                seq=channel.seq,
+                ack=channel.heard_seq or 0,
+                slots=slots[part] if counts[row] < len(self._live) else None,
+                agreed=[slot for slot, differs in zip(slots[part], apart[part], strict=True) if not differs]
+                or None,
+                power_kw=power_kw[part],
+                price=price[part],
+            )
+            estimates.append((self.partners.names[row], estimate))
+        return estimates
 
     def _start_from(self, last: "Book") -> None:
         """A warm start: from the same slots if the window is being repeated, else from the latest one."""
@@ -202,3 +247,7 @@ class Book:
                 self._estimates[0::2, row] = last.power_kw[before, slots]
                 self._estimates[1::2, row] = last.price[before, slots]
                 self._channels[row].wait_seconds = last._channels[before].wait_seconds
+
+
+def _within(values: Floats, limit: float) -> Floats:
+    return np.minimum(np.maximum(values, -limit), limit)

@@ -17,9 +17,9 @@ class Channel:
         self.first_seq = first_seq
         self.seq = first_seq - 1
         self.heard_seq: int | None = None
-        self.acked = 0
-        self.takes_parts = False
-        """The partner acknowledges, so it can be sent only the slots that changed."""
+        self.acknowledges = True
+        self.known_seq = -1
+        """The partner has every slot that last changed at or before this. −1: it must be sent them all."""
         self.owed = False
         """The partner said something new, and waits to hear that it arrived."""
         self.wait_seconds = wait_seconds
@@ -40,8 +40,10 @@ class Channel:
             # It builds on what this process knew before a restart.
             return False
         self.heard_seq = estimate.seq
-        self.takes_parts = estimate.ack is not None
-        self.acked = min(estimate.ack or 0, self.seq)
+        self.acknowledges = estimate.ack is not None
+        self.known_seq = (
+            min(estimate.ack, self.seq) if estimate.ack and estimate.ack >= self.first_seq else -1
+        )
         self.owed |= estimate.slots != []
         if self.retry_at < math.inf:
             wait = 0.7 * self.wait_seconds + 0.3 * 4 * (now - self._sent_at) / (1 + self._retries)
@@ -49,8 +51,8 @@ class Channel:
         self.retry_at, self._retries = math.inf, 0
         return True
 
-    def may_speak(self, now: float) -> bool:
-        return self.retry_at == math.inf or now >= self.retry_at
+    def has_turn(self, now: float, has_news: bool) -> bool:
+        return has_news or self.owed if self.retry_at == math.inf else now >= self.retry_at
 
     def spoke(self, now: float, expects_answer: bool) -> None:
         self._retries += self.retry_at < math.inf

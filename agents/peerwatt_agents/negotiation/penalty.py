@@ -1,6 +1,9 @@
 """The penalty on moving a trade, which each end adapts for each partner and slot.
 
-The fixed point does not depend on it, so the two ends need not agree on it and nobody has to tune it.
+The fixed point does not depend on it, so nobody has to tune it and it is never sent. Still the iteration is
+stable only while the two ends' penalties are alike. So each end steers its own towards a figure that both can
+see: how far the trade's price has moved lately, over how far its power has (the primal weight of Applegate et
+al., "Practical Large-Scale Linear Programming using Primal-Dual Hybrid Gradient").
 """
 
 import os
@@ -11,53 +14,52 @@ from peerwatt_agents.negotiation.algorithm import Table
 from peerwatt_agents.negotiation.stance import Stance
 from peerwatt_schemas.profile import Floats
 
-_EVERY = int(os.environ.get("X_EVERY", 3))
-_BAND = float(os.environ.get("X_BAND", 2))
-_STEP = float(os.environ.get("X_STEP", 2))
+_EVERY = int(os.environ.get("X_EVERY", 5))
+_STEP = float(os.environ.get("X_STEP", 8))
 _START = float(os.environ.get("X_START", 1))
-_FADE = float(os.environ.get("X_FADE", 0.9))
+_FADE = float(os.environ.get("X_FADE", 0.01))
 _RANGE = float(os.environ.get("X_RANGE", 1e4))
 _BIAS = float(os.environ.get("X_BIAS", 1))
+_GAIN = float(os.environ.get("X_GAIN", 0.4))
 
 
 class Penalty:
-    """Residual balancing: raise it while the powers disagree, lower it while they move together."""
-
     def __init__(self, partners: int, slots: int, reference_price: float) -> None:
         self._reference_price = reference_price
-        # Stacked, so that the slots in play are gathered in one go.
-        self._state = np.zeros((8, partners, slots))
+        self._penalty = np.zeros((partners, slots))
+        self._state = np.zeros((4, partners, slots))
+        self._exchanges = np.zeros(partners, int)
 
     def update(self, table: Table, stance: Stance) -> Floats:
-        state = self._state[:, :, table.slots]
-        penalty, base, middle_kw, mismatch, movement, exchanges, stride, heading = state
-        answered = table.answered
-
-        if not base.all():
+        if not self._exchanges.any():
             # Until a trade has a size of its own, the trader's size stands in for it.
-            own_kw = np.maximum(-stance.min_kw[table.slots], stance.max_kw[table.slots])
-            own_kw = np.where(np.isfinite(own_kw) & (own_kw > 0), own_kw, 1.0)
-            trade_kw = np.maximum(np.abs(table.own_kw), np.abs(table.heard_kw))
-            unsized = base == 0
-            sized = unsized & answered & (trade_kw > 1e-12)
-            np.copyto(penalty, _START * self._reference_price / np.where(sized, trade_kw, own_kw), where=unsized)
-            np.copyto(base, penalty, where=sized)
-            np.copyto(stride, np.log(_STEP), where=sized)
+            own_kw = np.maximum(-stance.min_kw, stance.max_kw)
+            self._penalty[:] = (
+                _START * self._reference_price / np.where(np.isfinite(own_kw) & (own_kw > 0), own_kw, 1)
+            )
+        self._exchanges += table.answered
+        rows = np.flatnonzero(table.answered & ((self._exchanges % _EVERY == 1) | (self._exchanges < 3)))
+        if len(rows):
+            self._adapt(table, rows)
+        return self._penalty[:, table.slots]
 
-        middle_now = (table.own_kw + table.heard_kw) / 2
-        mismatch += answered * (table.own_kw - middle_now) ** 2
-        movement += answered * (middle_now - middle_kw) ** 2 * _BIAS
-        np.copyto(middle_kw, middle_now, where=answered)
-        exchanges += answered
+    def _adapt(self, table: Table, rows: np.ndarray) -> None:
+        where = rows[:, None], table.slots
+        own_kw, heard_kw = table.own_kw[rows], table.heard_kw[rows]
+        power_kw, price = (own_kw + heard_kw) / 2, (table.own_price[rows] + table.heard_price[rows]) / 2
+        base, last_kw, last_price, updates = self._state[:, *where]
+        penalty = self._penalty[where]
+        size_kw = np.maximum(np.abs(own_kw), np.abs(heard_kw))
+        trading = size_kw > 1e-12
 
-        due = (exchanges >= _EVERY) & (base > 0)
-        if due.any():
-            turn = (due & (mismatch > _BAND**2 * movement)) * 1.0 - (due & (movement > _BAND**2 * mismatch))
-            # Each change of mind shortens the stride, so the adaptation dies out.
-            stride *= np.where(turn * heading < 0, _FADE, 1.0)
-            np.copyto(heading, turn, where=turn != 0)
-            np.copyto(penalty, np.clip(penalty * np.exp(turn * stride), base / _RANGE, base * _RANGE), where=due)
-            state[3:6] *= ~due
-        self._state[:, :, table.slots] = state
-        result: Floats = penalty
-        return result
+        wanted = _BIAS * (np.abs(price - last_price) + 1e-30 * penalty) / (np.abs(power_kw - last_kw) + 1e-30)
+        # The steps shrink, so that the adaptation dies out.
+        share = trading / (1 + _FADE * updates) ** 2
+        stride = np.log(_STEP)
+        adapted = penalty * np.exp(share * np.clip(_GAIN * np.log(wanted / penalty), -stride, stride))
+        sized = base > 0
+        base = np.where(sized, base, trading * _START * self._reference_price / (size_kw + 1e-30))
+        self._penalty[where] = np.where(
+            sized, np.clip(adapted, base / _RANGE, base * _RANGE), np.where(trading, base, penalty)
+        )
+        self._state[:, *where] = base, power_kw, price, updates + trading

@@ -30,7 +30,7 @@ class SafeguardedRci:
         divisor = self._divisor.update(table, stance)
         state = self._state[:, :, table.slots]
         from_kw, price, price_ahead = state
-        moves = table.answered | np.isnan(price)
+        moves = table.answered[:, None] | np.isnan(price)
 
         # Kazacos Winter, Eq. 16, with the sum of the two ends' powers where it prints their difference.
         innovation = _INNOVATION * divisor * (table.own_kw - table.heard_kw)

@@ -87,7 +87,9 @@ class Nodal:
             if not diverged.any():
                 break
             share = np.where(diverged, 0.5, 1.0)
-            injection = Injection(injection.power_kw * share, injection.fixed_kvar * share, injection.kvar_per_kw)
+            injection = Injection(
+                injection.power_kw * share, injection.fixed_kvar * share, injection.kvar_per_kw
+            )
         return injection, flow
 
     def _begin(self, slot: int, power_kw: Floats) -> None:
@@ -100,13 +102,19 @@ class Nodal:
         """One ADMM step of one slot. False when it is done."""
         state, levers = self._steered[slot], self._levers
         power_kw, excess = view.injection.power_kw[slot], flow.excess[row]
-        tariff, target_kw, weight = levers.tariff[slot, :-1], levers.target_kw[slot, :-1], levers.weight[slot, :-1]
+        tariff, target_kw, weight = (
+            levers.tariff[slot, :-1],
+            levers.target_kw[slot, :-1],
+            levers.weight[slot, :-1],
+        )
         if np.isnan(excess).any():
             return self._give_up(slot, power_kw)
         self._linearise(state, point_kw, flow, row, view.injection.kvar_per_kw)
         slopes = state.slopes * view.present
         wish_kw = power_kw + tariff / weight
-        over = excess[state.limits] + _MARGIN + state.slopes @ (power_kw - point_kw) + slopes @ (tariff / weight)
+        over = (
+            excess[state.limits] + _MARGIN + state.slopes @ (power_kw - point_kw) + slopes @ (tariff / weight)
+        )
         # A limit that no member can move, such as the voltage at the supply, is only reported.
         movable = np.abs(slopes).sum(axis=1) * state.scale_kw > 1e-9
         new_tariff = _project(slopes[movable], over[movable], weight)
@@ -124,7 +132,8 @@ class Nodal:
             (excess[state.limits][movable] <= ROUNDING).all()
             and (point_kw == power_kw).all()
             and np.abs(new_target_kw - power_kw).mean() <= _TOLERANCE * np.abs(power_kw).mean() + 1e-9
-            and np.abs(weight * (power_kw - target_kw))[view.present].max(initial=0) <= _TOLERANCE * price_scale
+            and np.abs(weight * (power_kw - target_kw))[view.present].max(initial=0)
+            <= _TOLERANCE * price_scale
         ):
             return False
         state.mismatch += float(((power_kw - new_target_kw) ** 2).sum())

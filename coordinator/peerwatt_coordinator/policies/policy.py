@@ -48,7 +48,9 @@ class Levers:
         pulled = {name: column != rest for name, (column, rest) in columns.items()}
         trade_tariffs = self.trade_tariffs.get(participant, {})
         slots = np.flatnonzero(np.any([*pulled.values(), *trade_tariffs.values()], axis=0))
-        fields: dict[str, Any] = {name: columns[name][0][slots].tolist() for name in pulled if pulled[name].any()}
+        fields: dict[str, Any] = {
+            name: columns[name][0][slots].tolist() for name in pulled if pulled[name].any()
+        }
         if trade_tariffs:
             fields["trade_tariffs"] = {name: tariff[slots].tolist() for name, tariff in trade_tariffs.items()}
         return {"slots": slots.tolist(), **fields}
