@@ -7,27 +7,27 @@ import numpy as np
 from peerwatt._designs import Part, common
 from peerwatt._files.mistakes import Mistakes
 from peerwatt._study import Study
+from peerwatt._trading import Trading, check_trading
 from peerwatt_agents.prosumer import HomePlan
 from peerwatt_observer.ledger import PUBLIC, Ledger
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID, RECORDER
 from peerwatt_schemas.community import Community
-from peerwatt_schemas.config import ExternalGridSettings, ProsumerSettings, Terms
+from peerwatt_schemas.config import ExternalGridSettings, ProsumerSettings
 from peerwatt_schemas.profile import values
 
 
 def check(community: Community, mistakes: Mistakes) -> None:
-    """Any community that is valid at all can trade bilaterally."""
+    check_trading(community, mistakes)
 
 
 def parts(study: Study, ledger: str) -> Iterator[Part]:
     community = study.community
     seats = common.seats(study)
-
-    def partners(name: str) -> dict[str, Terms]:
-        return {seat.name: Terms() for seat in seats if seat.name != name}
+    trading = Trading(study)
+    partners = trading.partners
 
     yield Part(COORDINATOR, "coordinator", common.coordinator_settings(study, seats))
-    yield Part(RECORDER, "recorder", common.recorder_settings(study, seats, ledger, fees=[]))
+    yield Part(RECORDER, "recorder", common.recorder_settings(study, seats, ledger, trading.fees()))
     tariff = community.external_grid
     yield Part(
         EXTERNAL_GRID, "external-grid", ExternalGridSettings(tariff=tariff, partners=partners(EXTERNAL_GRID))
@@ -49,9 +49,13 @@ def score(study: Study, ledger: Ledger) -> None:
         values(price, 0, slots) for price in (tariff.import_price, tariff.export_price)
     )
     alone, alone_kw = np.zeros(slots), np.zeros(slots)
+    trading = Trading(study)
     for member in community.members:
         plan = HomePlan(member, hours, 0, slots, {})
-        power_kw = plan.without_market_kw(import_price, export_price)
+        terms = trading.terms(member.name, EXTERNAL_GRID)
+        power_kw = plan.without_market_kw(
+            import_price + terms.buy_cost + terms.buy_fee, export_price - terms.sell_cost - terms.sell_fee
+        )
         alone += np.where(power_kw > 0, export_price, import_price) * power_kw - plan.stance.hourly_cost(
             power_kw
         )

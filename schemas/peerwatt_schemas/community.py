@@ -10,6 +10,7 @@ from peerwatt_schemas.base import MAX_MEMBERS, MAX_WINDOW_SLOTS, Name, Record
 from peerwatt_schemas.grid import GridSection
 from peerwatt_schemas.member import Member
 from peerwatt_schemas.profile import PriceProfile, Size
+from peerwatt_schemas.trading import Fees, Graph, TradingGraph
 
 Seconds = Annotated[float, Field(gt=0, strict=True)]
 
@@ -51,7 +52,10 @@ class Market(Record):
     """The rules of trade."""
 
     design: Literal["bilateral"] = "bilateral"
-    algorithm: Literal["admm", "rci"] = "admm"
+    algorithm: Literal["admm", "rci", "rci-printed"] = "admm"
+    graph: TradingGraph = Graph()
+    """Which members trade with each other. All can trade with the external grid."""
+    fees: Fees = Fees()
     window_slots: Annotated[int, Field(ge=1, le=MAX_WINDOW_SLOTS, strict=True)] | None = None
     """Slots negotiated together. By default a day's worth, and 360 at most."""
     deadline_seconds: Seconds = 300.0

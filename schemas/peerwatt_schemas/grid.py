@@ -5,8 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from peerwatt_schemas.base import Record
+from peerwatt_schemas.policy_rules import TariffRules, TracingRules
 
-PolicyName = Literal["nodal", "none"]
+PolicyName = Literal["nodal", "tariff", "tracing", "none"]
 
 
 class GridRules(Record):
@@ -16,6 +17,8 @@ class GridRules(Record):
     voltage_pu: tuple[float, float] = (0.95, 1.05)
     max_loading_percent: Annotated[float, Field(gt=0, strict=True)] = 100.0
     """Of lines and transformers."""
+    tariff: TariffRules = TariffRules()
+    tracing: TracingRules = TracingRules()
 
     @model_validator(mode="after")
     def _band(self) -> Self:

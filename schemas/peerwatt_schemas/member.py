@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from peerwatt_schemas.base import Name, Record
 from peerwatt_schemas.profile import PowerProfile, Rate, SignedProfile, Size
+from peerwatt_schemas.trading import Preferences
 
 Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 Efficiency = Annotated[float, Field(gt=0, le=1, strict=True)]
@@ -58,6 +59,7 @@ class Member(Record):
     """The share of its deficit that it may do without."""
     cost: Quadratic = Quadratic()
     utility: Quadratic = Quadratic()
+    preferences: Preferences = Preferences()
     reactive_kvar: SignedProfile | None = None
     """Reactive power, positive when fed in."""
     power_factor: Annotated[float, Field(ge=-1, le=1, strict=True)] | None = None

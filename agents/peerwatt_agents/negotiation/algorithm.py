@@ -11,6 +11,7 @@ from peerwatt_schemas.profile import Flags, Floats, Indices
 ALGORITHMS = {
     "admm": "peerwatt_agents.negotiation.admm",
     "rci": "peerwatt_agents.negotiation.rci",
+    "rci-printed": "peerwatt_agents.negotiation.rci_printed",
 }
 """Each module has `create(partners, slots, reference_price)`, which is called for each window."""
 
