@@ -1,0 +1,37 @@
+"""Which process hosts which agent.
+
+By default each has its own. A large study can put many members into one worker, which saves an interpreter
+for each. Every member still has its own state, broker account and connection.
+"""
+
+from collections.abc import Sequence
+
+from peerwatt_schemas.config import ProcessConfig
+from peerwatt_schemas.errors import InputError
+
+# Each of these talks to everyone, so it would hold up a worker's other guests.
+_ALWAYS_ALONE = ("coordinator", "recorder", "external-grid")
+
+
+def check_workers(workers: int | None, transport: str) -> None:
+    if workers is None:
+        return
+    if type(workers) is not int or workers < 1:
+        raise InputError(f"--workers: expected a whole number of at least 1, got {workers!r}")
+    if transport == "memory":
+        raise InputError("--workers has no use with --transport memory")
+
+
+def hosts(configs: Sequence[ProcessConfig], workers: int | None) -> dict[str, list[str]]:
+    """The agents of each process, by the name of that process and of its log."""
+    processes: dict[str, list[str]] = {}
+    guests = []
+    for config in configs:
+        if workers is None or any(config.role.endswith(role) for role in _ALWAYS_ALONE):
+            processes[config.name] = [config.name]
+        else:
+            guests.append(config.name)
+    count = min(workers or 0, len(guests))
+    # Dealt out in turn, so that members of one kind, which a file lists together, spread evenly.
+    # No agent's name has a dot in it.
+    return processes | {f"worker.{number + 1}": guests[number::count] for number in range(count)}
