@@ -10,6 +10,7 @@ from peerwatt._run_folder import RunFolder
 from peerwatt._simulation import Simulation
 from peerwatt._study import Study
 from peerwatt._watcher import Watcher
+from peerwatt._workers import check_workers
 from peerwatt_schemas.errors import InputError
 
 
@@ -24,6 +25,7 @@ def run(
     transport: str = "mqtt",
     broker: str | None = None,
     seed: int = 0,
+    workers: int | None = None,
 ) -> Results:
     """Clear a community, write its results folder, and return the results.
 
@@ -34,6 +36,7 @@ def run(
         transport: `mqtt` for one process per agent, or `memory` for a seeded simulation in this process.
         broker: `mqtt://[user:password@]host[:port]` of an existing broker. By default one is started.
         seed: Of the in-memory network.
+        workers: Host the members in this many processes. By default each has its own.
 
     Raises:
         InputError: With every mistake in the input. Nothing was started.
@@ -41,7 +44,9 @@ def run(
     """
     started = time.monotonic()
     study = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
-    return clear(study, out=out, transport=transport, broker=broker, seed=seed, started=started)
+    return clear(
+        study, out=out, transport=transport, broker=broker, seed=seed, workers=workers, started=started
+    )
 
 
 def clear(
@@ -51,6 +56,7 @@ def clear(
     transport: str = "mqtt",
     broker: str | None = None,
     seed: int = 0,
+    workers: int | None = None,
     watcher: Watcher | None = None,
     started: float | None = None,
 ) -> Results:
@@ -59,6 +65,7 @@ def clear(
         raise InputError(f"--transport: expected mqtt or memory, got {transport!r}")
     if broker and transport == "memory":
         raise InputError("--broker has no use with --transport memory")
+    check_workers(workers, transport)
     connection = parse_broker(broker) if broker else None
     path = None if out is None else Path(out)
     if transport == "memory":
@@ -68,6 +75,6 @@ def clear(
         storages = simulation.storages
     else:
         folder = RunFolder.create(study, path)
-        storages = launch(study, folder, connection, watcher)
+        storages = launch(study, folder, connection, watcher, workers)
     folder.finish(study, storages, time.monotonic() - started)
     return Results(folder.path)

@@ -11,6 +11,7 @@ from peerwatt._run_folder import RunFolder
 from peerwatt._split import split
 from peerwatt._study import Study
 from peerwatt._watcher import Watcher
+from peerwatt._workers import hosts
 from peerwatt_broker import children
 from peerwatt_broker.accounts import account_for
 from peerwatt_broker.children import Child
@@ -36,7 +37,7 @@ def parse_broker(url: str) -> Connection:
 
 
 def launch(
-    study: Study, folder: RunFolder, broker: Connection | None, watcher: Watcher
+    study: Study, folder: RunFolder, broker: Connection | None, watcher: Watcher, workers: int | None = None
 ) -> dict[str, Storage]:
     """Returns when every process has finished. However it ends, no process is left."""
     configs = split(study, folder.run, str(folder.ledger))
@@ -67,9 +68,10 @@ def launch(
                 update={"broker": connection, "folder": str(folder.state_of(config.name))}
             )
             write_atomically(path, own.model_dump_json())
-            processes.append(
-                Child(config.name, "peerwatt._process", [path], folder.logs / f"{config.name}.log")
-            )
+        children.allow_many_files()
+        for name, guests in hosts(configs, workers).items():
+            paths = [private / f"{guest}.config.json" for guest in guests]
+            processes.append(Child(name, "peerwatt._process", paths, folder.logs / f"{name}.log"))
         _supervise(study, folder, processes, local, watcher)
     return {config.name: FolderStorage(folder.state_of(config.name)) for config in configs}
 

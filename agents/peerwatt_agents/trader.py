@@ -63,7 +63,13 @@ class Trader(Attendant):
         self._plan, self._slot_hours = plan, clock.slot_minutes / 60
 
     def revise(self, clock: Clock) -> None:
-        self._book.exclude(frozenset(clock.absent))
+        absent = frozenset(clock.absent)
+        closed = {
+            name
+            for name, terms in self._terms.items()
+            if terms.standby_for and terms.standby_for not in absent
+        }
+        self._book.exclude(absent | closed)
 
     def hear(self, sender: str, message: Message, now: float) -> None:
         if isinstance(message, Estimate):

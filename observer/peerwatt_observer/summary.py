@@ -52,6 +52,8 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "SELECT total(power_kw) FROM contracts WHERE ? NOT IN (seller, buyer)", EXTERNAL_GRID
     )
     has_baseline = ledger.value("SELECT 1 FROM figures WHERE name = 'no_market_welfare'")
+    preference_cost = figure_total(ledger, "preference_cost")
+    fees = ledger.value("SELECT total(amount) FROM transfers WHERE item = 'fees'")
     return {
         "format": FORMAT,
         "community": about.name,
@@ -62,8 +64,10 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "slots": slots,
         "welfare": welfare,
         "savings": welfare - figure_total(ledger, "no_market_welfare") if has_baseline else None,
-        "preference_cost": figure_total(ledger, "preference_cost"),
-        "fees": ledger.value("SELECT total(amount) FROM transfers WHERE item = 'fees'"),
+        "preference_cost": preference_cost,
+        "fees": fees,
+        # Alvarez, Eq. 23: what a trade costs its two ends counts, and so do its fees.
+        "social_cost": preference_cost + fees - welfare,
         "traded_locally_kwh": local_kw * hours,
         "imported_kwh": imported_kwh,
         "exported_kwh": exported_kwh,

@@ -19,6 +19,9 @@ def command(
     transport: Annotated[str, typer.Option(help="mqtt: a process per agent. memory: a simulation.")] = "mqtt",
     broker: Annotated[str | None, typer.Option(metavar="URL", help="Use this broker; start none.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="Of the in-memory network.")] = 0,
+    workers: Annotated[
+        int | None, typer.Option(help="Host the members in this many processes. Default: one each.")
+    ] = None,
 ) -> None:
     """Clear a community, and write its results."""
     started = time.monotonic()
@@ -30,7 +33,14 @@ def command(
     with TerminalWatcher() as watcher:
         watcher.say(describe(study))
         results = clear(
-            study, out=out, transport=transport, broker=broker, seed=seed, watcher=watcher, started=started
+            study,
+            out=out,
+            transport=transport,
+            broker=broker,
+            seed=seed,
+            workers=workers,
+            watcher=watcher,
+            started=started,
         )
     print_summary(results)
     if not results.ok:

@@ -44,6 +44,8 @@ class Terms(Record):
     sell_fee: float = 0.0
     """Grid fee. Billed."""
     buy_fee: float = 0.0
+    standby_for: Name | None = None
+    """This route is open only while the named participant is absent."""
 
 
 class ProsumerSettings(Record):
@@ -54,6 +56,10 @@ class ProsumerSettings(Record):
 
 class ExternalGridSettings(Record):
     tariff: ExternalGrid
+    partners: dict[Name, Terms]
+
+
+class ManagerSettings(Record):
     partners: dict[Name, Terms]
 
 

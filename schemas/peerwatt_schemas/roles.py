@@ -31,6 +31,7 @@ def _trader(module: str) -> RoleKind:
 
 ROLES = {
     "prosumer": _trader("peerwatt_agents.prosumer"),
+    "manager": _trader("peerwatt_agents.manager"),
     "external-grid": _trader("peerwatt_agents.external_grid"),
     "coordinator": RoleKind(
         "peerwatt_coordinator.steward", ("status", "report", "receipt"), ("clock", "signal", "verdict")
