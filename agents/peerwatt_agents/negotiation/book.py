@@ -1,7 +1,6 @@
 """One trader's negotiation of one window: what it said, what it heard, and whether the two agree."""
 
 import math
-import os
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from peerwatt_schemas.base import MAX_POWER_KW, MAX_PRICE
 from peerwatt_schemas.messages import Clock, Estimate
 from peerwatt_schemas.profile import Flags, Floats, Indices
 
-TOLERANCE = float(os.environ.get("X_TOL", 1e-4))
+TOLERANCE = 1e-4
 """Estimates agree within this share of the trader's volume and of the price."""
 MAX_ROUNDS = 5_000
 _NEGLIGIBLE_KW = 1e-8

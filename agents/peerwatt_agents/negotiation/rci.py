@@ -8,16 +8,14 @@ The price update is the paper's. The printed power update divides by a and never
 - the bound multipliers (Eq. 17 and 18) are solved for, not iterated, so every estimate is within bounds.
 """
 
-import os
-
 import numpy as np
 
 from peerwatt_agents.negotiation.algorithm import Proposal, Table, proximal_step
 from peerwatt_agents.negotiation.penalty import Penalty
 from peerwatt_agents.negotiation.stance import Stance, Steering
 
-_CONSENSUS = float(os.environ.get("X_BETA", 0.4))
-_INNOVATION = float(os.environ.get("X_ALPHA", 0.3))
+_CONSENSUS = 0.4
+_INNOVATION = 0.3
 """As a share of g. Above a half the iteration is unstable even in lock step."""
 
 

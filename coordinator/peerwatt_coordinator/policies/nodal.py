@@ -4,7 +4,6 @@ It projects the reports onto the grid's limits, linearised around an AC power fl
 multiplier of that projection is the member's tariff: zero unless a limit binds.
 """
 
-import os
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,20 +14,20 @@ from peerwatt_coordinator.policies.policy import Levers, View
 from peerwatt_schemas.config import CoordinatorSettings
 from peerwatt_schemas.profile import Flags, Floats, Indices
 
-_MARGIN = 2e-5
-"""Aim this far inside each limit (2e-6 p.u., 0.002 % of loading), so that the approach ends within it."""
-_TOLERANCE = float(os.environ.get("N_TOL", 2e-4))
+_MARGIN = 1e-4
+"""Aim inside each limit by this share of what the members put on it, because their powers are no more exact."""
+_POWER_TOLERANCE = 3e-4
+_PRICE_TOLERANCE = 1e-3
 _NEW_LIMITS = 8
 """Neighbouring limits break together, and the worst stand for the rest. So few are added at a time."""
 _RELINEARISE = 0.01
 _TARIFF_CEILING = 1_000
 """In reference prices. When such a tariff does not help, none will."""
 _MAX_PASSES = 2_000
-_ADAPT_EVERY = int(os.environ.get("N_EVERY", 3))
-_START = float(os.environ.get("N_START", 0.3))
-_BAND = float(os.environ.get("N_BAND", 2))
-_SPREAD = float(os.environ.get("N_SPREAD", 1))
-_FADE = float(os.environ.get("N_FADE", 0.8))
+_ADAPT_EVERY = 3
+_START = 0.3
+_BAND = 2
+_FADE = 0.8
 
 
 @dataclass
@@ -112,9 +111,8 @@ class Nodal:
         self._linearise(state, point_kw, flow, row, view.injection.kvar_per_kw)
         slopes = state.slopes * view.present
         wish_kw = power_kw + tariff / weight
-        over = (
-            excess[state.limits] + _MARGIN + state.slopes @ (power_kw - point_kw) + slopes @ (tariff / weight)
-        )
+        over = excess[state.limits] + state.slopes @ (power_kw - point_kw) + slopes @ (tariff / weight)
+        over += _MARGIN * np.abs(slopes) @ np.abs(power_kw)
         # A limit that no member can move, such as the voltage at the supply, is only reported.
         movable = np.abs(slopes).sum(axis=1) * state.scale_kw > 1e-9
         new_tariff = _project(slopes[movable], over[movable], weight)
@@ -127,13 +125,13 @@ class Nodal:
             return self._give_up(slot, power_kw)
         new_target_kw = wish_kw - new_tariff / weight
 
-        price_scale = max(float(np.abs(tariff).max()), 0.1 * self._reference_price)
+        price_scale = np.clip(np.abs(tariff).max() / self._reference_price, 0.2, 1.0) * self._reference_price
         if (
             (excess[state.limits][movable] <= ROUNDING).all()
             and (point_kw == power_kw).all()
-            and np.abs(new_target_kw - power_kw).mean() <= _TOLERANCE * np.abs(power_kw).mean() + 1e-9
+            and np.abs(new_target_kw - power_kw).mean() <= _POWER_TOLERANCE * np.abs(power_kw).mean() + 1e-9
             and np.abs(weight * (power_kw - target_kw))[view.present].max(initial=0)
-            <= _TOLERANCE * price_scale
+            <= _PRICE_TOLERANCE * price_scale
         ):
             return False
         state.mismatch += float(((power_kw - new_target_kw) ** 2).sum())

@@ -1,0 +1,70 @@
+"""How the negotiation behaves in time: no barrier, seeded, and warm-started."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support.checks import power_kw
+from support.markets import simulate, street
+
+import peerwatt
+from peerwatt._files.community_file import load
+from peerwatt._run_folder import RunFolder
+from peerwatt._simulation import Simulation
+from peerwatt_agents.negotiation.pull import Pull
+
+
+@pytest.mark.parametrize("algorithm", ["admm", "rci"])
+def test_a_slow_agent_holds_up_only_its_own_trades(tmp_path, algorithm):
+    study = load(street(), algorithm=algorithm)
+    folder = RunFolder.create(study, tmp_path / "slow")
+    simulation = Simulation(study, folder)
+    pairs = []
+    simulation.network.taps.append(
+        lambda _, packet: "/trade/" in packet.topic and pairs.append(tuple(packet.topic.split("/")[-2:]))
+    )
+    simulation.start("dairy", slowness=20)
+    simulation.run()
+    folder.finish(study, simulation.storages, 0)
+
+    turns = [at for at, pair in enumerate(pairs) if pair == ("engine", "dairy")]
+    between = Counter(pairs[turns[1] : turns[2]])
+    assert between["flat", "engine"] >= 8
+    assert between["engine", "flat"] >= 8
+    slow, even = peerwatt.Results(folder.path), simulate(street(), tmp_path, algorithm=algorithm)
+    assert slow.ok
+    assert power_kw(slow).to_numpy() == pytest.approx(power_kw(even).to_numpy(), abs=1e-2)
+    assert slow.summary["welfare"] == pytest.approx(even.summary["welfare"], rel=1e-3)
+
+
+def test_the_same_seed_gives_the_same_result(tmp_path):
+    first, again, other = (simulate(street(), tmp_path, seed=seed) for seed in (4, 4, 5))
+
+    assert first.trades.equals(again.trades)
+    assert first.summary["messages"] == again.summary["messages"]
+    assert not first.trades.equals(other.trades)
+
+
+def test_a_window_starts_from_the_last_one(tmp_path):
+    results = simulate(street(slots=3, market={"window_slots": 1}), tmp_path)
+
+    assert results.ok
+    assert results.summary["rounds"]["median"] < results.summary["rounds"]["max"] / 3
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 2**32), st.integers(0, 6), st.sampled_from([0.0, 1e-6, 0.3]))
+def test_the_marginal_cost_is_exact(seed, partners, a):
+    chance = np.random.default_rng(seed)
+    shape = (partners, 5)
+    sell_below = chance.normal(size=shape).round(1)
+    slopes = 10 ** chance.uniform(-3, 3, (2, *shape)) * chance.integers(0, 2, (2, *shape))
+    pull = Pull(sell_below, slopes[0], sell_below + chance.choice([0, 0.5], shape), slopes[1])
+    b = chance.normal(size=5)
+
+    marginal = pull.meet(np.full(5, a), b)
+    total_kw = pull.trades_kw(marginal).sum(axis=0)
+    assert marginal == pytest.approx(a * total_kw + b, abs=1e-9)
+    assert pull.trades_kw(pull.marginal_for(total_kw)).sum(axis=0) == pytest.approx(total_kw, abs=1e-9)
