@@ -177,6 +177,8 @@ class Devices:
             state["soc"] = float(soc[-1])
         if self._cars:
             diary["car_kw"] = -np.sum(outputs_kw, axis=0)
-            diary["car_unmet_kwh"] = np.sum([car.unmet_kwh for car in self._cars], axis=0)[: len(outputs_kw[0])]
+            diary["car_unmet_kwh"] = np.sum([car.unmet_kwh for car in self._cars], axis=0)[
+                : len(outputs_kw[0])
+            ]
             state["cars_kwh"] = [car.drawn_kwh(kw) for car, kw in zip(self._cars, outputs_kw, strict=True)]
         return diary, state

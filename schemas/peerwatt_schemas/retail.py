@@ -93,3 +93,12 @@ class Transactive(Record):
     down_price: PriceProfile | None = None
     """What it pays for drawing more."""
     adder: AdderRules = AdderRules()
+
+
+class RetailTerms(Record):
+    """What the recorder needs to bill homes."""
+
+    levies: Levies
+    margins: dict[Name, Margins]
+    """By aggregator."""
+    customers: dict[Name, list[Name]]

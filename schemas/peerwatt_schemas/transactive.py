@@ -81,6 +81,8 @@ def levied(levies: Levies, calendar: Calendar, first_slot: int, energy_price: Fl
     if peak := levies.dso_peak:
         since, until = peak.hours
         times = map(calendar.time, range(first_slot, first_slot + slots))
-        dear = [t.month in peak.months and (t.hour - since) % 24 < ((until - since) % 24 or 24) for t in times]
+        dear = [
+            t.month in peak.months and (t.hour - since) % 24 < ((until - since) % 24 or 24) for t in times
+        ]
         dso = np.where(dear, peak.price, dso)
     return Levied(tso, dso, tax + levies.vat * (energy_price + tso + dso + tax))

@@ -1,7 +1,7 @@
 """The stance of a trader that can move energy between slots.
 
-Everything here is a monotone, piecewise-linear curve of the home's own marginal value of energy. For one store
-the best schedule is then exact: a pass forwards gives the stored energy as a function of what a stored kWh is
+Everything here is a monotone, piecewise-linear curve of the home's own marginal value of energy. For one
+store the best schedule is exact: a pass forwards gives the stored energy by what a stored kWh is
 worth, and a pass backwards reads that worth off. Several stores take turns until they agree.
 """
 
