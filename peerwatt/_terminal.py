@@ -101,6 +101,11 @@ def print_summary(results: Results) -> None:
         out.print(
             f"{name} was silent in {slots} slots, and a fallback stands in for its power.", style="yellow"
         )
+    for car in summary["unmet_charging"][:_MAX_PROBLEMS]:
+        short = f"a car of {car['agent']} left {car['missing_kwh']:.3g} kWh short of its need"
+        out.print(f"{car['time'][:16].replace('T', ' ')}  {short}", style="yellow", soft_wrap=True)
+    for note in summary["notes"][:_MAX_PROBLEMS]:
+        out.print(f"{note['time'][:16].replace('T', ' ')}  {note['note']}", style="yellow", soft_wrap=True)
     if results.ok:
         within = " within the grid's limits" if summary["policy"] else ""
         out.print(f"All {summary['slots']} slots cleared{within}.", style="green")

@@ -73,6 +73,10 @@ def create(config: ProcessConfig, saved: str | None) -> Trader:
     settings = ProsumerSettings.model_validate(config.settings)
 
     def plan(first_slot: int, slots: int, state: DeviceState) -> Plan:
+        if settings.member.plans_ahead and settings.calendar:
+            from peerwatt_agents.storage_plan import StoragePlan
+
+            return StoragePlan(settings.member, settings.calendar, first_slot, slots, state)
         return HomePlan(settings.member, settings.slot_minutes / 60, first_slot, slots, state)
 
     return Trader(config, saved, settings.partners, plan)

@@ -16,7 +16,10 @@ from peerwatt_schemas.closing import Outcome, Receipt, Verdict
 from peerwatt_schemas.config import ProcessConfig, RecorderSettings
 from peerwatt_schemas.messages import Clock, Message, Position, Status, Trade
 
-_SETTLEMENTS = {"bilateral": "peerwatt_observer.settlement"}
+_SETTLEMENTS = {
+    "bilateral": "peerwatt_observer.settlement",
+    "transactive": "peerwatt_observer.retail_settlement",
+}
 """By design. Each module has a class `Settlement`, made from the recorder's settings."""
 
 

@@ -81,6 +81,20 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "silent_slots": dict(
             ledger.rows("SELECT agent, count(*) FROM dispatch WHERE status = 'silent' GROUP BY 1")
         ),
+        "unmet_charging": [
+            {"agent": agent, "time": time, "missing_kwh": missing_kwh}
+            for agent, time, missing_kwh in ledger.rows(
+                """SELECT agent, time, value FROM figures JOIN slots USING (slot)
+                WHERE name = 'car_unmet_kwh' AND value > 0 ORDER BY slot, agent"""
+            )
+        ],
+        "notes": [
+            {"time": time, "note": note}
+            for time, note in ledger.rows(
+                "SELECT time, note FROM slots WHERE note IS NOT NULL AND problem IS NULL LIMIT ?",
+                _MAX_PROBLEMS,
+            )
+        ],
         "problems": problems(ledger),
         "messages": message_count(ledger),
         "rounds": {"median": statistics.median(rounds), "max": max(rounds)},

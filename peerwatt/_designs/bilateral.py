@@ -34,7 +34,10 @@ def parts(study: Study, ledger: str) -> Iterator[Part]:
     )
     for member in community.members:
         own = ProsumerSettings(
-            member=member, partners=partners(member.name), slot_minutes=community.slot_minutes
+            member=member,
+            partners=partners(member.name),
+            slot_minutes=community.slot_minutes,
+            calendar=community.calendar() if member.plans_ahead else None,
         )
         yield Part(member.name, "prosumer", own)
 

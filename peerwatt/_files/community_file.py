@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 
 from peerwatt._designs import design_of
 from peerwatt._files import cross_checks
+from peerwatt._files.device_checks import check_devices
 from peerwatt._files.grid_file import open_grid
 from peerwatt._files.mistakes import Mistakes, models_in, nearest
 from peerwatt._files.profiles import FileProfile, ProfileReader
@@ -74,6 +75,7 @@ def load(source: Source, *, slots: int | None = None, **overrides: str | None) -
     cross_checks.check_prices(data, mistakes)
     buses = cross_checks.place_members(data, grid, mistakes)
     if community is not None:
+        check_devices(community, mistakes)
         design_of(community).check(community, mistakes)
     mistakes.raise_any()
     assert community is not None

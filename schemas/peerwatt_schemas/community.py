@@ -11,6 +11,7 @@ from peerwatt_schemas.grid import GridSection
 from peerwatt_schemas.member import Member
 from peerwatt_schemas.profile import PriceProfile, Size
 from peerwatt_schemas.trading import Fees, Graph, TradingGraph
+from peerwatt_schemas.retail import Transactive
 
 Seconds = Annotated[float, Field(gt=0, strict=True)]
 
@@ -51,7 +52,7 @@ class Calendar(Record):
 class Market(Record):
     """The rules of trade."""
 
-    design: Literal["bilateral"] = "bilateral"
+    design: Literal["bilateral", "transactive"] = "bilateral"
     algorithm: Literal["admm", "rci", "rci-printed"] = "admm"
     graph: TradingGraph = Graph()
     """Which members trade with each other. All can trade with the external grid."""
@@ -80,6 +81,7 @@ class Community(Calendar):
     name: Name
     currency: Annotated[str, Field(pattern=r"^[A-Za-z€$£¥][A-Za-z€$£¥ ]{0,15}$")] = "EUR"
     market: Market = Market()
+    transactive: Transactive | None = None
     grid: GridSection | None = None
     external_grid: ExternalGrid
     members: Annotated[list[Member], Field(min_length=1, max_length=MAX_MEMBERS)]

@@ -1,13 +1,14 @@
 """What one process is given: its identity, its broker account, and its own part of the community."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from peerwatt_schemas.base import Name, Record
 from peerwatt_schemas.community import Calendar, ExternalGrid
 from peerwatt_schemas.grid import GridLayout, GridModel, GridRules
 from peerwatt_schemas.member import Member
+from peerwatt_schemas.retail import RetailTerms
 
 
 class Connection(Record):
@@ -52,6 +53,14 @@ class ProsumerSettings(Record):
     member: Member
     partners: dict[Name, Terms]
     slot_minutes: int
+    calendar: Calendar | None = None
+    """For a member that plans ahead: its cars come and go by the local clock."""
+
+    @model_validator(mode="after")
+    def _can_plan(self) -> Self:
+        if self.member.plans_ahead and self.calendar is None:
+            raise ValueError("expected a calendar, for a member with cars or a battery under market control")
+        return self
 
 
 class ExternalGridSettings(Record):
@@ -112,5 +121,6 @@ class RecorderSettings(Record):
     """Path of `run.sqlite`."""
     tariff: ExternalGrid
     fees: list[Fee] = Field(default_factory=list)
+    retail: RetailTerms | None = None
     patience_seconds: float = 30.0
     """How long a verdict waits for a missing position."""

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from peerwatt_schemas.base import Record
 from peerwatt_schemas.policy_rules import TariffRules, TracingRules
 
-PolicyName = Literal["nodal", "tariff", "tracing", "none"]
+PolicyName = Literal["nodal", "tariff", "tracing", "none", "adder"]
 
 
 class GridRules(Record):

@@ -1,10 +1,11 @@
 """A member's part of the community file. Only that member's process is given it."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from peerwatt_schemas.base import Name, Record
+from peerwatt_schemas.devices import Car, Forecast
 from peerwatt_schemas.profile import PowerProfile, Rate, SignedProfile, Size
 from peerwatt_schemas.trading import Preferences
 
@@ -30,6 +31,12 @@ class Battery(Record):
     soc_max: Share = 1.0
     charge_efficiency: Efficiency = 0.95
     discharge_efficiency: Efficiency = 0.95
+    control: Literal["self", "market"] | None = None
+    """`self` serves its own home first; `market` plans by prices. The default depends on the design."""
+    wear: Size = 0.0
+    """Cost of each kWh taken out of the cells."""
+    soc_end: Share | None = None
+    """The least charge that a plan leaves at the end of its window."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -37,6 +44,8 @@ class Battery(Record):
             raise ValueError(
                 f"expected soc_min ≤ soc ≤ soc_max, got {self.soc_min}, {self.soc} and {self.soc_max}"
             )
+        if self.soc_end is not None and not self.soc_min <= self.soc_end <= self.soc_max:
+            raise ValueError(f"expected soc_end between soc_min and soc_max, got {self.soc_end}")
         return self
 
 
@@ -55,6 +64,11 @@ class Member(Record):
     generator: PowerProfile | None = None
     """Available power."""
     battery: Battery | None = None
+    cars: Annotated[list[Car], Field(max_length=50)] = Field(default_factory=list)
+    aggregator: Name | None = None
+    """In the design `transactive`: whose customer it is."""
+    forecast: Forecast | None = None
+    """In the design `transactive`: what it plans with."""
     flexibility: Share = 0.0
     """The share of its deficit that it may do without."""
     cost: Quadratic = Quadratic()
@@ -64,6 +78,11 @@ class Member(Record):
     """Reactive power, positive when fed in."""
     power_factor: Annotated[float, Field(ge=-1, le=1, strict=True)] | None = None
     """Reactive power follows net power, with the same sign; with the opposite sign if this is negative."""
+
+    @property
+    def plans_ahead(self) -> bool:
+        """It has a device that moves energy between slots by their prices."""
+        return bool(self.cars) or (self.battery is not None and self.battery.control == "market")
 
     @model_validator(mode="after")
     def _usable_power_factor(self) -> Self:

@@ -8,7 +8,20 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AwareDatetime, Field, model_validator
 
-from peerwatt_schemas.base import MAX_WINDOW_SLOTS, Count, Name, Powers, Price, Prices, Record, Slots
+from peerwatt_schemas.base import (
+    MAX_MEMBERS,
+    MAX_WINDOW_SLOTS,
+    Count,
+    Name,
+    PowerKw,
+    Powers,
+    Price,
+    Prices,
+    Record,
+    Slots,
+)
+
+ByBus = Field(max_length=MAX_MEMBERS)
 
 
 def same_length(*lists: list[float] | list[int] | None) -> None:
@@ -77,6 +90,23 @@ class Estimate(Message):
         return self
 
 
+class BusSum(Record):
+    """The sum of an aggregator's customers at one bus, in each slot of their horizon."""
+
+    power_kw: Powers
+    reactive_kvar: Powers | None = None
+
+
+class BusSignal(Record):
+    """What an aggregator passes on to its customers at one bus."""
+
+    adder: Prices
+    """For each slot of their horizon."""
+    min_kw: PowerKw | None = None
+    """With `max_kw`: a cap on their sum in the first slot."""
+    max_kw: PowerKw | None = None
+
+
 class Report(Message):
     """A participant's net power, for the grid check."""
 
@@ -91,6 +121,8 @@ class Report(Message):
     """Reactive power that does not depend on `power_kw`."""
     kvar_per_kw: Annotated[float, Field(ge=-100, le=100)] = 0.0
     """Reactive power that does."""
+    buses: Annotated[dict[Count, BusSum], ByBus] | None = None
+    """From an aggregator, by position in the grid's list of buses."""
     unsettled: Slots = Field(default_factory=list)
     """Slots in which some partner's estimate still differs from the sender's."""
     disputed: list[Name] = Field(default_factory=list)
@@ -126,6 +158,8 @@ class Signal(Message):
     max_kw: Powers | None = None
     trade_tariffs: dict[Name, Prices] = Field(default_factory=dict)
     """Per kWh traded with the named partner, in either direction."""
+    buses: Annotated[dict[Count, BusSignal], ByBus] | None = None
+    """For an aggregator."""
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:

@@ -36,6 +36,17 @@ ROLES = {
     "coordinator": RoleKind(
         "peerwatt_coordinator.steward", ("status", "report", "receipt"), ("clock", "signal", "verdict")
     ),
+    "home": RoleKind("peerwatt_agents.home", ("clock", "offer", "outcome"), ("schedule", "position")),
+    "aggregator": RoleKind(
+        "peerwatt_agents.aggregator",
+        ("clock", "schedule", "signal", "request", "outcome"),
+        ("offer", "report", "concession", "position"),
+    ),
+    "grid-operator": RoleKind(
+        "peerwatt_coordinator.grid_operator",
+        ("status", "report", "concession", "receipt"),
+        ("clock", "signal", "request", "verdict"),
+    ),
     "recorder": RoleKind(
         "peerwatt_observer.recorder",
         ("clock", "status", "position", "verdict"),

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 from peerwatt_schemas.base import COORDINATOR, RECORDER
 from peerwatt_schemas.closing import Outcome, Receipt, Verdict
 from peerwatt_schemas.messages import Clock, Estimate, Message, Position, Report, Signal, Status
+from peerwatt_schemas.schedules import Concession, Offer, Request, Schedule
 
 NAMED = "+"
 """The name is a level of the topic."""
@@ -41,6 +42,10 @@ CHANNELS = {
         Channel(Verdict, COORDINATOR, RECORDER, max_bytes=MAX_PAYLOAD_BYTES),
         Channel(Outcome, RECORDER, NAMED, qos=1, max_bytes=MAX_PAYLOAD_BYTES),
         Channel(Receipt, RECORDER, COORDINATOR),
+        Channel(Offer, NAMED, NAMED),
+        Channel(Schedule, NAMED, NAMED),
+        Channel(Request, COORDINATOR, NAMED, max_bytes=2**24),
+        Channel(Concession, NAMED, COORDINATOR, max_bytes=2**24),
     )
 }
 

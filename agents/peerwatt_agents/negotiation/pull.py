@@ -39,6 +39,10 @@ class Pull:
         self._slopes[:-1] = selling
         self._slopes[1:] += buying
 
+    def corners(self) -> tuple[Floats, Floats]:
+        """The marginal costs at which the curve bends, in rising order, and the total at each."""
+        return self._knots, self._total_kw
+
     def trades_kw(self, marginal: Floats) -> Floats:
         sold = self.sell_slope * np.maximum(self.sell_below - marginal, 0.0)
         return sold - self.buy_slope * np.maximum(marginal - self.buy_above, 0.0)
