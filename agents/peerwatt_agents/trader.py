@@ -51,13 +51,15 @@ class Trader(Attendant):
         self, config: ProcessConfig, saved: str | None, partners: Mapping[str, Terms], planner: Planner
     ) -> None:
         super().__init__(config, saved)
-        self._terms = partners
+        self._terms = self._standing_terms = partners
         self._planner = planner
         self._reported: tuple[int, bool, Floats] | None = None
         self._slot_hours = 0.0
 
     def begin(self, clock: Clock, state: DeviceState) -> None:
         plan = self._planner(clock.first_slot, clock.slots, state)
+        guests = {name: Terms() for name in clock.guests or () if name != self.name}
+        self._terms = {**self._standing_terms, **guests}
         last = getattr(self, "_book", None)
         self._book = Book(clock, plan.stance, self._partners(plan, clock.slots), self.life, last)
         self._plan, self._slot_hours = plan, clock.slot_minutes / 60

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from peerwatt_broker import children
 from peerwatt_broker.accounts import Account
-from peerwatt_broker.mosquitto import find_mosquitto, write_configuration
+from peerwatt_broker.mosquitto import TlsListener, find_mosquitto, write_configuration
 from peerwatt_broker.storage import write_atomically
 from peerwatt_schemas.errors import RunError
 
@@ -26,7 +26,14 @@ def free_port() -> int:
 class LocalBroker:
     """Mosquitto when it is installed, else the embedded amqtt."""
 
-    def __init__(self, folder: Path, accounts: Sequence[Account], log: Path, port: int | None = None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        accounts: Sequence[Account],
+        log: Path,
+        port: int | None = None,
+        outside: TlsListener | None = None,
+    ) -> None:
         self.host, self.port = LOOPBACK, port or free_port()
         children.allow_many_files()
         program = find_mosquitto()
@@ -34,7 +41,7 @@ class LocalBroker:
         arguments: list[str | Path]
         if program:
             module = "peerwatt_broker.lifeline"
-            arguments = [program, "-c", write_configuration(folder, accounts, self.host, self.port)]
+            arguments = [program, "-c", write_configuration(folder, accounts, self.host, self.port, outside)]
         else:
             module = "peerwatt_broker.embedded"
             arguments = [folder / "accounts.json", str(self.port)]

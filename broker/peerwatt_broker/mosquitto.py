@@ -4,12 +4,22 @@ import os
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from peerwatt_broker.accounts import Account, acl_file, password_file
 from peerwatt_broker.storage import write_atomically
 from peerwatt_schemas.topics import MAX_PAYLOAD_BYTES
 
 _SBIN = ("/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin")
+
+
+class TlsListener(NamedTuple):
+    """Where outside agents connect."""
+
+    address: str
+    port: int
+    certificate: Path
+    key: Path
 
 
 def find_mosquitto() -> str | None:
@@ -25,7 +35,9 @@ def write_accounts(folder: Path, accounts: Sequence[Account]) -> None:
     write_atomically(folder / "acl", acl_file(accounts))
 
 
-def write_configuration(folder: Path, accounts: Sequence[Account], host: str, port: int) -> Path:
+def write_configuration(
+    folder: Path, accounts: Sequence[Account], host: str, port: int, outside: TlsListener | None = None
+) -> Path:
     write_accounts(folder, accounts)
     settings = [
         f"listener {port} {host}",
@@ -41,6 +53,14 @@ def write_configuration(folder: Path, accounts: Sequence[Account], host: str, po
         "persistence false",
         "log_dest stderr",
     ]
+    if outside:
+        settings += [
+            f"listener {outside.port} {outside.address}",
+            "use_username_as_clientid true",
+            f"certfile {outside.certificate}",
+            f"keyfile {outside.key}",
+            f"pid_file {folder / 'mosquitto.pid'}",
+        ]
     if os.geteuid() == 0:
         # Otherwise it changes user first, and then cannot read its own password file.
         settings.append("user root")

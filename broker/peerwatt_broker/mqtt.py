@@ -10,6 +10,7 @@ import secrets
 import select
 import selectors
 import socket
+import ssl
 import time
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -18,6 +19,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
+from peerwatt_broker.login import distrust, log_in, refusal
 from peerwatt_broker.node import Node
 from peerwatt_broker.wire import Packet
 from peerwatt_schemas.config import Connection
@@ -56,8 +58,7 @@ class _Session:
         self._refusal: str | None = None
         self._warned = False
         self._client = client = Client(CallbackAPIVersion.VERSION2, f"{node.config.community}.{node.name}")
-        if self.broker.username is not None:
-            client.username_pw_set(self.broker.username, self.broker.password)
+        log_in(client, self.broker)
         client.will_set(*node.status("offline"))
         client.max_queued_messages_set(10_000)
         client.on_connect = self._on_connect
@@ -78,7 +79,9 @@ class _Session:
         waiting.register(self._socket, select.POLLIN)
         for _ in range(_MAX_DRAIN):
             self._client.loop_read()
-            if self._socket is None or not waiting.poll(0):
+            # TLS may hold bytes that it has read already, and which `poll` no longer sees.
+            held = isinstance(self._socket, ssl.SSLSocket) and self._socket.pending()
+            if self._socket is None or not (held or waiting.poll(0)):
                 return
 
     def advance(self) -> None:
@@ -114,6 +117,9 @@ class _Session:
         self._retry_at = moment + _RECONNECT_SECONDS
         try:
             self._client.connect(self.broker.host, self.broker.port, _KEEPALIVE_SECONDS)
+        except ssl.SSLCertVerificationError as error:
+            self._refusal = distrust(error)
+            return
         except OSError as error:
             if not self._warned:
                 where = f"{self.broker.host}:{self.broker.port}"
@@ -144,7 +150,7 @@ class _Session:
             self._warned = False
             client.subscribe([(pattern, 1) for pattern in self.node.subscriptions])
         elif reason != "Server unavailable":
-            self._refusal = f"refused {self.broker.username or 'an anonymous client'}: {reason}"
+            self._refusal = refusal(self.broker, reason)
 
     def _on_subscribe(
         self, _client: Client, _data: Any, _id: int, codes: list[ReasonCode], _props: Any
@@ -155,7 +161,7 @@ class _Session:
         if denied:
             self._refusal = f"does not let {self.node.name} read {', '.join(denied)}"
             return
-        self.ready = True
+        self.ready = self.node.online = True
         self._publish([self.node.status("online")])
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
@@ -165,7 +171,7 @@ class _Session:
     def _on_close(self, *_: Any) -> None:
         if self._socket is not None:
             self._selector.unregister(self._socket)
-        self._socket, self.ready = None, False
+        self._socket, self.ready, self.node.online = None, False, False
 
 
 def probe(broker: Connection, community: str) -> None:
@@ -173,8 +179,7 @@ def probe(broker: Connection, community: str) -> None:
     topic = f"{Topics(community).root}probe/{secrets.token_hex(8)}"
     heard: list[Any] = []
     client = Client(CallbackAPIVersion.VERSION2)
-    if broker.username is not None:
-        client.username_pw_set(broker.username, broker.password)
+    log_in(client, broker)
     client.on_connect = lambda *event: (
         heard.append(event[3]) if event[3].is_failure else client.subscribe(topic)
     )

@@ -24,6 +24,8 @@ class Node:
         self.config = config
         self.name = config.name
         self.storage = storage
+        self.online = False
+        """Kept by the MQTT driver, for health checks."""
         self._kind = ROLES[config.role]
         self._wire = Wire(config)
         self._complaints: set[tuple[str, str]] = set()

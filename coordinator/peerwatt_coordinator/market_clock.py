@@ -1,6 +1,7 @@
 """The coordinator's role: it opens each window, and closes it exactly once.
 
-waiting  until every process is online, or the others have waited long enough.
+waiting  until every process is online, or the others have waited long enough. With a pace, also
+         between windows, until the next is due.
 open     participants negotiate and report; the clearing steers. Ends when all is settled, or at the deadline.
 closing  participants stop and send final reports. If those no longer pass, the window reopens under a new
          revision; past the deadline it closes regardless.
@@ -11,13 +12,16 @@ again under a new window number, so nothing said in the old window can be mistak
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, Literal
 
 from pydantic import Field
 
 from peerwatt_broker.role import REPEAT_SECONDS, Effect, Refused, Role, Save, Send
 from peerwatt_coordinator.clearing import Clearing, Standing
+from peerwatt_coordinator.guests import Guests
 from peerwatt_coordinator.roster import Roster
+from peerwatt_schemas.admission import OPERATOR, Admission, GuestList
 from peerwatt_schemas.base import RECORDER, Record
 from peerwatt_schemas.closing import Receipt, Verdict
 from peerwatt_schemas.config import CoordinatorSettings, ProcessConfig
@@ -35,12 +39,21 @@ class _Memory(Record):
     next_slot: int = 0
     last_kw: dict[str, float] = Field(default_factory=dict)
     verdict: Verdict | None = None
+    guests: Guests = Guests()
+    epoch: float | None = None
+    """With a pace: when slot 0 was due."""
 
 
 class MarketClock(Role):
     def __init__(
-        self, config: ProcessConfig, saved: str | None, settings: CoordinatorSettings, clearing: Clearing
+        self,
+        config: ProcessConfig,
+        saved: str | None,
+        settings: CoordinatorSettings,
+        clearing: Clearing,
+        reseat: Callable[[CoordinatorSettings], Clearing] | None = None,
     ) -> None:
+        """`reseat` makes the clearing for another set of seats. A design without it takes no guests."""
         super().__init__(config.name)
         self._run = config.run
         self._settings = settings
@@ -63,18 +76,32 @@ class MarketClock(Role):
         self._repeat_at = self._progress_at = -math.inf
         self._settled_slots = -1
         self._effects: list[Effect] = []
+        self._reseat = reseat
+        self._resting = False
+        if memory.guests.seated:
+            self._seat_guests()
+
+    @property
+    def _slots_left(self) -> int:
+        """A community that has had a guest outlasts its calendar."""
+        if self._memory.guests.seq:
+            return self._settings.window_slots
+        return self._settings.calendar.slots - self._memory.next_slot
 
     @property
     def _slots(self) -> int:
-        left = self._settings.calendar.slots - self._memory.next_slot
-        return max(1, min(self._settings.window_slots, left))
+        return max(1, min(self._settings.window_slots, self._slots_left))
 
     def receive(self, sender: str, message: Message, now: float) -> None:
         if isinstance(message, Receipt):
             self._booked |= message.run == self._run and message.next_slot > self._memory.next_slot
         elif isinstance(message, Status):
-            if message.run == self._run and (sender in self._roster or sender == RECORDER):
+            known = sender in self._roster or sender == RECORDER or self._memory.guests.invites(sender)
+            if message.run == self._run and known:
                 self._note_status(sender, message, now)
+        elif isinstance(message, GuestList):
+            if message.run == self._run:
+                self._note_guests(message)
         elif isinstance(message, Report):
             self._note_report(sender, message, now)
 
@@ -89,14 +116,35 @@ class MarketClock(Role):
         effects, self._effects = self._effects, []
         return effects
 
+    def _note_guests(self, guests: GuestList) -> None:
+        if self._reseat is None or self._settings.pace is None or self._phase == "finished":
+            raise Refused("this market takes no guests")
+        if guests.seq > self._memory.guests.seq:
+            before = self._memory.guests.invited
+            self._remember(guests=self._memory.guests.following(guests, self._settings))
+            self._online -= {seat.name for seat in before if seat not in guests.seats}
+            revoked = self._memory.guests.revoked
+            for name in revoked:
+                self._roster.expel(name)
+            if self._phase in ("open", "closing") and not revoked <= self._roster.absent:
+                self._roster.absent |= revoked
+                self._reopen(self._roster.absent)
+        self._effects.append(Send(Admission(run=self._run, seq=self._memory.guests.seq), OPERATOR))
+
+    def _seat_guests(self) -> None:
+        seats = [*self._settings.seats, *self._memory.guests.seated]
+        self._roster.reseat(seat.name for seat in seats)
+        if self._reseat:
+            self._clearing = self._reseat(self._settings.model_copy(update={"seats": seats}))
+
     def _note_status(self, sender: str, status: Status, now: float) -> None:
         if status.state != "online":
             self._online.discard(sender)
             return
-        if self._phase == "waiting" and sender not in self._online:
+        if self._phase == "waiting" and not self._resting and sender not in self._online:
             self._phase_ends = math.inf
         self._online.add(sender)
-        if sender in self._roster:
+        if sender in self._roster and sender not in self._memory.guests.revoked:
             self._roster.heard(sender, now)
 
     def _note_report(self, sender: str, report: Report, now: float) -> None:
@@ -114,10 +162,15 @@ class MarketClock(Role):
             self._news = True
 
     def _while_waiting(self, now: float) -> None:
+        if self._resting:
+            if now >= self._phase_ends:
+                self._roster.absent = self._roster.silent(now)
+                self._open_window(now)
+            return
         if self._phase_ends == math.inf:
             self._phase_ends = now + _JOIN_SILENCES * self._settings.silence_seconds
-        everyone = len(self._online) > len(self._roster.names)
-        if everyone or now >= self._phase_ends or self._memory.next_slot >= self._settings.calendar.slots:
+        everyone = self._online >= {RECORDER, *(seat.name for seat in self._settings.seats)}
+        if everyone or now >= self._phase_ends or self._slots_left <= 0:
             self._roster.absent = set(self._roster.names) - self._online
             self._open_window(now)
 
@@ -149,7 +202,9 @@ class MarketClock(Role):
             for name, ruling in verdict.members.items():
                 self._roster.last_kw[name] = ruling.power_kw[-1]
             next_slot = verdict.first_slot + len(verdict.times)
-            self._memory = _Memory(window=verdict.window, next_slot=next_slot, last_kw=self._roster.last_kw)
+            self._memory = self._memory.model_copy(
+                update={"next_slot": next_slot, "last_kw": dict(self._roster.last_kw), "verdict": None}
+            )
             self._booked = False
             self._roster.excuse(now)
             self._roster.absent = self._roster.silent(now)
@@ -159,11 +214,32 @@ class MarketClock(Role):
         # The clock is repeated until all have left, in case one of them missed it.
         self.finished = not self._online or now >= self._phase_ends
 
+    def _due(self, now: float) -> float:
+        """When the next window opens. In real time, that is the start of its first slot."""
+        pace, calendar = self._settings.pace, self._settings.calendar
+        if pace is None or self._slots_left <= 0:
+            return now
+        elapsed = self._memory.next_slot * calendar.slot_minutes * 60 / pace
+        epoch = self._memory.epoch
+        if epoch is None:
+            epoch = calendar.time(0).timestamp() if pace == 1 else now - elapsed
+            self._remember(epoch=epoch)
+        return epoch + elapsed
+
     def _open_window(self, now: float) -> None:
-        self._remember(window=self._memory.window + 1)
         self._revision = 0
         self._reports, self._signals = {}, {}
-        if self._memory.next_slot >= self._settings.calendar.slots:
+        due = self._due(now)
+        self._resting = now < due
+        if self._resting:
+            self._remember()
+            self._enter("waiting", due)
+            return
+        before, guests = self._memory.guests, self._memory.guests.reseated(self._online)
+        self._remember(window=self._memory.window + 1, guests=guests)
+        if guests.seated != before.seated:
+            self._seat_guests()
+        if self._slots_left <= 0:
             self._enter("finished", now + _FAREWELL_SECONDS)
             self._repeat(now)
             return
@@ -182,7 +258,9 @@ class MarketClock(Role):
         self._news = True
         self._enter("open", self._deadline)
 
-    def _enter(self, phase: Literal["open", "closing", "booking", "finished"], ends: float) -> None:
+    def _enter(
+        self, phase: Literal["waiting", "open", "closing", "booking", "finished"], ends: float
+    ) -> None:
         self._phase, self._phase_ends, self._repeat_at = phase, ends, -math.inf
 
     def _has_answered(self, name: str) -> bool:
@@ -231,6 +309,9 @@ class MarketClock(Role):
     def _repeat(self, now: float) -> None:
         self._repeat_at = now + REPEAT_SECONDS
         settings, memory = self._settings, self._memory
+        if self._resting:
+            # Everyone answers a waiting clock, so between windows it beats no faster than it must.
+            self._repeat_at = now + settings.silence_seconds / 3
         clock = Clock(
             run=self._run,
             phase="closing" if self._phase == "booking" else self._phase,
@@ -243,6 +324,7 @@ class MarketClock(Role):
             algorithm=settings.algorithm,
             reference_price=settings.reference_price,
             absent=sorted(self._roster.absent),
+            guests=[seat.name for seat in memory.guests.seated] or None,
         )
         self._effects.append(Send(clock))
         if memory.verdict:

@@ -20,6 +20,18 @@ class Roster:
     def present(self) -> list[str]:
         return [name for name in self.names if name not in self.absent]
 
+    def reseat(self, names: Iterable[str]) -> None:
+        """A newcomer counts as present. Whoever has left is forgotten."""
+        self.names = list(names)
+        self._heard_at = {name: self._heard_at.get(name, -float("inf")) for name in self.names}
+        self.last_kw = {name: power for name, power in self.last_kw.items() if name in self}
+        self.absent &= set(self.names)
+
+    def expel(self, name: str) -> None:
+        """Silent from now on, and with no power to answer for."""
+        self._heard_at[name] = -float("inf")
+        self.last_kw.pop(name, None)
+
     def heard(self, name: str, now: float) -> None:
         self._heard_at[name] = now
 

@@ -98,4 +98,4 @@ class Steward:
 
 def create(config: ProcessConfig, saved: str | None) -> MarketClock:
     settings = CoordinatorSettings.model_validate(config.settings)
-    return MarketClock(config, saved, settings, Steward(settings))
+    return MarketClock(config, saved, settings, Steward(settings), reseat=Steward)

@@ -11,9 +11,10 @@ from peerwatt_broker.role import Effect, Refused, Role, Send
 from peerwatt_observer.booking import Booking
 from peerwatt_observer.ledger import Ledger
 from peerwatt_observer.trace_writer import TraceWriter
+from peerwatt_schemas.admission import GuestList
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
 from peerwatt_schemas.closing import Outcome, Receipt, Verdict
-from peerwatt_schemas.config import ProcessConfig, RecorderSettings
+from peerwatt_schemas.config import ProcessConfig, RecorderSettings, Seat
 from peerwatt_schemas.messages import Clock, Message, Position, Status, Trade
 
 _SETTLEMENTS = {
@@ -37,12 +38,17 @@ class Recorder(Role):
         self._settlement: Settles = importlib.import_module(_SETTLEMENTS[settings.about.design]).Settlement(
             settings
         )
-        self._seated = {seat.name for seat in settings.about.seats}
+        self._about = settings.about
+        self._seated: dict[str, Seat] = {}
+        self._guests: set[str] = set()
         self._positions: dict[str, Position] = {}
         self._verdict: Verdict | None = None
         self._book_by = math.inf
         self._effects: list[Effect] = []
-        ledger.put(about=settings.about.model_dump(mode="json"))
+        # The ledger knows the guests from before a restart.
+        self._seat(
+            [*settings.about.seats, *map(Seat.model_validate, ledger.get("about", {}).get("seats", []))]
+        )
 
     def overhear(self, topic: str, payload: bytes, now: float) -> None:
         self._trace.add(topic, payload, now)
@@ -52,12 +58,21 @@ class Recorder(Role):
             self._note_position(sender, message)
         elif isinstance(message, Verdict):
             self._note_verdict(message, now)
+        elif isinstance(message, GuestList) and message.run == self._run:
+            self._seat(message.seats)
+            invited = {seat.name for seat in message.seats}
+            for name in self._guests - invited:
+                # A revoked account cannot even leave its will.
+                self._ledger.note_presence(name, "offline", now)
+            self._guests = invited
         elif isinstance(message, Status) and message.run == self._run:
             if sender == COORDINATOR and message.settled_slots is not None:
                 self._ledger.put(settled_slots=message.settled_slots)
             self._ledger.note_presence(sender, message.state, now)
         elif isinstance(message, Clock) and message.run == self._run:
             self.finished |= message.phase == "finished"
+            if newcomers := [Seat(name=name) for name in message.guests or () if name not in self._seated]:
+                self._seat(newcomers)
             if message.phase == "waiting":
                 self._effects.append(Send(Status(run=self._run, state="online")))
 
@@ -67,7 +82,9 @@ class Recorder(Role):
             positions = {
                 name: each for name, each in self._positions.items() if (each.window, each.revision) == key
             }
-            awaited = self._seated & {*self._verdict.members, EXTERNAL_GRID} - set(self._verdict.absent)
+            awaited = self._seated.keys() & {*self._verdict.members, EXTERNAL_GRID} - set(
+                self._verdict.absent
+            )
             if awaited <= positions.keys() or now >= self._book_by:
                 self._book(self._verdict, positions)
         if now >= self._trace.flush_at:
@@ -79,6 +96,12 @@ class Recorder(Role):
     def close(self) -> None:
         self._trace.flush()
         self._ledger.close()
+
+    def _seat(self, seats: list[Seat]) -> None:
+        """A guest stays in the books after it has left."""
+        self._seated |= {seat.name: seat for seat in seats}
+        about = self._about.model_copy(update={"seats": list(self._seated.values())})
+        self._ledger.put(about=about.model_dump(mode="json"))
 
     def _note_position(self, sender: str, position: Position) -> None:
         if sender not in self._seated:

@@ -18,6 +18,9 @@ class Connection(Record):
     port: int
     username: str | None = None
     password: str | None = Field(default=None, repr=False)
+    tls: bool = False
+    ca_certificate: str | None = Field(default=None, repr=False)
+    """PEM. With `tls`, the only authority to trust; left out, the system's are trusted."""
 
 
 class ProcessConfig(Record):
@@ -91,6 +94,8 @@ class CoordinatorSettings(Record):
     seats: list[Seat]
     grid: GridModel | None = None
     rules: GridRules = GridRules()
+    pace: float | None = None
+    """Market time for each unit of wall time. None: a window opens as soon as the last has closed."""
 
 
 class Fee(Record):

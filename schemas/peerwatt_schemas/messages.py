@@ -56,6 +56,8 @@ class Clock(Message):
     """A typical price, from which a cold negotiation starts."""
     absent: list[Name] = Field(default_factory=list)
     """Who takes no part at this revision."""
+    guests: list[Name] | None = None
+    """The outside agents that have a seat in this window. Everyone may trade with them."""
 
 
 class Status(Message):

@@ -34,7 +34,9 @@ ROLES = {
     "manager": _trader("peerwatt_agents.manager"),
     "external-grid": _trader("peerwatt_agents.external_grid"),
     "coordinator": RoleKind(
-        "peerwatt_coordinator.steward", ("status", "report", "receipt"), ("clock", "signal", "verdict")
+        "peerwatt_coordinator.steward",
+        ("status", "report", "receipt", "guests"),
+        ("clock", "signal", "verdict", "admission"),
     ),
     "home": RoleKind("peerwatt_agents.home", ("clock", "offer", "outcome"), ("schedule", "position")),
     "aggregator": RoleKind(
@@ -49,7 +51,7 @@ ROLES = {
     ),
     "recorder": RoleKind(
         "peerwatt_observer.recorder",
-        ("clock", "status", "position", "verdict"),
+        ("clock", "status", "position", "verdict", "guests"),
         ("outcome", "receipt"),
         overhears=True,
     ),

@@ -7,6 +7,7 @@ or a level of its own, so the broker's ACL proves who spoke.
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from peerwatt_schemas.admission import OPERATOR, Admission, GuestList
 from peerwatt_schemas.base import COORDINATOR, RECORDER
 from peerwatt_schemas.closing import Outcome, Receipt, Verdict
 from peerwatt_schemas.messages import Clock, Estimate, Message, Position, Report, Signal, Status
@@ -33,6 +34,8 @@ class Channel:
 CHANNELS = {
     channel.model.kind: channel
     for channel in (
+        Channel(GuestList, OPERATOR, COORDINATOR, qos=1, retain=True),
+        Channel(Admission, COORDINATOR, OPERATOR),
         Channel(Clock, COORDINATOR, EVERYONE, qos=1, retain=True),
         Channel(Status, NAMED, EVERYONE, qos=1, retain=True, max_bytes=1024),
         Channel(Estimate, NAMED, NAMED, max_bytes=2**18),
