@@ -30,7 +30,7 @@ class RunFolder:
             raise InputError(f"cannot make the results folder {error.filename}: {error.strerror}") from None
         folder = cls(path, run or secrets.token_hex(8))
         with Ledger(folder.ledger, writable=True) as ledger:
-            ledger.put(run=folder.run, fingerprint=study.fingerprint)
+            ledger.put(run=folder.run, fingerprint=study.fingerprint, source=study.source)
         return folder
 
     def state_of(self, name: str) -> Path:

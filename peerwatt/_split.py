@@ -2,18 +2,28 @@
 
 from peerwatt._designs import design_of
 from peerwatt._study import Study
+from peerwatt_broker.keys import deal
 from peerwatt_schemas.config import ProcessConfig
 
 
 def split(study: Study, run: str, ledger: str) -> list[ProcessConfig]:
     """Each holds its own part alone. The caller adds the broker and the folder."""
+    community = study.community
+    parts = list(design_of(community).parts(study, ledger))
+    recording = {
+        "roles": {part.name: part.role for part in parts},
+        "keep_trace_hours": community.keep_trace_hours,
+    }
+    keyrings = deal(part.name for part in parts) if community.privacy == "sealed" else {}
     return [
         ProcessConfig(
             community=study.community.name,
             run=run,
             name=part.name,
             role=part.role,
-            settings=part.settings.model_dump(mode="json", exclude_defaults=True),
+            settings=part.settings.model_dump(mode="json", exclude_defaults=True)
+            | (recording if part.role == "recorder" else {}),
+            keyring=keyrings.get(part.name),
         )
-        for part in design_of(study.community).parts(study, ledger)
+        for part in parts
     ]

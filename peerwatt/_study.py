@@ -18,6 +18,8 @@ class Study:
     """Each member's position in the grid's list of buses."""
     folder: Path
     """Where the file's relative paths start."""
+    source: str | None = None
+    """How to load it again: the name of a bundled community, or an absolute path."""
 
     @property
     def fingerprint(self) -> str:

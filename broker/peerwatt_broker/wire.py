@@ -5,9 +5,10 @@ from typing import Literal, NamedTuple
 from pydantic import ValidationError
 
 from peerwatt_broker.role import Refused
+from peerwatt_schemas.base import COORDINATOR
 from peerwatt_schemas.config import ProcessConfig
 from peerwatt_schemas.messages import Message
-from peerwatt_schemas.topics import CHANNELS, Address, Topics
+from peerwatt_schemas.topics import CHANNELS, EVERYONE, NAMED, Address, Topics
 
 
 class Packet(NamedTuple):
@@ -25,16 +26,31 @@ class Wire:
     def __init__(self, config: ProcessConfig) -> None:
         self.topics = Topics(config.community)
         self._name = config.name
+        self._seal = None
+        if config.keyring is not None:
+            # Only a sealed community pays for loading the ciphers.
+            from peerwatt_broker.seal import Seal
+
+            self._seal = Seal(config.keyring, config.run)
 
     def encode(self, message: Message, to: str) -> Packet:
         channel = CHANNELS[message.kind]
         payload = message.__pydantic_serializer__.to_json(message, exclude_none=True)
-        return Packet(self.topics.of(message.kind, self._name, to), payload, channel.qos, channel.retain)
+        topic = self.topics.of(message.kind, self._name, to)
+        if self._seal and channel.receiver != EVERYONE:
+            payload = self._seal.close(topic, to if channel.receiver == NAMED else channel.receiver, payload)
+        elif self._seal and channel.sender == COORDINATOR:
+            payload = self._seal.sign(topic, payload)
+        return Packet(topic, payload, channel.qos, channel.retain)
 
     def decode(self, address: Address, payload: bytes) -> Message:
         channel = CHANNELS[address.kind]
         if len(payload) > channel.max_bytes:
             raise Refused(f"it is over the limit of {channel.max_bytes} bytes")
+        if self._seal and channel.receiver != EVERYONE:
+            payload = self._seal.open(self.topics.of(*address), address.sender, payload)
+        elif self._seal and channel.sender == COORDINATOR:
+            payload = self._seal.verify(self.topics.of(*address), payload)
         try:
             return channel.model.model_validate_json(payload)
         except ValidationError as error:

@@ -65,6 +65,8 @@ class Ledger:
         except sqlite3.DatabaseError as error:
             raise InputError(f"{self.path} cannot be read as a ledger: {error}") from None
         if found == 0 and self._writable:
+            # With the default of 4 kB, a fifth of the trace's pages is left empty.
+            self.db.execute("PRAGMA page_size = 16384")
             self.db.executescript(f"BEGIN IMMEDIATE; {_TABLES} PRAGMA user_version = {FORMAT}; COMMIT;")
         elif found != FORMAT:
             raise InputError(

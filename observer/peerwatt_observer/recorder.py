@@ -34,7 +34,8 @@ class Recorder(Role):
         self._run = config.run
         self._patience_seconds = settings.patience_seconds
         self._ledger = ledger
-        self._trace = TraceWriter(ledger)
+        self._trace = TraceWriter(ledger, settings.keep_trace_hours)
+        ledger.put(roles=settings.roles)
         self._settlement: Settles = importlib.import_module(_SETTLEMENTS[settings.about.design]).Settlement(
             settings
         )

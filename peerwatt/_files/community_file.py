@@ -79,7 +79,8 @@ def load(source: Source, *, slots: int | None = None, **overrides: str | None) -
         design_of(community).check(community, mistakes)
     mistakes.raise_any()
     assert community is not None
-    return Study(community, grid, buses, folder)
+    origin = None if document is None else folder.name if folder.parent == BUNDLED else str(path.absolute())
+    return Study(community, grid, buses, folder, origin)
 
 
 def _override(

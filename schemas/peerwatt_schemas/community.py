@@ -80,6 +80,10 @@ class Community(Calendar):
     format: Literal[1]
     name: Name
     currency: Annotated[str, Field(pattern=r"^[A-Za-z€$£¥][A-Za-z€$£¥ ]{0,15}$")] = "EUR"
+    privacy: Literal["open", "sealed"] = "open"
+    """`sealed` encrypts and authenticates each private message for its receiver alone."""
+    keep_trace_hours: Size | None = None
+    """How long the recorder keeps a message. By default for ever; 0 keeps none."""
     market: Market = Market()
     transactive: Transactive | None = None
     grid: GridSection | None = None

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from peerwatt_schemas.base import Name, Record
 from peerwatt_schemas.community import Calendar, ExternalGrid
 from peerwatt_schemas.grid import GridLayout, GridModel, GridRules
+from peerwatt_schemas.keyring import Keyring
 from peerwatt_schemas.member import Member
 from peerwatt_schemas.retail import RetailTerms
 
@@ -31,6 +32,8 @@ class ProcessConfig(Record):
     run: Name
     name: Name
     role: str
+    keyring: Keyring | None = None
+    """Given if the community is sealed."""
     settings: dict[str, Any]
     broker: Connection | None = None
     folder: str | None = None
@@ -124,6 +127,9 @@ class RecorderSettings(Record):
     about: About
     ledger: str
     """Path of `run.sqlite`."""
+    keep_trace_hours: float | None = None
+    roles: dict[Name, str] = Field(default_factory=dict)
+    """Of every process. The audit takes its viewpoints from these."""
     tariff: ExternalGrid
     fees: list[Fee] = Field(default_factory=list)
     retail: RetailTerms | None = None
