@@ -1,0 +1,24 @@
+"""What a member of a day-ahead market owns, and its best answer to prices (Yu et al., section 3.1.1)."""
+
+from peerwatt_agents.assets.asset import Asset, Call
+from peerwatt_agents.assets.consumer import Consumer
+from peerwatt_agents.assets.renewable import Renewable, is_renewable
+from peerwatt_agents.attendant import DeviceState
+from peerwatt_schemas.auction_config import BidderSettings
+
+__all__ = ["Asset", "Call", "asset_for"]
+
+
+def asset_for(settings: BidderSettings, first_slot: int, slots: int, state: DeviceState) -> Asset:
+    member = settings.member
+    if member.load is not None:
+        return Consumer(settings, first_slot, slots)
+    if is_renewable(member):
+        return Renewable(settings, first_slot, slots)
+    # Imported late: only these two need a solver.
+    from peerwatt_agents.assets.plant import Plant
+    from peerwatt_agents.assets.store import Store
+
+    if member.battery is not None:
+        return Store(settings, member.battery, first_slot, slots, state)
+    return Plant(settings, first_slot, slots, state)

@@ -1,0 +1,1 @@
+"""The coordinator of design `day-ahead`: it clears a whole day with the members, by ADMM."""
