@@ -52,11 +52,24 @@ class Results:
         """What each agent pays; negative if it is paid."""
         return self._table("bills")
 
+    @cached_property
+    def prices(self) -> "DataFrame":
+        """Of a day-ahead market: each member's nodal price and its parts, in every slot."""
+        return self._table("prices")
+
+    @cached_property
+    def market(self) -> "DataFrame":
+        """Of a day-ahead market: the price of each product, and the emissions, in every slot."""
+        return self._table("market")
+
     def _table(self, name: str) -> "DataFrame":
         import pandas
 
+        if not (self.folder / f"{name}.csv").is_file():
+            raise InputError(f"{self.folder}, a run of design {self.summary['design']}, has no {name}.csv")
+
         # A member may well be called 007 or NA.
-        names = dict.fromkeys(("agent", "seller", "buyer"), str)
+        names = dict.fromkeys(("agent", "seller", "buyer", "bus"), str)
         table = pandas.read_csv(
             self.folder / f"{name}.csv", dtype=names, keep_default_na=False, na_values=[""]
         )

@@ -68,6 +68,13 @@ def _figures(summary: dict[str, Any]) -> Table:
     if summary["savings"] is not None:
         table.add_row("Savings against no market", f"{summary['savings']:,.2f} {currency}")
     table.add_row("Curtailed", f"{summary['curtailed_kwh']:,.1f} kWh")
+    if summary.get("mean_energy_price") is not None:
+        table.add_row("Mean energy price", f"{summary['mean_energy_price']:.4g} {currency}/kWh")
+        carbon = f"{summary['carbon_price']:.4g} {currency}/kg"
+        table.add_row("Emissions", f"{summary['emissions_kg']:,.0f} kg, at {carbon}")
+        table.add_row("Lost load", f"{summary['lost_load_kwh']:,.1f} kWh")
+    if summary.get("max_dc_loading_percent") is not None:
+        table.add_row("Worst DC loading", f"{summary['max_dc_loading_percent']:.1f} % (the limit is on this)")
     if summary["max_voltage_pu"] is not None:
         table.add_row("Voltage", f"{summary['min_voltage_pu']:.4f} to {summary['max_voltage_pu']:.4f} p.u.")
         table.add_row("Worst loading", f"{summary['max_loading_percent']:.1f} %")

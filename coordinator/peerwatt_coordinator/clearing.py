@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
+from peerwatt_schemas.auction import Auction
 from peerwatt_schemas.closing import GridCheck, Ruling
 from peerwatt_schemas.messages import Report
 
@@ -20,6 +21,7 @@ class Judgement(NamedTuple):
     members: dict[str, Ruling]
     unsettled: list[int]
     grid: list[GridCheck] | None
+    auction: Auction | None = None
 
 
 class Clearing(Protocol):

@@ -302,6 +302,7 @@ class MarketClock(Role):
             unsettled=list(range(slots)) if missing else judgement.unsettled,
             rounds=[max(column) for column in zip([0] * slots, *counts, strict=True)],
             grid=judgement.grid,
+            auction=judgement.auction,
         )
         self._remember(verdict=verdict)
         self._enter("booking", math.inf)

@@ -46,3 +46,5 @@ class Booking:
     """Slots of the window, counted from 0."""
     figures: dict[str, list[float]] = field(default_factory=dict)
     """Public figures for each slot, such as `import_price`."""
+    agent_figures: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+    """The same for single agents, such as the parts of their prices."""

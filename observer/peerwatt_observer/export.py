@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from peerwatt_broker.storage import write_atomically
+from peerwatt_observer.auction_results import auction_tables
 from peerwatt_observer.bills import bills
 from peerwatt_observer.ledger import Ledger
 from peerwatt_observer.summary import summarise
@@ -45,6 +46,8 @@ def export(ledger: Ledger, folder: Path) -> dict[str, Any]:
         cursor = ledger.db.execute(query)
         write_csv(folder / name, [column[0] for column in cursor.description], cursor)
     write_csv(folder / "bills.csv", *bills(ledger))
+    for name, table in auction_tables(ledger).items():
+        write_csv(folder / name, *table)
     summary = summarise(ledger)
     write_atomically(folder / "summary.json", json.dumps(summary, indent=2) + "\n", _READABLE)
     return summary

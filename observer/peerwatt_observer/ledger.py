@@ -134,6 +134,8 @@ class Ledger:
             self._insert("INTO contracts", booking.contracts)
             self._insert("INTO transfers", [(verdict.window, *transfer) for transfer in booking.transfers])
             self._add_figures(PUBLIC, verdict.first_slot, booking.figures)
+            for agent, columns in booking.agent_figures.items():
+                self._add_figures(agent, verdict.first_slot, columns)
 
     def add_figures(self, entries: Iterable[tuple[str, int, Mapping[str, Sequence[float]]]]) -> None:
         """Each entry is an agent, a first slot, and columns by name. A later figure replaces an earlier one."""

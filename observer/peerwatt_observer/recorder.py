@@ -18,6 +18,7 @@ from peerwatt_schemas.config import ProcessConfig, RecorderSettings, Seat
 from peerwatt_schemas.messages import Clock, Message, Position, Status, Trade
 
 _SETTLEMENTS = {
+    "day-ahead": "peerwatt_observer.auction_settlement",
     "bilateral": "peerwatt_observer.settlement",
     "transactive": "peerwatt_observer.retail_settlement",
 }

@@ -3,6 +3,7 @@
 import statistics
 from typing import Any
 
+from peerwatt_observer.auction_results import auction_summary
 from peerwatt_observer.ledger import Ledger
 from peerwatt_observer.trace_writer import message_count
 from peerwatt_schemas.base import EXTERNAL_GRID
@@ -99,4 +100,4 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "messages": message_count(ledger),
         "rounds": {"median": statistics.median(rounds), "max": max(rounds)},
         "seconds": ledger.get("seconds", 0.0),
-    }
+    } | auction_summary(ledger)

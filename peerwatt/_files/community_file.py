@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
 from peerwatt._designs import design_of
-from peerwatt._files import cross_checks
+from peerwatt._files import cross_checks, day_ahead_checks
 from peerwatt._files.device_checks import check_devices
 from peerwatt._files.grid_file import open_grid
 from peerwatt._files.mistakes import Mistakes, models_in, nearest
@@ -77,6 +77,7 @@ def load(source: Source, *, slots: int | None = None, **overrides: str | None) -
     if community is not None:
         check_devices(community, mistakes)
         design_of(community).check(community, mistakes)
+        day_ahead_checks.refuse_elsewhere(community, mistakes)
     mistakes.raise_any()
     assert community is not None
     origin = None if document is None else folder.name if folder.parent == BUNDLED else str(path.absolute())

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import AwareDatetime, Field
 
+from peerwatt_schemas.auction import Auction
 from peerwatt_schemas.base import Count, Name, Powers, Prices, Record, Slots
 from peerwatt_schemas.messages import Message, Trade
 
@@ -54,6 +55,8 @@ class Verdict(Message):
     unsettled: Slots
     rounds: list[Count]
     grid: list[GridCheck] | None = None
+    auction: Auction | None = None
+    """The prices of a day-ahead market."""
 
 
 class Outcome(Message):

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from peerwatt_schemas.base import MAX_MEMBERS, MAX_WINDOW_SLOTS, Name, Record
 from peerwatt_schemas.grid import GridSection
@@ -12,6 +12,7 @@ from peerwatt_schemas.member import Member
 from peerwatt_schemas.profile import PriceProfile, Size
 from peerwatt_schemas.trading import Fees, Graph, TradingGraph
 from peerwatt_schemas.retail import Transactive
+from peerwatt_schemas.wholesale import DayAheadRules
 
 Seconds = Annotated[float, Field(gt=0, strict=True)]
 
@@ -52,7 +53,7 @@ class Calendar(Record):
 class Market(Record):
     """The rules of trade."""
 
-    design: Literal["bilateral", "transactive"] = "bilateral"
+    design: Literal["bilateral", "day-ahead", "transactive"] = "bilateral"
     algorithm: Literal["admm", "rci", "rci-printed"] = "admm"
     graph: TradingGraph = Graph()
     """Which members trade with each other. All can trade with the external grid."""
@@ -89,3 +90,12 @@ class Community(Calendar):
     grid: GridSection | None = None
     external_grid: ExternalGrid
     members: Annotated[list[Member], Field(min_length=1, max_length=MAX_MEMBERS)]
+    day_ahead: DayAheadRules | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_supplier_above_a_wholesale_market(cls, data: Any) -> Any:
+        market = data.get("market") if isinstance(data, dict) else None
+        if isinstance(market, dict) and market.get("design") == "day-ahead":
+            return {"external_grid": {"import_price": 0.0, "export_price": 0.0}} | data
+        return data

@@ -8,6 +8,7 @@ from peerwatt_schemas.base import Name, Record
 from peerwatt_schemas.devices import Car, Forecast
 from peerwatt_schemas.profile import PowerProfile, Rate, SignedProfile, Size
 from peerwatt_schemas.trading import Preferences
+from peerwatt_schemas.wholesale import Quota, Unit, Wind
 
 Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 Efficiency = Annotated[float, Field(gt=0, le=1, strict=True)]
@@ -63,6 +64,10 @@ class Member(Record):
     pv: PowerProfile | None = None
     generator: PowerProfile | None = None
     """Available power."""
+    unit: Unit | None = None
+    """In the design `day-ahead`, as are `wind` and `quota`."""
+    wind: Wind | None = None
+    quota: Quota | None = None
     battery: Battery | None = None
     cars: Annotated[list[Car], Field(max_length=50)] = Field(default_factory=list)
     aggregator: Name | None = None

@@ -8,6 +8,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AwareDatetime, Field, model_validator
 
+from peerwatt_schemas.auction import Reserve, ReserveCall
 from peerwatt_schemas.base import (
     MAX_MEMBERS,
     MAX_WINDOW_SLOTS,
@@ -135,10 +136,13 @@ class Report(Message):
     """The sender has stopped, and has sent the recorder the position that goes with this power."""
     rounds: Annotated[list[Count], Field(max_length=MAX_WINDOW_SLOTS)] | None = None
     """In a final report: estimates sent to the busiest partner until each slot settled."""
+    reserve: Reserve | None = None
+    """In a day-ahead market, from a unit that holds some."""
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:
-        same_length(self.power_kw, self.reactive_kvar, self.rounds)
+        reserve_kw = self.reserve.up_kw if self.reserve else None
+        same_length(self.power_kw, self.reactive_kvar, self.rounds, reserve_kw)
         return self
 
 
@@ -158,6 +162,8 @@ class Signal(Message):
     weight: Annotated[list[Annotated[float, Field(ge=0)]], Field(max_length=MAX_WINDOW_SLOTS)] | None = None
     min_kw: Powers | None = None
     max_kw: Powers | None = None
+    reserve: tuple[ReserveCall, ReserveCall] | None = None
+    """Up and down, in a day-ahead market."""
     trade_tariffs: dict[Name, Prices] = Field(default_factory=dict)
     """Per kWh traded with the named partner, in either direction."""
     buses: Annotated[dict[Count, BusSignal], ByBus] | None = None

@@ -55,4 +55,10 @@ ROLES = {
         ("outcome", "receipt"),
         overhears=True,
     ),
+    "bidder": RoleKind("peerwatt_agents.bidder", ("clock", "signal", "outcome"), ("report", "position")),
+    "auctioneer": RoleKind(
+        "peerwatt_coordinator.auction.auctioneer",
+        ("status", "report", "receipt"),
+        ("clock", "signal", "verdict"),
+    ),
 }
