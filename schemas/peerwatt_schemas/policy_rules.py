@@ -20,7 +20,7 @@ class TariffRules(Record):
     distance: Size | None = None
     """Per kWh, km and pass. It comes on top of `over_voltage`."""
     intake_step_kw: Size | None = None
-    """The exchange with the external grid is cut by this much in each pass after the first."""
+    """What the external grid takes from the community is cut by this much in each pass."""
     max_passes: Passes = 60
 
 
