@@ -27,7 +27,7 @@ def steady_link(sender: str, receiver: str, packet: Packet, chance: random.Rando
 class _Host:
     node: Node
     think_seconds: float
-    """The least time between two steps."""
+    """About the least time between two steps."""
     inbox: list[Packet] = field(default_factory=list)
     due: float = math.inf
     free_at: float = 0.0
@@ -126,7 +126,7 @@ class MemoryNetwork:
         if host.due != due or self._hosts.get(node.name) is not host:
             return
         inbox, host.inbox = host.inbox, []
-        host.due, host.free_at = math.inf, self.now + host.think_seconds
+        host.due, host.free_at = math.inf, self.now + host.think_seconds * self.chance.uniform(0.8, 1.2)
         for packet in inbox:
             node.deliver(packet.topic, packet.payload, self.now)
         for packet in node.step(self.now):

@@ -20,12 +20,16 @@ _POWER_TOLERANCE = 3e-4
 _PRICE_TOLERANCE = 1e-3
 _NEW_LIMITS = 8
 """Neighbouring limits break together, and the worst stand for the rest. So few are added at a time."""
+_FAR_OUT = 2.0
+"""0.2 p.u. past a voltage limit, or three times a rating. Out there the slopes can point the wrong way."""
 _RELINEARISE = 0.01
 _TARIFF_CEILING = 1_000
 """In reference prices. When such a tariff does not help, none will."""
+_MAX_HALVINGS = 20
 _MAX_PASSES = 2_000
+_FIRST_WEIGHT = 0.3
+"""In reference prices for a member of mean size."""
 _ADAPT_EVERY = 3
-_START = 0.3
 _BAND = 2
 _FADE = 0.8
 
@@ -79,10 +83,10 @@ class Nodal:
         return busy
 
     def _solvable(self, injection: Injection) -> tuple[Injection, Flow]:
-        """The power flows; where one diverges, that of a share of the same powers."""
-        for _ in range(30):
+        """The power flows; where one diverges or nearly does, that of a share of the same powers."""
+        for _ in range(_MAX_HALVINGS):
             flow = self._feeder.flow(injection)
-            diverged = np.isnan(flow.voltage).any(axis=1, keepdims=True)
+            diverged = ~(flow.excess.max(axis=1, keepdims=True) < _FAR_OUT)
             if not diverged.any():
                 break
             share = np.where(diverged, 0.5, 1.0)
@@ -95,7 +99,7 @@ class Nodal:
         scale_kw = max(float(np.abs(power_kw).mean()), 1e-3)
         self._steered[slot] = _Slot(scale_kw)
         self._levers.target_kw[slot, :-1] = power_kw
-        self._levers.weight[slot, :-1] = _START * self._reference_price / scale_kw
+        self._levers.weight[slot, :-1] = _FIRST_WEIGHT * self._reference_price / scale_kw
 
     def _pass(self, slot: int, view: View, point_kw: Floats, flow: Flow, row: int) -> bool:
         """One ADMM step of one slot. False when it is done."""
@@ -106,7 +110,7 @@ class Nodal:
             levers.target_kw[slot, :-1],
             levers.weight[slot, :-1],
         )
-        if np.isnan(excess).any():
+        if not excess.max() < _FAR_OUT:
             return self._give_up(slot, power_kw)
         self._linearise(state, point_kw, flow, row, view.injection.kvar_per_kw)
         slopes = state.slopes * view.present
