@@ -1,0 +1,74 @@
+"""What people do without Peerwatt. Imports and set-up are left out of these times."""
+
+import dataclasses
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandapower
+
+import peerwatt
+from peerwatt._api import clear
+from peerwatt._files.community_file import load
+from peerwatt._files.grid_file import open_grid
+from peerwatt._study import Study
+from peerwatt_schemas.profile import values
+
+
+def _with_members(study: Study) -> tuple[Any, Any]:
+    assert study.community.grid and study.grid
+    net = open_grid(study.community.grid.file, study.folder)
+    buses = [study.grid.layout.buses[study.buses[member.name]].index for member in study.community.members]
+    return net, pandapower.create_sgens(net, buses, p_mw=0.0)
+
+
+def optimal_power_flows(name: str) -> float:
+    """Seconds for one `runopp` a slot, which feeds in as much PV as the limits allow."""
+    study = load(name)
+    community, rules = study.community, study.community.grid
+    assert rules
+    net, _ = _with_members(study)
+    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = rules.voltage_pu
+    net.line["max_loading_percent"] = net.trafo["max_loading_percent"] = rules.max_loading_percent
+    net.sgen["min_q_mvar"] = net.sgen["max_q_mvar"] = 0.0
+    pandapower.create_poly_cost(net, 0, "ext_grid", cp1_eur_per_mw=80.0)
+    slots = community.slots
+    surplus_kw = [values(each.pv, 0, slots) - values(each.load, 0, slots) for each in community.members]
+    started = time.perf_counter()
+    for surplus_mw in np.transpose(surplus_kw) / 1e3:
+        net.sgen["p_mw"] = net.sgen["max_p_mw"] = surplus_mw
+        net.sgen["min_p_mw"] = np.minimum(surplus_mw, 0.0)
+        net.sgen["controllable"] = surplus_mw > 0
+        pandapower.runopp(net, numba=False, calculate_voltage_angles=False)
+    return time.perf_counter() - started
+
+
+def power_flows(name: str, results: peerwatt.Results) -> float:
+    """Seconds for one `runpp` a slot, of a dispatch that is already known."""
+    study = load(name)
+    net, members = _with_members(study)
+    table = results.dispatch.pivot(index="time", columns="agent", values="power_kw")
+    power_mw = table[[member.name for member in study.community.members]].to_numpy() / 1e3
+    started = time.perf_counter()
+    for row in power_mw:
+        net.sgen.loc[members, "p_mw"] = row
+        pandapower.runpp(net, numba=False)
+    return time.perf_counter() - started
+
+
+def clear_slot_by_slot(name: str, out: Path, slots: list[int]) -> None:
+    """These slots of a bundled community, in memory, one to a window."""
+    study = load(name)
+    community = study.community
+
+    def some(profile: float | list[float] | None) -> list[float]:
+        picked: list[float] = values(profile, 0, community.slots)[slots].tolist()
+        return picked
+
+    members = [
+        each.model_copy(update={"pv": some(each.pv), "load": some(each.load)}) for each in community.members
+    ]
+    market = community.market.model_copy(update={"window_slots": 1})
+    sample = community.model_copy(update={"members": members, "market": market, "slots": len(slots)})
+    clear(dataclasses.replace(study, community=sample), out=out, transport="memory")

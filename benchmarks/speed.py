@@ -1,0 +1,117 @@
+"""Peerwatt beside a baseline, in the same run: `python benchmarks/speed.py [--repeats N] [WORK ...]`."""
+
+import argparse
+import contextlib
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import baselines
+import psutil
+import relay
+
+import peerwatt
+from peerwatt_agents.negotiation.book import Book
+from peerwatt_broker.mosquitto import find_mosquitto
+from peerwatt_observer.ledger import Ledger
+
+
+def run_over_mosquitto(out: Path, *arguments: str) -> tuple[float, float]:
+    """Seconds from the command to its end, and the most memory that a household's process held, in MB."""
+    started, peak_mb = time.perf_counter(), 0.0
+    command = [sys.executable, "-m", "peerwatt", "run", *arguments, "--out", str(out)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as launcher:
+        while launcher.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                for child in psutil.Process(launcher.pid).children(recursive=True):
+                    logs = [Path(file.path).stem for file in child.open_files()]
+                    if any(
+                        (out / "state" / log / "state.json").exists() and log not in _OTHERS for log in logs
+                    ):
+                        peak_mb = max(peak_mb, child.memory_info().rss / 1e6)
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                launcher.wait(2)
+    if launcher.returncode not in (0, 3) or peerwatt.Results(out).summary["unsettled_slots"]:
+        sys.exit(f"peerwatt run {' '.join(arguments)} did not clear")
+    return time.perf_counter() - started, peak_mb
+
+
+_OTHERS = ("coordinator", "external-grid")
+
+
+def village(folder: Path) -> dict[str, float]:
+    seconds, peak_mb = run_over_mosquitto(folder, "village")
+    baseline = baselines.optimal_power_flows("village")
+    return {
+        "Peerwatt s": seconds,
+        "runopp s": baseline,
+        "times as fast": baseline / seconds,
+        "prosumer MB": peak_mb,
+    }
+
+
+def winter(folder: Path) -> dict[str, float]:
+    seconds, _ = run_over_mosquitto(folder, "winter")
+    baseline = baselines.power_flows("winter", peerwatt.Results(folder))
+    return {"Peerwatt s": seconds, "runpp s": baseline, "times as fast": baseline / seconds}
+
+
+def negotiation(folder: Path) -> dict[str, float]:
+    run_over_mosquitto(folder, "village", "--policy", "none")
+    estimates = relay.recorded_estimates(folder)
+    seconds, baseline = estimates[-1].time - estimates[0].time, relay.relay(estimates)
+    return {"Peerwatt s": seconds, "bare paho s": baseline, "times as long": seconds / baseline}
+
+
+def botelho(folder: Path) -> dict[str, float]:
+    rounds = peerwatt.run("botelho", out=folder, policy="none", transport="memory").summary["rounds"]
+    return {"median rounds": rounds["median"], "worst rounds": rounds["max"]}
+
+
+def warm_start(folder: Path) -> dict[str, float]:
+    def mean_rounds(out: Path) -> float:
+        baselines.clear_slot_by_slot("winter", out, _WARM_START_SLOTS)
+        with Ledger(out) as ledger:
+            return float(ledger.value("SELECT avg(rounds) FROM slots WHERE slot > 0"))
+
+    warm = mean_rounds(folder / "warm")
+    with mock.patch.object(Book, "_start_from"):
+        cold = mean_rounds(folder / "cold")
+    return {"warm rounds": warm, "cold rounds": cold, "share": warm / cold}
+
+
+# A sample of the day, since every window of a cold run takes seconds.
+_WARM_START_SLOTS = [slot for hour in (3, 7, 10, 13, 17, 21) for slot in range(hour * 60, hour * 60 + 8)]
+
+WORK: dict[str, Callable[[Path], dict[str, Any]]] = {
+    each.__name__: each for each in (village, winter, negotiation, botelho, warm_start)
+}
+_SEEDED = ("botelho", "warm_start")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", nargs="*", help=", ".join(WORK))
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
+    if unknown := set(options.work) - set(WORK):
+        parser.error(f"no such work: {', '.join(unknown)}")
+    if not find_mosquitto():
+        sys.exit("The benchmarks need Mosquitto.")
+    for name in options.work or WORK:
+        runs = []
+        for _ in range(1 if name in _SEEDED else options.repeats):
+            with tempfile.TemporaryDirectory() as folder:
+                runs.append(WORK[name](Path(folder)))
+        medians = (f"{key} {statistics.median(run[key] for run in runs):.3g}" for key in runs[0])
+        print(f"{name} (median of {len(runs)}): {', '.join(medians)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
