@@ -20,6 +20,8 @@ from peerwatt_schemas.messages import Clock, Message, Position, Status, Trade
 _SETTLEMENTS = {
     "day-ahead": "peerwatt_observer.auction_settlement",
     "bilateral": "peerwatt_observer.settlement",
+    "managed": "peerwatt_observer.settlement",
+    "integrated": "peerwatt_observer.settlement",
     "transactive": "peerwatt_observer.retail_settlement",
 }
 """By design. Each module has a class `Settlement`, made from the recorder's settings."""

@@ -6,24 +6,26 @@ import numpy as np
 
 from peerwatt._designs import Part, common
 from peerwatt._files.mistakes import Mistakes
+from peerwatt._routes import Routes, managers_of
 from peerwatt._study import Study
 from peerwatt._trading import Trading, check_trading
 from peerwatt_agents.prosumer import HomePlan
 from peerwatt_observer.ledger import PUBLIC, Ledger
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID, RECORDER
 from peerwatt_schemas.community import Community
-from peerwatt_schemas.config import ExternalGridSettings, ProsumerSettings
+from peerwatt_schemas.config import ExternalGridSettings, ManagerSettings, ProsumerSettings, Seat
 from peerwatt_schemas.profile import values
 
 
 def check(community: Community, mistakes: Mistakes) -> None:
-    check_trading(community, mistakes)
+    managers = community.managers or managers_of(community)
+    check_trading(community, mistakes, [manager.name for manager in managers])
 
 
 def parts(study: Study, ledger: str) -> Iterator[Part]:
     community = study.community
-    seats = common.seats(study)
-    trading = Trading(study)
+    trading = Routes(study)
+    seats = [*common.seats(study), *(Seat(name=name) for name in trading.managers)]
     partners = trading.partners
 
     yield Part(COORDINATOR, "coordinator", common.coordinator_settings(study, seats))
@@ -32,6 +34,8 @@ def parts(study: Study, ledger: str) -> Iterator[Part]:
     yield Part(
         EXTERNAL_GRID, "external-grid", ExternalGridSettings(tariff=tariff, partners=partners(EXTERNAL_GRID))
     )
+    for name in trading.managers:
+        yield Part(name, "manager", ManagerSettings(partners=partners(name)))
     for member in community.members:
         own = ProsumerSettings(
             member=member,

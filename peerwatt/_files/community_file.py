@@ -14,6 +14,7 @@ from peerwatt._designs import design_of
 from peerwatt._files import cross_checks, day_ahead_checks
 from peerwatt._files.device_checks import check_devices
 from peerwatt._files.grid_file import open_grid
+from peerwatt._files.manager_checks import check_managers
 from peerwatt._files.mistakes import Mistakes, models_in, nearest
 from peerwatt._files.profiles import FileProfile, ProfileReader
 from peerwatt._files.yaml_file import Document, Place
@@ -78,6 +79,7 @@ def load(source: Source, *, slots: int | None = None, **overrides: str | None) -
         check_devices(community, mistakes)
         design_of(community).check(community, mistakes)
         day_ahead_checks.refuse_elsewhere(community, mistakes)
+        check_managers(community, mistakes)
     mistakes.raise_any()
     assert community is not None
     origin = None if document is None else folder.name if folder.parent == BUNDLED else str(path.absolute())

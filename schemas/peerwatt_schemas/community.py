@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from peerwatt_schemas.base import MAX_MEMBERS, MAX_WINDOW_SLOTS, Name, Record
 from peerwatt_schemas.grid import GridSection
+from peerwatt_schemas.managers import Manager
 from peerwatt_schemas.member import Member
 from peerwatt_schemas.profile import PriceProfile, Size
 from peerwatt_schemas.trading import Fees, Graph, TradingGraph
@@ -53,7 +54,7 @@ class Calendar(Record):
 class Market(Record):
     """The rules of trade."""
 
-    design: Literal["bilateral", "day-ahead", "transactive"] = "bilateral"
+    design: Literal["bilateral", "day-ahead", "transactive", "managed", "integrated"] = "bilateral"
     algorithm: Literal["admm", "rci", "rci-printed"] = "admm"
     graph: TradingGraph = Graph()
     """Which members trade with each other. All can trade with the external grid."""
@@ -89,6 +90,8 @@ class Community(Calendar):
     transactive: Transactive | None = None
     grid: GridSection | None = None
     external_grid: ExternalGrid
+    managers: Annotated[list[Manager], Field(max_length=MAX_MEMBERS)] = Field(default_factory=list)
+    """They take part under the designs `managed` and `integrated`."""
     members: Annotated[list[Member], Field(min_length=1, max_length=MAX_MEMBERS)]
     day_ahead: DayAheadRules | None = None
 
