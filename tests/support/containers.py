@@ -98,7 +98,7 @@ class Project:
     def __init__(self, folder):
         self.folder = Path(folder)
         self.name = f"peerwatt-test-{secrets.token_hex(4)}"
-        # An empty host port lets the engine choose a free one.
+        # Port 0 lets the engine choose a free one.
         self._environment = os.environ | {
             "PEERWATT_IMAGE": image(os.environ.get("PEERWATT_TEST_IMAGE", IMAGE)),
             "PEERWATT_DASHBOARD_PORT": "0",
@@ -138,8 +138,8 @@ class Project:
         return {each.labels["com.docker.compose.service"]: each for each in found}
 
     def network(self):
-        [network] = engine().networks.list(filters=self._filters)
-        return network
+        """The one that the market is on."""
+        return engine().networks.get(f"{self.name}_default")
 
     def leftovers(self):
         kinds = (engine().networks, engine().volumes)

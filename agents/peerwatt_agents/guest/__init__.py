@@ -1,0 +1,1 @@
+"""An outside agent: a real home, or its owner's code."""

@@ -1,0 +1,139 @@
+"""The owner's Python class as a device. Whatever that code does, the agent answers the market in time.
+
+The class has `bounds(slot)`, and either `cost(slot)` or `respond(slot, price)`. It may have `cleared`.
+"""
+
+import logging
+import math
+import numbers
+import threading
+import traceback
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from peerwatt_agents.guest.role import Cleared, Slot
+from peerwatt_agents.negotiation.pull import Pull
+from peerwatt_agents.negotiation.stance import Curve, Stance, Steering
+from peerwatt_schemas.errors import InputError
+from peerwatt_schemas.profile import Floats, Indices
+
+_T = TypeVar("_T")
+_PRICE_RANGE = 1e6
+_HALVINGS = 45
+
+
+class _BadAnswer(Exception):
+    """The owner's code returned something that cannot be used."""
+
+
+def _numbers(method: str, answer: Any, count: int) -> list[float]:
+    values = list(answer) if count > 1 and isinstance(answer, tuple | list) else [answer]
+    if len(values) != count or not all(isinstance(each, numbers.Real) and each == each for each in values):
+        raise _BadAnswer(
+            f"{method} returned {answer!r:.60}; expected {'two numbers' if count > 1 else 'a number'}"
+        )
+    return [float(each) for each in values]
+
+
+class OwnCode:
+    def __init__(self, name: str, code: Any, connection_kw: float, patience_seconds: float = 5.0) -> None:
+        has = {method for method in ("bounds", "cost", "respond") if callable(getattr(code, method, None))}
+        if has not in ({"bounds", "cost"}, {"bounds", "respond"}):
+            expected = "bounds(slot), and either cost(slot) or respond(slot, price)"
+            raise InputError(f"class {type(code).__name__}: expected the methods {expected}")
+        self._code, self._responds = code, "respond" in has
+        self._connection_kw, self._patience_seconds = connection_kw, patience_seconds
+        self._log = logging.getLogger(f"peerwatt.{name}")
+        self._worker: threading.Thread | None = None
+
+    def stance(self, slots: list[Slot], fallback: Curve) -> Stance:
+        curve = self.guarded(lambda: Curve(*np.array([self._terms(slot) for slot in slots]).T))
+        if curve is None:
+            return fallback
+        return _Response(self, slots, curve, fallback) if self._responds else curve
+
+    def cleared(self, slots: list[Cleared]) -> None:
+        if hasattr(self._code, "cleared"):
+            self.guarded(lambda: [self._code.cleared(*each) for each in slots])
+
+    def response_kw(self, slot: Slot, price: float) -> float:
+        return _numbers("respond", self._code.respond(slot, price), 1)[0]
+
+    def guarded(self, work: Callable[[], _T]) -> _T | None:
+        """None, with the cause in the log, if the owner's code fails or takes too long."""
+        if self._worker and self._worker.is_alive():
+            self._log.error("your code is still busy with an earlier call; the fallback stands in")
+            return None
+        results: list[_T] = []
+
+        def run() -> None:
+            try:
+                results.append(work())
+            except _BadAnswer as error:
+                self._log.error("your code failed: %s", error)
+            except BaseException:
+                self._log.error("your code failed:\n%s", traceback.format_exc().rstrip())
+
+        self._worker = threading.Thread(target=run, daemon=True)
+        self._worker.start()
+        self._worker.join(self._patience_seconds)
+        if self._worker.is_alive():
+            self._log.error("your code did not answer within %g s", self._patience_seconds)
+            return None
+        return results[0] if results else None
+
+    def _terms(self, slot: Slot) -> tuple[float, float, float, float]:
+        low, high = _numbers("bounds", self._code.bounds(slot), 2)
+        if low > high:
+            raise _BadAnswer(f"bounds returned ({low:g}, {high:g}); expected the lowest power first")
+        a, b = (0.0, 0.0) if self._responds else _numbers("cost", self._code.cost(slot), 2)
+        if not (0 <= a <= _PRICE_RANGE and abs(b) <= _PRICE_RANGE):
+            raise _BadAnswer(f"cost returned ({a:g}, {b:g}); expected a ≥ 0, and both of a price's size")
+        limit_kw = self._connection_kw
+        return a, b, min(max(low, -limit_kw), limit_kw), min(max(high, -limit_kw), limit_kw)
+
+
+class _Response:
+    """A stance known only by the power that it wants at each price, which never falls as prices rise."""
+
+    coupled = False
+
+    def __init__(self, owner: OwnCode, slots: list[Slot], bounds: Curve, fallback: Curve) -> None:
+        self.min_kw, self.max_kw = bounds.min_kw, bounds.max_kw
+        self._owner, self._slots = owner, slots
+        held_kw = np.clip(fallback.min_kw, self.min_kw, self.max_kw)
+        self._fallback = Curve(fallback.a, fallback.b, held_kw, held_kw)
+        self._failed = False
+
+    def respond(self, pull: Pull, steering: Steering, slots: Indices) -> tuple[Floats, Floats]:
+        curve = None if self._failed else self._owner.guarded(lambda: self._narrow(pull, steering, slots))
+        self._failed = curve is None
+        return (curve or self._fallback).respond(pull, steering, slots)
+
+    def _narrow(self, pull: Pull, steering: Steering, slots: Indices) -> Curve:
+        """Bisect for the price at which the owner wants what the market takes. A step leaves a flat piece."""
+        flat = np.zeros(len(self._slots))
+        # On a scale that is linear near zero and logarithmic beyond, so that any currency's prices are met.
+        high = flat + math.asinh(_PRICE_RANGE)
+        low, low_kw, high_kw = -high, self._wanted_kw(-high, slots), self._wanted_kw(high, slots)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            wanted_kw = self._wanted_kw(middle, slots)
+            if ((wanted_kw < low_kw - 1e-9) | (wanted_kw > high_kw + 1e-9)).any():
+                raise _BadAnswer("respond must not return less power at a higher price; feed-in is positive")
+            taken_kw = flat.copy()
+            taken_kw[slots], _ = Curve(flat, np.sinh(middle), self.min_kw, self.max_kw).respond(
+                pull, steering, slots
+            )
+            short = wanted_kw < taken_kw
+            low, low_kw = np.where(short, middle, low), np.where(short, wanted_kw, low_kw)
+            high, high_kw = np.where(short, high, middle), np.where(short, high_kw, wanted_kw)
+        return Curve(flat, np.sinh(low), low_kw, high_kw)
+
+    def _wanted_kw(self, scaled_price: Floats, slots: Indices) -> Floats:
+        wanted_kw = np.zeros(len(self._slots))
+        for at in slots.tolist():
+            wanted_kw[at] = self._owner.response_kw(self._slots[at], math.sinh(scaled_price[at]))
+        return np.clip(wanted_kw, self.min_kw, self.max_kw)

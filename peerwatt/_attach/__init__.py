@@ -1,0 +1,1 @@
+"""`peerwatt agent`: one process, joined to a community elsewhere."""

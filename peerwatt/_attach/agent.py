@@ -1,0 +1,109 @@
+"""Reads what `peerwatt agent` was given, and runs it."""
+
+import contextlib
+import importlib.util
+import json
+import logging
+import sys
+import traceback
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from peerwatt._attach.checks import check_access, read_invitation
+from peerwatt._attach.home_link import HomeLink
+from peerwatt._files.mistakes import Mistakes
+from peerwatt._files.yaml_file import Document
+from peerwatt._process import load_node, serve_nodes, start_logging
+from peerwatt_agents.guest.own_code import OwnCode
+from peerwatt_agents.guest.role import Device, Guest
+from peerwatt_broker.node import Node
+from peerwatt_broker.storage import FolderStorage
+from peerwatt_schemas.agent_file import AgentFile
+from peerwatt_schemas.base import COORDINATOR
+from peerwatt_schemas.config import ProcessConfig
+from peerwatt_schemas.errors import InputError
+
+
+def run_part(path: Path, *, coordinator: bool) -> None:
+    """One process of a community that was split."""
+    start_logging()
+    node = load_node(path)
+    if (node.name == COORDINATOR) != coordinator:
+        other = "agent" if coordinator else "coordinator"
+        raise InputError(f"{path} is the configuration of {node.name}; run it with `peerwatt {other}`")
+    serve_nodes([node])
+
+
+def run_agent(path: Path) -> None:
+    keys = _json_keys(path)
+    if "role" in keys:
+        run_part(path, coordinator=False)
+        return
+    if "partners" in keys:
+        raise InputError(
+            f"{path} is an invitation. Name it under `invitation:` in a file that also says what the agent "
+            "trades, with `home:` or `python:`; see agents/examples/"
+        )
+    start_logging()
+    file = read_agent_file(path)
+    invitation = read_invitation(path.parent / file.invitation)
+    name = invitation.name
+    config = ProcessConfig(
+        community=invitation.community,
+        run=invitation.run,
+        name=name,
+        role="prosumer",
+        settings={},
+        broker=invitation.broker,
+    )
+    storage = FolderStorage(path.parent / f"{name}.state" / invitation.run)
+    device: Device
+    link = None
+    if file.home:
+        link = HomeLink(file.home, invitation, path.parent)
+        device = link.meters
+    else:
+        device = OwnCode(name, _instantiate(path.parent, file), invitation.connection_kw)
+    check_access(invitation)
+    with link or contextlib.nullcontext():
+        logging.getLogger(f"peerwatt.{name}").info("joining %s", invitation.community)
+        serve_nodes([Node(config, storage, Guest(config, storage.load(), invitation, device))])
+
+
+def read_agent_file(path: Path) -> AgentFile:
+    document = Document(path)
+    try:
+        return AgentFile.model_validate(document.data)
+    except ValidationError as error:
+        mistakes = Mistakes(str(path), document, document.data)
+        mistakes.add_invalid(error, AgentFile)
+        mistakes.raise_any()
+        raise
+
+
+def _json_keys(path: Path) -> set[str]:
+    try:
+        data = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return set()
+    return set(data) if isinstance(data, dict) else set()
+
+
+def _instantiate(folder: Path, file: AgentFile) -> Any:
+    source, _, name = str(file.python).rpartition(":")
+    path = folder / source
+    spec = importlib.util.spec_from_file_location("peerwatt_own_code", path)
+    if not path.is_file() or spec is None or spec.loader is None:
+        raise InputError(f"python: there is no file {path}")
+    # As when the file is run as a script, it may import its neighbours.
+    sys.path.append(str(path.parent))
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+        if hasattr(module, name):
+            return getattr(module, name)(**file.options)
+    except Exception:
+        raise InputError(f"{path} failed:\n{traceback.format_exc().rstrip()}") from None
+    raise InputError(f"python: {path} has no class {name}")

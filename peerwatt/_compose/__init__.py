@@ -1,0 +1,38 @@
+"""A community in containers: the compose file, and what runs in each container. These are their paths."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+USER_ID = 10001
+"""User and group, as in the Dockerfile."""
+BROKER = "broker"
+INSIDE_PORT = 1883
+DASHBOARD_PORT = 8000
+
+CONFIG = Path("/etc/peerwatt")
+"""In each container: its own configuration."""
+STATE = Path("/var/lib/peerwatt")
+"""In each container: what it keeps. A new volume here takes its owner from the image."""
+RESULTS = Path("/results")
+ALIVE = Path("/tmp/alive")
+"""Touched while all is well, for the health check."""
+
+VOLUMES = Path("/volumes")
+"""In `setup`, every configuration volume; in `results`, every state volume."""
+COMMUNITY = Path("/community")
+PROJECT = Path("/project")
+TLS = Path("/tls")
+
+CONFIG_FILE = "config.json"
+RUN_FILE = "run.json"
+DONE_FILE = "done"
+COORDINATOR_FILE = "coordinator.json"
+OFFICE = Path("peerwatt/office")
+"""Below the broker's state, which is its XDG_STATE_HOME."""
+
+
+def wait_until(condition: Callable[[], object]) -> None:
+    """Containers start in any order."""
+    while not condition():
+        time.sleep(0.2)

@@ -1,0 +1,29 @@
+"""The `dashboard` container: `peerwatt view` of the current run."""
+
+import signal
+import subprocess
+import sys
+import threading
+
+from peerwatt import _compose as paths
+
+
+def main() -> int:
+    pointer = paths.CONFIG / "folder"
+    paths.wait_until(pointer.exists)
+    stopped = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stopped.set())
+    while not stopped.is_set():
+        folder = pointer.read_text("utf-8")
+        where = ["--host=0.0.0.0", f"--port={paths.DASHBOARD_PORT}", f"--token-file={paths.CONFIG / 'token'}"]
+        with subprocess.Popen(["peerwatt", "view", folder, "--wait", *where]) as view:
+            # `setup` may begin a new run while this container stays up.
+            while not stopped.wait(1.0) and pointer.read_text("utf-8") == folder:
+                if view.poll() is not None:
+                    return view.returncode
+            view.terminate()
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

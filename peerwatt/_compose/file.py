@@ -1,0 +1,223 @@
+"""Writes the compose file of a community. It holds names and options, and nothing secret."""
+
+import os
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from peerwatt import _compose as paths
+from peerwatt._files.community_file import BUNDLED
+from peerwatt._files.yaml_file import Document
+from peerwatt._live.options import TLS_PORT, LiveOptions
+from peerwatt._split import split
+from peerwatt._study import Study
+from peerwatt_schemas.base import COORDINATOR, RECORDER
+from peerwatt_schemas.errors import InputError
+
+HEADER = "# Written by `peerwatt compose`; see docs/deploy.md.\n"
+_CHECKOUT = Path(__file__).resolve().parents[2]
+_OWN_SERVICES = ("setup", "results", "dashboard", paths.BROKER)
+_LOG_LIMIT = {"driver": "json-file", "options": {"max-size": "10m", "max-file": "3"}}
+_EVERY = {"interval": "15s", "timeout": "20s", "retries": 3, "start_period": "2m"}
+
+Service = dict[str, Any]
+
+
+def can_build() -> bool:
+    """An installed package has no Dockerfile beside it."""
+    return (_CHECKOUT / "Dockerfile").is_file()
+
+
+def image_name() -> str:
+    return f"peerwatt:{version('peerwatt')}"
+
+
+def _literal(text: object) -> str:
+    """Compose would take a dollar sign for a variable."""
+    return str(text).replace("$", "$$")
+
+
+def _relative(path: Path, folder: Path) -> str:
+    text = os.path.relpath(path.resolve(), folder.resolve())
+    return _literal(text if text.split("/")[0] in (".", "..") else f"./{text}")
+
+
+def _bind(source: Path, target: Path, folder: Path) -> dict[str, Any]:
+    return {"type": "bind", "source": _relative(source, folder), "target": str(target), "read_only": True}
+
+
+def _named_files(data: Any) -> Iterator[str]:
+    if isinstance(data, dict):
+        if isinstance(data.get("file"), str):
+            yield data["file"]
+        data = list(data.values())
+    if isinstance(data, list):
+        for item in data:
+            yield from _named_files(item)
+
+
+def _community_mount(file: Path, folder: Path) -> tuple[str, list[dict[str, Any]]]:
+    """What `setup` is to load, and the mounts through which it sees every file that this names."""
+    file = file.absolute()
+    if file.parent.parent.resolve() == BUNDLED.resolve():
+        return file.parent.name, []
+    named = {Path(name) for name in _named_files(Document(file).data) if (file.parent / name).is_file()}
+    inside = [os.path.normpath((file.parent / name).parent) for name in named if not name.is_absolute()]
+    home = os.path.normpath(file.parent)
+    root = Path(os.path.commonpath([home, *inside]))
+    mounts = [_bind(root, paths.COMMUNITY, folder)]
+    mounts += [_bind(name, Path(_literal(name)), folder) for name in sorted(named) if name.is_absolute()]
+    return _literal(paths.COMMUNITY / Path(home).relative_to(root) / file.name), mounts
+
+
+def _module(name: str, *arguments: str) -> list[str]:
+    return ["python", "-P", "-m", f"peerwatt._compose.{name}", *arguments]
+
+
+def _service_of(name: str) -> str:
+    """No member's name holds a dot, so this one is free."""
+    return f"member.{name}" if name.casefold() in _OWN_SERVICES else name
+
+
+def compose_file(
+    study: Study,
+    file: Path,
+    folder: Path,
+    overrides: Mapping[str, object],
+    live: LiveOptions | None = None,
+    remote_coordinator: bool = False,
+) -> dict[str, Any]:
+    """`file` is the community's, and `folder` is where the compose file will lie."""
+    if remote_coordinator and live is None:
+        raise InputError(
+            "--remote-coordinator needs --pace, and --listen for other hosts to reach the broker"
+        )
+    names = [config.name for config in split(study, "run", "ledger")]
+    names = [name for name in names if not (remote_coordinator and name == COORDINATOR)]
+    common: Service = {
+        "image": f"${{PEERWATT_IMAGE:-{image_name()}}}",
+        "pull_policy": "never",
+        "init": True,
+        "read_only": True,
+        "tmpfs": ["/tmp"],
+        "cap_drop": ["ALL"],
+        "security_opt": ["no-new-privileges:true"],
+        "logging": _LOG_LIMIT,
+    }
+    running = common | {
+        "depends_on": {"setup": {"condition": "service_completed_successfully"}},
+        # A pilot comes back after a reboot; a study ends.
+        "restart": "unless-stopped" if live and live.pace == 1 else "on-failure",
+        "healthcheck": {"test": ["CMD-SHELL", f"find {paths.ALIVE} -mmin -0.5 | grep -q ."], **_EVERY},
+    }
+    results = f"./results:{paths.RESULTS}"
+
+    def own(service: str) -> list[str]:
+        return [f"config.{service}:{paths.CONFIG}:ro", f"state.{service}:{paths.STATE}"]
+
+    source, mounts = _community_mount(file, folder)
+    flags = {**overrides, **({"pace": live.pace, "hostname": live.hostname} if live else {})}
+    if live:
+        flags["port"] = live.port or TLS_PORT
+        for flag, given in (("certificate", live.certificate), ("key", live.key), ("ca", live.ca)):
+            if given:
+                flags[flag] = paths.TLS / f"{flag}.pem"
+                mounts.append(_bind(given, paths.TLS / f"{flag}.pem", folder))
+    arguments = [f"--{flag}={_literal(value)}" for flag, value in flags.items() if value is not None]
+    build = {
+        "context": _relative(_CHECKOUT, folder),
+        "args": {"BASE": "${PEERWATT_BASE:-debian:bookworm-slim}"},
+    }
+    services: dict[str, Service] = {
+        "setup": common
+        | ({"build": build} if can_build() else {})
+        | {
+            "command": _module("setup", source, *arguments, *["--remote-coordinator"] * remote_coordinator),
+            # Root for a moment and with no network, to hand each volume and the results to their owners.
+            "user": "0:0",
+            "cap_add": ["CHOWN", "DAC_OVERRIDE", "FOWNER"],
+            "network_mode": "none",
+            "volumes": [
+                f".:{paths.PROJECT}:ro",
+                results,
+                *mounts,
+                f"state.broker:{paths.STATE}",
+                *(f"config.{own}:{paths.VOLUMES}/.{own}" for own in ("results", "dashboard")),
+                *(f"config.{_service_of(name)}:{paths.VOLUMES / name}" for name in names),
+            ],
+        },
+        paths.BROKER: running
+        | {
+            "command": _module("broker"),
+            "environment": {"XDG_STATE_HOME": str(paths.STATE)},
+            "volumes": [f"state.broker:{paths.STATE}"],
+        },
+    }
+    if live:
+        address = f"[{live.address}]" if ":" in live.address else live.address
+        services[paths.BROKER]["ports"] = [f"{address}:{live.port or TLS_PORT}:{TLS_PORT}"]
+    for name in names:
+        volumes = own(_service_of(name)) + [results] * (name == RECORDER)
+        services[_service_of(name)] = running | {"command": _module("part"), "volumes": volumes}
+    services["results"] = running | {
+        "command": _module("results"),
+        "network_mode": "none",
+        "stop_grace_period": "2m",
+        "volumes": [
+            f"config.results:{paths.CONFIG}:ro",
+            results,
+            *(f"state.{_service_of(name)}:{paths.VOLUMES / name}:ro" for name in names),
+        ],
+    }
+    port = paths.DASHBOARD_PORT
+    health = f"import urllib.request; urllib.request.urlopen('http://127.0.0.1:{port}/health')"
+    services["dashboard"] = running | {
+        "command": _module("dashboard"),
+        "ports": [f"127.0.0.1:${{PEERWATT_DASHBOARD_PORT:-{port}}}:{port}"],
+        "healthcheck": {"test": ["CMD", "python", "-c", health], **_EVERY},
+        # Apart from the market, so that no member's container can reach it.
+        "networks": ["dashboard"],
+        "volumes": [f"config.dashboard:{paths.CONFIG}:ro", results],
+    }
+    mounted = (
+        mount for service in services.values() for mount in service["volumes"] if isinstance(mount, str)
+    )
+    volumes = sorted({mount.split(":")[0] for mount in mounted if not mount.startswith(".")})
+    return {
+        "x-container": running,
+        "services": services,
+        "networks": {"dashboard": None},
+        "volumes": dict.fromkeys(volumes),
+    }
+
+
+def as_text(contents: dict[str, Any]) -> str:
+    """What the services share is written once, and merged into each."""
+
+    class Writer(yaml.SafeDumper):
+        def ignore_aliases(self, data: Any) -> bool:
+            return True
+
+    def dump(data: Any, indent: str = "") -> str:
+        text: str = yaml.dump(data, Dumper=Writer, sort_keys=False, default_flow_style=None, width=110)
+        return "".join(indent + line for line in text.splitlines(keepends=True))
+
+    shared = contents["x-container"]
+    head = {"version": contents["version"]} if "version" in contents else {}
+    text = HEADER + "".join(f'{key}: "{value}"\n' for key, value in head.items())
+    text += "x-container: &container\n" + dump(shared, "  ") + "services:\n"
+    for name, service in contents["services"].items():
+        # Quoted, because a member may be called 007 or yes.
+        text += f'  "{name}":\n'
+        if shared.keys() <= service.keys():
+            text += "    <<: *container\n"
+            service = {key: value for key, value in service.items() if shared.get(key) != value}
+        text += dump(service, "    ")
+    for section in ("networks", "volumes"):
+        text += f"{section}:\n"
+        for name, settings in contents[section].items():
+            text += f"  {name}:\n" + (dump(settings, "    ") if settings else "")
+    return text

@@ -1,0 +1,55 @@
+"""The `results` container: when the market ends or is stopped, it gathers the diaries and writes the files.
+
+No message carries a diary, so it reads the members' state volumes. It has no network.
+"""
+
+import signal
+import sys
+import threading
+import time
+
+from peerwatt import _compose as paths
+from peerwatt._compose.run_file import RunFile
+from peerwatt._live.pace import count_guests
+from peerwatt._results import Results
+from peerwatt._terminal import print_summary
+from peerwatt_broker.storage import FolderStorage
+from peerwatt_observer.ledger import Ledger
+from peerwatt_schemas.base import RECORDER
+from peerwatt_schemas.errors import PeerwattError
+
+_STRAGGLER_SECONDS = 30.0
+_STOPPING_SECONDS = 2.0
+
+
+def main() -> None:
+    started = time.monotonic()
+    paths.wait_until((paths.CONFIG / paths.RUN_FILE).exists)
+    run = RunFile.read(paths.CONFIG / paths.RUN_FILE)
+    folders = {volume.name: volume / run.run for volume in paths.VOLUMES.iterdir()}
+    stopped = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stopped.set())
+
+    def done(name: str) -> bool:
+        return (folders[name] / paths.DONE_FILE).exists()
+
+    while not done(RECORDER) and not stopped.wait(0.25):
+        paths.ALIVE.touch()
+    give_up = time.monotonic() + (_STOPPING_SECONDS if stopped.is_set() else _STRAGGLER_SECONDS)
+    paths.wait_until(lambda: all(map(done, folders)) or time.monotonic() > give_up)
+    with Ledger(run.folder.ledger, writable=True) as ledger:
+        if not ledger.next_slot or ledger.get("finished"):
+            return
+    count_guests(run.study, run.folder)
+    storages = {name: FolderStorage(folder) for name, folder in folders.items()}
+    run.folder.finish(run.study, storages, time.monotonic() - started)
+    with Ledger(run.folder.ledger, writable=True) as ledger:
+        ledger.put(finished=done(RECORDER))
+    print_summary(Results(run.path))
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except PeerwattError as error:
+        sys.exit(str(error))

@@ -1,0 +1,153 @@
+"""The `setup` container: makes the passwords, and gives each container its own part in its own volume.
+
+It leaves an unfinished run as it is, so that `docker compose up` goes on with it.
+"""
+
+import argparse
+import os
+import secrets
+import sys
+from pathlib import Path
+
+from peerwatt import _compose as paths
+from peerwatt._compose.run_file import RunFile
+from peerwatt._files.community_file import load
+from peerwatt._live import hosting
+from peerwatt._live.office import Office, Register
+from peerwatt._live.options import TLS_PORT, LiveOptions
+from peerwatt._live.pace import paced_configs, paced_study
+from peerwatt._run_folder import RunFolder
+from peerwatt._split import split
+from peerwatt._study import Study
+from peerwatt._terminal import describe
+from peerwatt_broker.accounts import account_for
+from peerwatt_broker.mosquitto import write_configuration
+from peerwatt_broker.storage import write_atomically
+from peerwatt_observer.ledger import Ledger
+from peerwatt_schemas.base import COORDINATOR
+from peerwatt_schemas.config import Connection, ProcessConfig
+from peerwatt_schemas.errors import InputError, PeerwattError
+
+_RUN_FILE = paths.VOLUMES / ".results" / paths.RUN_FILE
+_DASHBOARD = paths.VOLUMES / ".dashboard"
+_REMOTE = paths.STATE / paths.COORDINATOR_FILE
+
+
+def _hand_over(path: Path, text: str) -> None:
+    """It appears with its owner already set, for its reader may be waiting."""
+    draft = path.with_name("draft")
+    write_atomically(draft, text)
+    os.chown(draft, paths.USER_ID, paths.USER_ID)
+    draft.replace(path)
+
+
+def _unfinished(identity: str) -> RunFile | None:
+    before = RunFile.read(_RUN_FILE) if _RUN_FILE.exists() else None
+    if before is None or not before.folder.ledger.exists():
+        return None
+    with Ledger(before.folder.ledger, writable=True) as ledger:
+        if ledger.get("finished"):
+            return None
+    if before.identity != identity:
+        raise InputError(
+            f"the community or its options have changed since {before.folder.path.name} began. Undo that "
+            "to go on with it, or end it with `docker compose down --volumes`; its results are kept"
+        )
+    return before
+
+
+def _new_folder(study: Study) -> RunFolder:
+    """It belongs to the owner of the project on the host, and the containers write to it as its group."""
+    owner, results = paths.PROJECT.stat(), paths.RESULTS.stat()
+    if results.st_uid == 0:
+        # The engine made it.
+        os.chown(paths.RESULTS, owner.st_uid, owner.st_gid)
+    paths.RESULTS.chmod(results.st_mode | 0o001)
+    os.chdir(paths.RESULTS.parent)
+    folder = RunFolder.create(study, None)
+    for path in (folder.path, *folder.path.iterdir()):
+        os.chown(path, owner.st_uid, paths.USER_ID)
+        path.chmod(0o775 if path.is_dir() else 0o664)
+    return folder
+
+
+def _deal(configs: list[ProcessConfig], register: Register, remote_coordinator: bool) -> Register:
+    here = [config.name for config in configs if not (remote_coordinator and config.name == COORDINATOR)]
+    if set(here) != {path.name for path in paths.VOLUMES.iterdir() if not path.name.startswith(".")}:
+        raise InputError(
+            "the community's members are not those of the compose file; run `peerwatt compose` again"
+        )
+    accounts = [account_for(config) for config in configs]
+    inside = Connection(host=paths.BROKER, port=paths.INSIDE_PORT)
+    for config, account in zip(configs, accounts, strict=True):
+        login = {"username": account.name, "password": account.password}
+        if config.name in here:
+            path, broker, folder = paths.VOLUMES / config.name / paths.CONFIG_FILE, inside, paths.STATE
+        else:
+            assert register.outside is not None
+            path, broker, folder = _REMOTE, register.outside, Path("coordinator.state")
+        own = {"broker": broker.model_copy(update=login), "folder": str(folder / config.run)}
+        _hand_over(path, config.model_copy(update=own).model_dump_json())
+    return register.model_copy(update={"standing": accounts, "inside_port": paths.INSIDE_PORT})
+
+
+def set_up(study: Study, live: LiveOptions | None, remote_coordinator: bool) -> None:
+    identity = f"{study.fingerprint} {live and live.pace} {remote_coordinator}"
+    resumed = _unfinished(identity)
+    folder = resumed.folder if resumed else _new_folder(study)
+    if live:
+        study = paced_study(study, live.pace, folder)
+    office = Office(paths.STATE / paths.OFFICE)
+    closed = hosting.why_closed(study) if live else "write its compose file with `peerwatt compose --pace 1`"
+    register = hosting.enrol(office, study, folder, closed)
+    with office.hold("edit"):
+        outside = None
+        if live:
+            register = hosting.certify(office, register, live, live.port or TLS_PORT)
+            outside = hosting.listener_of(office, "0.0.0.0", TLS_PORT)
+        if not resumed:
+            configs = split(study, folder.run, str(folder.ledger))
+            register = _deal(
+                paced_configs(configs, study, live.pace) if live else configs, register, remote_coordinator
+            )
+        office.write(register)
+        write_configuration(office.folder, register.accounts(), "0.0.0.0", paths.INSIDE_PORT, outside)
+        for path in (paths.STATE, *paths.STATE.rglob("*")):
+            os.chown(path, paths.USER_ID, paths.USER_ID)
+    (office.folder / paths.DONE_FILE).touch()
+    if not (_DASHBOARD / "token").exists():
+        _hand_over(_DASHBOARD / "token", secrets.token_urlsafe(24))
+    _hand_over(_DASHBOARD / "folder", str(folder.path))
+    run = RunFile(format=1, identity=identity, run=folder.run, path=folder.path, study=study)
+    _hand_over(_RUN_FILE, run.model_dump_json(exclude_defaults=True))
+    print(f"{describe(study)}\n{'Going on with' if resumed else 'Results:'} .{folder.path}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("community")
+    parser.add_argument("--remote-coordinator", action="store_true")
+    kinds = {"slots": int, "pace": float, "port": int, "certificate": Path, "key": Path, "ca": Path}
+    for flag in ("design", "algorithm", "policy", "hostname", *kinds):
+        parser.add_argument(f"--{flag}", type=kinds.get(flag, str))
+    given = parser.parse_args()
+    study = load(
+        given.community,
+        design=given.design,
+        algorithm=given.algorithm,
+        policy=given.policy,
+        slots=given.slots,
+    )
+    live = None
+    if given.pace:
+        live = LiveOptions(
+            given.pace, "0.0.0.0", given.port, given.hostname, given.certificate, given.key, given.ca
+        )
+    set_up(study, live, given.remote_coordinator)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except PeerwattError as error:
+        sys.exit(str(error))

@@ -1,0 +1,1 @@
+"""A community on the wall clock, which outside agents can join."""

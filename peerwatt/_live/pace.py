@@ -1,0 +1,75 @@
+"""What a pace changes in a community: the length of its windows and, in real time, its calendar."""
+
+import dataclasses
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from pydantic import BaseModel
+
+from peerwatt._run_folder import RunFolder
+from peerwatt._study import Study
+from peerwatt_observer.ledger import Ledger
+from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
+from peerwatt_schemas.config import ProcessConfig
+
+GUEST_DESIGN = "bilateral"
+_SLOT_BY_SLOT = ("bilateral", "managed")
+"""The other designs plan across the slots of a window, and keep their own length."""
+
+
+def paced_study(study: Study, pace: float, folder: RunFolder) -> Study:
+    """In real time, a calendar that began in the past begins again with the current slot.
+
+    Each profile goes on from the value that it would have reached by repeating.
+    """
+    community = study.community
+    if pace == 1:
+        with Ledger(folder.ledger, writable=True) as ledger:
+            elapsed = (datetime.now(UTC) - community.time(0)) // timedelta(minutes=community.slot_minutes)
+            # A run that is resumed keeps the calendar that it began with.
+            skipped = ledger.get("skipped_slots", max(elapsed, 0))
+            ledger.put(skipped_slots=skipped)
+        community = _rotated(community, community.slots, skipped % community.slots)
+        community = community.model_copy(update={"start": community.time(skipped)})
+    market = community.market
+    if market.window_slots is None and market.design in _SLOT_BY_SLOT:
+        community = community.model_copy(update={"market": market.model_copy(update={"window_slots": 1})})
+    return dataclasses.replace(study, community=community)
+
+
+def _rotated(value: Any, slots: int, by: int) -> Any:
+    if isinstance(value, BaseModel):
+        fields = {name: _rotated(getattr(value, name), slots, by) for name in value.model_fields_set}
+        return value.model_copy(update=fields)
+    if not isinstance(value, list):
+        return value
+    if len(value) == slots and all(isinstance(item, float) for item in value):
+        return value[by:] + value[:by]
+    return [_rotated(item, slots, by) for item in value]
+
+
+def paced_configs(configs: list[ProcessConfig], study: Study, pace: float) -> list[ProcessConfig]:
+    def paced(config: ProcessConfig) -> ProcessConfig:
+        settings = config.settings | {"pace": pace}
+        if pace == 1:
+            # A set point is of no use once its slot is over.
+            window_seconds = settings["window_slots"] * study.community.slot_minutes * 60
+            settings["deadline_seconds"] = min(settings["deadline_seconds"], window_seconds)
+        return config.model_copy(update={"settings": settings})
+
+    return [paced(config) if config.name == COORDINATOR else config for config in configs]
+
+
+def count_guests(study: Study, folder: RunFolder) -> None:
+    """A guest keeps its costs to itself. Its energy is valued at its bill, so it adds nothing to welfare."""
+    standing = {EXTERNAL_GRID, *(member.name for member in study.community.members)}
+    with Ledger(folder.ledger, writable=True) as ledger:
+        if study.community.market.design != GUEST_DESIGN or ledger.get("about") is None:
+            return
+        guests = [seat.name for seat in ledger.about.seats if seat.name not in standing]
+        query = """
+            SELECT first_slot, total(iif(payer = ?1, amount, -amount))
+            FROM transfers JOIN windows USING (window) WHERE ?1 IN (payer, payee) GROUP BY first_slot"""
+        ledger.add_figures(
+            (name, slot, {"value": [paid]}) for name in guests for slot, paid in ledger.rows(query, name)
+        )
