@@ -5,6 +5,8 @@ from pathlib import Path
 
 from peerwatt._files.community_file import Source, load
 from peerwatt._launcher import launch, parse_broker
+from peerwatt._live.hosting import Host
+from peerwatt._live.options import LiveOptions
 from peerwatt._results import Results
 from peerwatt._run_folder import RunFolder
 from peerwatt._simulation import Simulation
@@ -57,6 +59,7 @@ def clear(
     broker: str | None = None,
     seed: int = 0,
     workers: int | None = None,
+    live: LiveOptions | None = None,
     watcher: Watcher | None = None,
     started: float | None = None,
 ) -> Results:
@@ -66,6 +69,7 @@ def clear(
     if broker and transport == "memory":
         raise InputError("--broker has no use with --transport memory")
     check_workers(workers, transport)
+    host = Host(live, study, transport, own_broker=not broker) if live else None
     connection = parse_broker(broker) if broker else None
     path = None if out is None else Path(out)
     if transport == "memory":
@@ -75,6 +79,7 @@ def clear(
         storages = simulation.storages
     else:
         folder = RunFolder.create(study, path)
-        storages = launch(study, folder, connection, watcher, workers)
+        study = host.adopt(folder) if host else study
+        storages = launch(study, folder, connection, watcher, workers, host)
     folder.finish(study, storages, time.monotonic() - started)
     return Results(folder.path)

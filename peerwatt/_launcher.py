@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+from peerwatt._live.hosting import Host
 from peerwatt._run_folder import RunFolder
 from peerwatt._split import split
 from peerwatt._study import Study
@@ -28,16 +29,23 @@ _POLL_SECONDS = 0.05
 def parse_broker(url: str) -> Connection:
     parts = urlsplit(url if "://" in url else f"mqtt://{url}")
     try:
-        if parts.scheme != "mqtt" or not parts.hostname:
+        if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname:
             raise ValueError
         username, password = (part and unquote(part) for part in (parts.username, parts.password))
-        return Connection(host=parts.hostname, port=parts.port or 1883, username=username, password=password)
+        tls = parts.scheme == "mqtts"
+        port = parts.port or (8883 if tls else 1883)
+        return Connection(host=parts.hostname, port=port, username=username, password=password, tls=tls)
     except ValueError:
-        raise InputError("--broker: expected mqtt://[user:password@]host[:port]") from None
+        raise InputError("--broker: expected mqtt[s]://[user:password@]host[:port]") from None
 
 
 def launch(
-    study: Study, folder: RunFolder, broker: Connection | None, watcher: Watcher, workers: int | None = None
+    study: Study,
+    folder: RunFolder,
+    broker: Connection | None,
+    watcher: Watcher,
+    workers: int | None = None,
+    host: Host | None = None,
 ) -> dict[str, Storage]:
     """Returns when every process has finished. However it ends, no process is left."""
     configs = split(study, folder.run, str(folder.ledger))
@@ -46,10 +54,14 @@ def launch(
     with contextlib.ExitStack() as stack:
         # Passwords live no longer than the run, and never in the results.
         private = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="peerwatt-")))
+        if host:
+            configs = stack.enter_context(host.housing(configs))
         local = None
         if broker is None:
             accounts = [account_for(config) for config in configs]
-            local = LocalBroker(private, accounts, folder.logs / "broker.log")
+            local = (host.start_broker if host else LocalBroker)(
+                private, accounts, folder.logs / "broker.log"
+            )
             stack.callback(local.stop)
             watcher.say(f"Broker: {local.description}")
             local.wait_until_listening()
@@ -72,7 +84,8 @@ def launch(
         for name, guests in hosts(configs, workers).items():
             paths = [private / f"{guest}.config.json" for guest in guests]
             processes.append(Child(name, "peerwatt._process", paths, folder.logs / f"{name}.log"))
-        _supervise(study, folder, processes, local, watcher)
+        with host.open(watcher) if host else contextlib.nullcontext():
+            _supervise(study, folder, processes, local, watcher)
     return {config.name: FolderStorage(folder.state_of(config.name)) for config in configs}
 
 

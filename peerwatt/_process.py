@@ -3,7 +3,7 @@
 import logging
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -30,13 +30,26 @@ def load_node(path: Path) -> Node:
         ) from None
 
 
-def serve(paths: Sequence[Path]) -> None:
-    """Run until the market has finished, or until SIGTERM or Ctrl-C."""
+def start_logging() -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(name)s: %(message)s")
+
+
+def serve_nodes(nodes: Sequence[Node], beat: Callable[[], None] = lambda: None) -> None:
+    """Run until the market has finished, or until SIGTERM or Ctrl-C. `beat` is called all the while."""
     signals: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda received, _: signals.append(received))
-    mqtt.serve([load_node(path) for path in paths], stopped=lambda: bool(signals))
+
+    def stopped() -> bool:
+        beat()
+        return bool(signals)
+
+    mqtt.serve(nodes, stopped)
+
+
+def serve(paths: Sequence[Path]) -> None:
+    start_logging()
+    serve_nodes([load_node(path) for path in paths])
 
 
 if __name__ == "__main__":

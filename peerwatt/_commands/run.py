@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from peerwatt._commands import AlgorithmOption, CommunityArgument, DesignOption, PolicyOption, SlotsOption
+from peerwatt._live import flags
 
 
 def command(
@@ -22,13 +23,21 @@ def command(
     workers: Annotated[
         int | None, typer.Option(help="Host the members in this many processes. Default: one each.")
     ] = None,
+    pace: flags.PaceOption = None,
+    listen: flags.ListenOption = None,
+    hostname: flags.HostnameOption = None,
+    certificate: flags.CertificateOption = None,
+    key: flags.KeyOption = None,
+    ca: flags.CaOption = None,
 ) -> None:
     """Clear a community, and write its results."""
     started = time.monotonic()
     from peerwatt._api import clear
     from peerwatt._files.community_file import load
+    from peerwatt._live.options import live_options
     from peerwatt._terminal import TerminalWatcher, describe, print_summary
 
+    live = live_options(pace, listen, hostname, certificate, key, ca)
     study = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
     with TerminalWatcher() as watcher:
         watcher.say(describe(study))
@@ -39,6 +48,7 @@ def command(
             broker=broker,
             seed=seed,
             workers=workers,
+            live=live,
             watcher=watcher,
             started=started,
         )
