@@ -86,3 +86,8 @@ def levied(levies: Levies, calendar: Calendar, first_slot: int, energy_price: Fl
         ]
         dso = np.where(dear, peak.price, dso)
     return Levied(tso, dso, tax + levies.vat * (energy_price + tso + dso + tax))
+
+
+def bus_label(bus: int | None) -> str:
+    """Under which a verdict gives the tariff on an aggregator's customers at this bus."""
+    return f"bus-{bus or 0}"

@@ -1,0 +1,197 @@
+"""The coordinator in the design `transactive`. It knows aggregators and their sums by bus, and no home."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from peerwatt_broker.role import REPEAT_SECONDS, Effect, Refused, Send
+from peerwatt_coordinator.clearing import Judgement, Standing
+from peerwatt_coordinator.feeder import Feeder, Injection
+from peerwatt_coordinator.inspection import Inspector
+from peerwatt_coordinator.market_clock import MarketClock
+from peerwatt_coordinator.security import SecurityNegotiation
+from peerwatt_coordinator.security_loop import SecurityLoop
+from peerwatt_schemas.base import MAX_POWER_KW, MAX_PRICE
+from peerwatt_schemas.closing import Ruling
+from peerwatt_schemas.config import ProcessConfig
+from peerwatt_schemas.messages import BusSignal, Message, Report
+from peerwatt_schemas.schedules import Concession, Request
+from peerwatt_schemas.transactive import OperatorSettings, bus_label
+
+
+class SumClearing:
+    def __init__(self, settings: OperatorSettings) -> None:
+        self._settings, clock = settings, settings.clock
+        self._feeder = Feeder(clock.grid, clock.rules, settings.lots) if clock.grid else None
+        self._inspector = Inspector(self._feeder) if self._feeder else None
+        self.buses: dict[str, dict[int, int]] = {seat.name: {} for seat in clock.seats}
+        """By aggregator: the lot at each of its buses."""
+        for lot, seat in enumerate(settings.lots):
+            self.buses[seat.name][seat.bus or 0] = lot
+        self.loop: SecurityLoop | None = None
+        self.horizon = 0
+
+    def open(self, first_slot: int, slots: int) -> None:
+        settings, clock = self._settings, self._settings.clock
+        self.horizon = settings.horizon.length(first_slot)
+        if self._feeder and clock.rules.policy == "adder":
+            self.loop = SecurityLoop(self._feeder, settings.adder, clock.reference_price, self.horizon)
+        unsteered = BusSignal(adder=[0.0] * self.horizon)
+        self._sent = {name: dict.fromkeys(buses, unsteered) for name, buses in self.buses.items()}
+        self._unsteered: Injection | None = None
+        self._accepted: Injection | None = None
+
+    def steer(self, standing: Standing) -> tuple[dict[str, dict[str, Any]], bool]:
+        # An aggregator that was away has signals to catch up with.
+        if (signals := self._signals(standing)) or not all(each.idle for each in standing.reports.values()):
+            return signals, False
+        injection = self._injection(standing)
+        self._unsteered = self._unsteered or injection
+        lots_of = {name: np.array(list(self.buses[name].values())) for name in sorted(standing.reports)}
+        content = self.loop is None
+        while self.loop and not (content := self.loop.advance(injection, lots_of)):
+            if (signals := self._signals(standing)) or self.loop.negotiation:
+                break
+        self._accepted = injection if content else None
+        return signals, content
+
+    def judge(self, standing: Standing) -> Judgement:
+        injection = self._injection(standing)
+        settled = all(report.idle for report in standing.reports.values())
+        if self.loop:
+            settled &= self._accepted is not None and np.array_equal(
+                self._accepted.power_kw, injection.power_kw
+            )
+        members = {}
+        for name, buses in self.buses.items():
+            # An adder in mid-negotiation is no price that anyone accepted.
+            billed = self._sent[name] if settled and name in standing.reports else {}
+            total_kw = float(injection.power_kw[0, list(buses.values())].sum())
+            members[name] = Ruling(
+                present=name in standing.reports,
+                power_kw=[min(max(total_kw, -MAX_POWER_KW), MAX_POWER_KW)],
+                trade_tariffs={
+                    bus_label(bus): [-each.adder[0]] for bus, each in billed.items() if each.adder[0]
+                },
+            )
+        checks = None
+        if self._inspector:
+            note = self.loop.note if self.loop else None
+            now, before = injection.at(slice(1)), (self._unsteered or injection).at(slice(1))
+            checks = self._inspector.check(now, before, {0: note} if note else {})
+        return Judgement(members, [] if settled else [0], checks)
+
+    def _signals(self, standing: Standing) -> dict[str, dict[str, Any]]:
+        signals: dict[str, dict[str, Any]] = {}
+        for name in standing.reports:
+            if self.loop is not None:
+                buses = {bus: self.loop.signal(lot) for bus, lot in self.buses[name].items()}
+                if buses != self._sent[name]:
+                    self._sent[name], signals[name] = buses, {"slots": [], "buses": buses}
+        return signals
+
+    def _injection(self, standing: Standing) -> Injection:
+        shape, customers = (self.horizon, len(self._settings.lots)), self._settings.customers
+        injection = Injection(np.zeros(shape), np.zeros(shape), np.zeros(shape[1]))
+        for name, buses in self.buses.items():
+            report = standing.reports.get(name)
+            for bus, lot in buses.items():
+                if report and report.buses:
+                    injection.power_kw[:, lot] = report.buses[bus].power_kw
+                    injection.fixed_kvar[:, lot] = report.buses[bus].reactive_kvar or 0.0
+                else:
+                    share = customers[lot] / sum(customers[each] for each in buses.values())
+                    injection.power_kw[:, lot] = share * standing.fallback_kw[name][0]
+        return injection
+
+
+class GridOperator(MarketClock):
+    """The market clock, with the negotiation of the cost of security running beside it."""
+
+    def __init__(self, config: ProcessConfig, saved: str | None) -> None:
+        settings = OperatorSettings.model_validate(config.settings)
+        self._sums = SumClearing(settings)
+        super().__init__(config, saved, settings.clock, self._sums)
+        self._requests: dict[str, Request] = {}
+        self._request_seq = 0
+        self._ask_again_at = math.inf
+
+    @property
+    def _negotiation(self) -> SecurityNegotiation | None:
+        return self._sums.loop.negotiation if self._sums.loop and self._phase == "open" else None
+
+    def receive(self, sender: str, message: Message, now: float) -> None:
+        if isinstance(message, Concession):
+            self._note_concession(sender, message)
+            return
+        if (
+            isinstance(message, Report)
+            and sender in self._sums.buses
+            and message.window == self._memory.window
+        ):
+            sums, horizon = message.buses or {}, self._sums.horizon
+            lengths = {
+                len(column)
+                for each in sums.values()
+                for column in (each.power_kw, each.reactive_kvar)
+                if column is not None
+            }
+            if horizon and (sums.keys() != self._sums.buses[sender].keys() or lengths != {horizon}):
+                raise Refused(f"expected a sum for each of the sender's buses, over {horizon} slots")
+        super().receive(sender, message, now)
+
+    def step(self, now: float) -> list[Effect]:
+        effects = self._negotiate(now)
+        effects += super().step(now)
+        effects += self._negotiate(now)
+        if self._negotiation:
+            self.wake_at = min(self.wake_at, self._ask_again_at)
+        return effects
+
+    def _note_concession(self, sender: str, concession: Concession) -> None:
+        negotiation, request = self._negotiation, self._requests.get(sender)
+        if negotiation is None or request is None or sender not in negotiation.waiting_for:
+            return
+        if (concession.window, concession.request) != (request.window, request.seq):
+            return
+        changes = concession.change_kw
+        if changes.keys() != request.change_kw.keys() or {*map(len, changes.values())} != {
+            len(request.slots)
+        }:
+            raise Refused("it does not fit the request that it answers")
+        negotiation.hear(sender, np.array([changes[bus] for bus in request.change_kw]))
+
+    def _negotiate(self, now: float) -> list[Effect]:
+        negotiation, loop = self._negotiation, self._sums.loop
+        if negotiation is None or loop is None:
+            return []
+        due = negotiation.advance()
+        for name in due:
+            change_kw, price = negotiation.asked(name)
+            self._request_seq += 1
+            self._requests[name] = Request(
+                window=self._memory.window,
+                seq=self._request_seq,
+                round=negotiation.rounds[name],
+                slots=loop.slots.tolist(),
+                change_kw=dict(
+                    zip(
+                        self._sums.buses[name],
+                        change_kw.clip(-MAX_POWER_KW, MAX_POWER_KW).tolist(),
+                        strict=True,
+                    )
+                ),
+                price=dict(
+                    zip(self._sums.buses[name], price.clip(-MAX_PRICE, MAX_PRICE).tolist(), strict=True)
+                ),
+                rho=negotiation.tuning.rho,
+                firm=loop.stage == "caps",
+            )
+        if self._ask_again_at == math.inf or now >= self._ask_again_at:
+            due, self._ask_again_at = sorted(negotiation.waiting_for), now + REPEAT_SECONDS
+        self._news |= negotiation.done
+        return [Send(self._requests[name], name) for name in due]
+
+
+create = GridOperator
