@@ -16,7 +16,7 @@ from peerwatt_schemas.profile import Floats, Indices
 
 _DUST_KW = 1e-7
 _LAST_RESORT = 100.0
-"""In dearest prices: the cost of throwing PV away, which only a cap is worth. Breaking the cap costs twice that."""
+"""In dearest prices: the cost of throwing PV away, to keep to a cap. Breaking the cap costs twice that."""
 _MAX_NODES = 2_000
 """A bound on the search that, unlike one on time, gives the same answer on every host."""
 

@@ -1,4 +1,4 @@
-"""The coordinator's side of the negotiation that prices the grid's security (Hou et al., Eq. 16 to 19, 25 to 31).
+"""The coordinator's side of the negotiation on the cost of security (Hou et al., Eq. 16 to 19, 25 to 31).
 
 It is ADMM in its Douglas-Rachford form, in which one aggregator's part can move by itself. So there is no
 barrier: each concession is answered at once, and a slow aggregator holds up nobody's steps but its own.

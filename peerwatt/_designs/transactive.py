@@ -1,4 +1,4 @@
-"""Design `transactive`: homes schedule themselves, aggregators speak for them, and the grid steers by price."""
+"""Design `transactive`: homes schedule themselves, aggregators speak for them, the grid steers by price."""
 
 import math
 from collections import defaultdict
