@@ -10,7 +10,7 @@ from peerwatt_schemas.config import ProcessConfig
 from peerwatt_schemas.errors import InputError
 
 # Each of these talks to everyone, so it would hold up a worker's other guests.
-_ALWAYS_ALONE = ("coordinator", "recorder", "external-grid")
+_ALWAYS_ALONE = ("coordinator", "grid-operator", "aggregator", "recorder", "external-grid")
 
 
 def check_workers(workers: int | None, transport: str) -> None:

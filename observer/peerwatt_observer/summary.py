@@ -49,8 +49,9 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
     [(slots, violations, unsettled, lowest, highest, loading, losses_kw)] = ledger.rows("""
         SELECT count(*), count(problem), total(NOT settled), min(min_voltage_pu), max(max_voltage_pu),
             max(max_loading_percent), sum(losses_kw) FROM slots""")
-    local_kw = ledger.value(
-        "SELECT total(power_kw) FROM contracts WHERE ? NOT IN (seller, buyer)", EXTERNAL_GRID
+    # Counted from the members' net power, so that energy which passes through a middleman counts once.
+    fed_in_kw = ledger.value(
+        "SELECT total(power_kw) FROM dispatch WHERE power_kw > 0 AND agent != ?", EXTERNAL_GRID
     )
     if about.design in ("managed", "integrated"):
         # A kWh changes hands several times on its way through managers, and should count once.
@@ -73,7 +74,7 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "fees": fees,
         # Alvarez, Eq. 23: what a trade costs its two ends counts, and so do its fees.
         "social_cost": preference_cost + fees - welfare,
-        "traded_locally_kwh": local_kw * hours,
+        "traded_locally_kwh": max(fed_in_kw * hours - exported_kwh, 0.0),
         "imported_kwh": imported_kwh,
         "exported_kwh": exported_kwh,
         "curtailed_kwh": figure_total(ledger, "curtailed_kw") * hours,

@@ -209,3 +209,5 @@ class Position(Message):
     trades: dict[Name, Trade]
     grid_prices: GridPrices | None = None
     """From the external grid alone."""
+    silent: list[Name] | None = None
+    """From an aggregator: the customers for whose power a fallback stands in."""
