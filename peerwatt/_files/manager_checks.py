@@ -7,7 +7,7 @@ import numpy as np
 from peerwatt._files.cross_checks import RESERVED_NAMES
 from peerwatt._files.mistakes import Mistakes, nearest
 from peerwatt._files.yaml_file import Place
-from peerwatt._routes import DEFAULT_MANAGER, Routes, manager_by_member, managers_of
+from peerwatt._routes import DEFAULT_MANAGER, WITH_MANAGERS, Routes, manager_by_member, managers_of
 from peerwatt._study import Study
 from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.community import Community
@@ -18,6 +18,11 @@ _MAX_NAMED = 5
 
 def check_managers(community: Community, mistakes: Mistakes) -> None:
     """The section is checked under `bilateral` too, so that one file is good for all three designs."""
+    design = community.market.design
+    if design not in ("bilateral", *WITH_MANAGERS):
+        if community.managers:
+            mistakes.add(("managers",), f"has no use in design {design}")
+        return
     _check_names(community, mistakes)
     _check_membership(community, mistakes)
     _check_preferences(community, mistakes)
