@@ -53,10 +53,6 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
     fed_in_kw = ledger.value(
         "SELECT total(power_kw) FROM dispatch WHERE power_kw > 0 AND agent != ?", EXTERNAL_GRID
     )
-    if about.design in ("managed", "integrated"):
-        # A kWh changes hands several times on its way through managers, and should count once.
-        sold_kw = ledger.value("SELECT total(max(power_kw, 0)) FROM dispatch WHERE agent != ?", EXTERNAL_GRID)
-        local_kw = max(sold_kw - exported_kwh / hours, 0.0)
     has_baseline = ledger.value("SELECT 1 FROM figures WHERE name = 'no_market_welfare'")
     preference_cost = figure_total(ledger, "preference_cost")
     fees = ledger.value("SELECT total(amount) FROM transfers WHERE item = 'fees'")

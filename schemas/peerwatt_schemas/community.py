@@ -11,8 +11,8 @@ from peerwatt_schemas.grid import GridSection
 from peerwatt_schemas.managers import Manager
 from peerwatt_schemas.member import Member
 from peerwatt_schemas.profile import PriceProfile, Size
-from peerwatt_schemas.trading import Fees, Graph, TradingGraph
 from peerwatt_schemas.retail import Transactive
+from peerwatt_schemas.trading import Fees, Graph, TradingGraph
 from peerwatt_schemas.wholesale import DayAheadRules
 
 Seconds = Annotated[float, Field(gt=0, strict=True)]
@@ -54,7 +54,7 @@ class Calendar(Record):
 class Market(Record):
     """The rules of trade."""
 
-    design: Literal["bilateral", "day-ahead", "transactive", "managed", "integrated"] = "bilateral"
+    design: Literal["bilateral", "managed", "integrated", "day-ahead", "transactive"] = "bilateral"
     algorithm: Literal["admm", "rci", "rci-printed"] = "admm"
     graph: TradingGraph = Graph()
     """Which members trade with each other. All can trade with the external grid."""
