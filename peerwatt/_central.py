@@ -1,8 +1,8 @@
 """The best dispatch that someone who knew everything could choose. For comparison: no market result uses it.
 
 Each slot is a quadratic program over the trades. Where its answer breaks a limit, the limits are linearised
-around an AC power flow and the program is solved again, until the answer stands still. That is a local optimum
-of the AC problem.
+around an AC power flow and the program is solved again, until the answer stands still. That is a local
+optimum of the AC problem.
 """
 
 from collections.abc import Collection

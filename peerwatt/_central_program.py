@@ -11,7 +11,7 @@ from peerwatt_schemas.errors import RunError
 from peerwatt_schemas.profile import Floats, Indices
 
 _EXCESS_COST = 1e3
-"""Of passing a limit by its own size, in multiples of the slot's turnover. Far above any limit's true price."""
+"""Of passing a limit by its own size, in multiples of the slot's turnover: far above its true price."""
 _MARGIN = 1e-6
 
 
@@ -36,7 +36,7 @@ class Limits(NamedTuple):
 
 
 class Program:
-    """The unknowns are the members' powers, the external grid's, the trades, and the excess over each limit."""
+    """The unknowns: the members' powers, the external grid's, the trades, and the excess over each limit."""
 
     trade_cost = 0.0
     """Of the latest answer, for an hour: imports less exports at the posted prices."""

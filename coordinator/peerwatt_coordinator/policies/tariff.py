@@ -1,7 +1,7 @@
 """Policy `tariff` (Kazacos Winter et al., section 2.5): rising tariffs, and a falling intake.
 
-Each pass adds one more tariff to each member that is still responsible for a broken limit (Eq. 25 and 29), and
-cuts what the external grid takes (Eq. 31). The cut forces someone to sell less; the tariffs decide who.
+Each pass adds one more tariff to each member that is still responsible for a broken limit (Eq. 25 and 29),
+and cuts what the external grid takes (Eq. 31). The cut forces someone to sell less; the tariffs decide who.
 
 Imports are never cut. The coordinator cannot know what the members must buy, and a cap below that would leave
 the market with no solution.
