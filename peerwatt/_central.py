@@ -12,6 +12,7 @@ import numpy as np
 
 from peerwatt._central_program import Arcs, Limits, Program
 from peerwatt._designs import common
+from peerwatt._routes import Routes
 from peerwatt._study import Study
 from peerwatt._trading import Trading
 from peerwatt_agents.negotiation.stance import Curve
@@ -47,7 +48,7 @@ class Dispatch(NamedTuple):
 def optimum(
     study: Study, trading: Trading | None = None, relays: Collection[str] = (), within_limits: bool = True
 ) -> Dispatch:
-    """`relays` are the parties of `trading` that pass on all that they buy.
+    """By default on the design's own routes. `relays` are parties of `trading` that pass on all they buy.
 
     Where no dispatch keeps to the limits, it gives the one that exceeds them least.
     """
@@ -76,19 +77,22 @@ def _arcs(study: Study, trading: Trading | None, relays: Collection[str]) -> Arc
     """Every way that power may be sold. Parties are the members, then the relays, then the external grid."""
     community = study.community
     members = [member.name for member in community.members]
-    plain = (community.market.graph, community.market.fees) == (Graph(), Fees())
-    if trading is None and plain and all(each.preferences == Preferences() for each in community.members):
+    alike = False
+    if trading is None:
+        trading = Routes(study)
+        relays, market = trading.managers, community.market
+        alike = not relays and (market.graph, market.fees) == (Graph(), Fees())
+    if alike and all(member.preferences == Preferences() for member in community.members):
         # One pool does for n² trades that are all alike.
         relays, others = [_POOL], [*members, EXTERNAL_GRID]
         costs = {pair: 0.0 for name in others for pair in ((name, _POOL), (_POOL, name))}
     else:
-        trading = trading or Trading(study)
         terms = {name: trading.partners(name) for name in (*members, *relays, EXTERNAL_GRID)}
         costs = {
             (seller, buyer): own.sell_cost + own.sell_fee + other.buy_cost + other.buy_fee
             for seller, partners in terms.items()
             for buyer, own in partners.items()
-            if own.can_sell and (other := terms[buyer][seller]).can_buy
+            if (other := terms[buyer][seller]).can_buy and own.can_sell and not own.standby_for
         }
     place = {name: index for index, name in enumerate((*members, *relays, EXTERNAL_GRID))}
     sellers, buyers = np.array([(place[seller], place[buyer]) for seller, buyer in costs]).T
