@@ -111,8 +111,19 @@ def print_summary(results: Results) -> None:
     for car in summary["unmet_charging"][:_MAX_PROBLEMS]:
         short = f"a car of {car['agent']} left {car['missing_kwh']:.3g} kWh short of its need"
         out.print(f"{car['time'][:16].replace('T', ' ')}  {short}", style="yellow", soft_wrap=True)
-    for note in summary["notes"][:_MAX_PROBLEMS]:
-        out.print(f"{note['time'][:16].replace('T', ' ')}  {note['note']}", style="yellow", soft_wrap=True)
+    if len(summary["notes"]) > _MAX_PROBLEMS:
+        out.print("The policy left notes on many slots: see grid.csv.")
+    else:
+        for note in summary["notes"]:
+            when = note["time"][:16].replace("T", " ")
+            out.print(f"{when}  {note['note']}", style="yellow", soft_wrap=True)
+    if off := summary["off_optimum"]:
+        out.print(
+            f"RCI as printed stopped with the dispatch {off['dispatch_percent']:.2f} % off the optimum "
+            f"({off['worst_slot_kw']:.3g} kW in the worst slot), and welfare {off['welfare']:,.2f} "
+            f"{summary['currency']} short of it.",
+            soft_wrap=True,
+        )
     if results.ok:
         within = " within the grid's limits" if summary["policy"] else ""
         out.print(f"All {summary['slots']} slots cleared{within}.", style="green")

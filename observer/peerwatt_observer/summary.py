@@ -97,6 +97,7 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
                 _MAX_PROBLEMS,
             )
         ],
+        "off_optimum": ledger.get("off_optimum"),
         "problems": problems(ledger),
         "messages": message_count(ledger),
         "rounds": {"median": statistics.median(rounds), "max": max(rounds)},

@@ -1,11 +1,13 @@
 """Design `bilateral`: members trade with each other and with the external grid."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from peerwatt._designs import Part, common
 from peerwatt._files.mistakes import Mistakes
+from peerwatt._printed_rci import check_printed_rci, measure_printed_rci
 from peerwatt._routes import Routes, managers_of
 from peerwatt._study import Study
 from peerwatt._trading import Trading, check_trading
@@ -16,10 +18,14 @@ from peerwatt_schemas.community import Community
 from peerwatt_schemas.config import ExternalGridSettings, ManagerSettings, ProsumerSettings, Seat
 from peerwatt_schemas.profile import values
 
+if TYPE_CHECKING:
+    from peerwatt._comparison import Clear, Row
+
 
 def check(community: Community, mistakes: Mistakes) -> None:
     managers = community.managers or managers_of(community)
     check_trading(community, mistakes, [manager.name for manager in managers])
+    check_printed_rci(community, mistakes)
 
 
 def parts(study: Study, ledger: str) -> Iterator[Part]:
@@ -77,3 +83,10 @@ def score(study: Study, ledger: Ledger) -> None:
             (EXTERNAL_GRID, 0, {"value": (-slope_cost * hours).tolist()}),
         ]
     )
+    measure_printed_rci(study, ledger)
+
+
+def compare(study: Study, clear: "Clear") -> Iterator["Row"]:
+    from peerwatt._comparison import market_rows
+
+    return market_rows(study, clear)
