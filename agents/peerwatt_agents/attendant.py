@@ -2,7 +2,8 @@
 
 While a window is open, the participant works on it and reports. When the clock says `closing` it stops, saves
 its last word, and repeats that word until the clock moves on. Only then do its devices move on, so a restart
-at any moment neither skips a slot nor repeats one.
+at any moment neither skips a slot nor repeats one. With no clock it falls quiet: it keeps its last word,
+binds itself to nothing new, and catches up when the coordinator is back.
 """
 
 import math
@@ -11,14 +12,20 @@ from typing import Any
 
 from pydantic import Field
 
-from peerwatt_broker.role import REPEAT_SECONDS, Effect, Note, Role, Save, Send
+from peerwatt_agents.statements import Statements
+from peerwatt_broker.role import REPEAT_SECONDS, Effect, Note, Refused, Role, Save, Send
 from peerwatt_schemas.base import COORDINATOR, MAX_WINDOW_SLOTS, RECORDER, Record
 from peerwatt_schemas.closing import Outcome
 from peerwatt_schemas.config import ProcessConfig
 from peerwatt_schemas.messages import Clock, Message, Position, Report, Status
+from peerwatt_schemas.roles import ROLES
 
 _PHASES = ("waiting", "open", "closing", "finished")
 _SEQ_PER_LIFE = 10**10
+_ALONE_SECONDS = 30.0
+_FAREWELL_SECONDS = 3.0
+_STRAY_WINDOWS = 3
+"""A message can be a little early or late through nobody's fault."""
 
 DeviceState = dict[str, Any]
 
@@ -45,6 +52,7 @@ class _Memory(Record):
     next_slot: int = 0
     state: DeviceState = Field(default_factory=dict)
     last_word: _LastWord | None = None
+    outcome_slots: int = 0
 
 
 def _order(clock: Clock) -> tuple[int, int, int]:
@@ -62,7 +70,11 @@ class Attendant(Role):
         self._begun: int | None = None
         self._report_seq = self.life * _SEQ_PER_LIFE
         self._repeat_at = -math.inf
-        self._noted_window = -1
+        self._statements = Statements(memory.outcome_slots)
+        self._gets_outcomes = "outcome" in ROLES[config.role].reads
+        self._alone_at = self._leave_at = math.inf
+        self.alone = False
+        """The coordinator went silent in mid-window."""
         self.clock: Clock | None = None
 
     @property
@@ -100,35 +112,59 @@ class Attendant(Role):
 
     def receive(self, sender: str, message: Message, now: float) -> None:
         if isinstance(message, Clock):
-            if message.run == self._run and (self.clock is None or _order(message) >= _order(self.clock)):
+            if message.run == self._run and not self._is_stale(message):
                 self._follow(message)
+                self.alone, self._alone_at = False, now + _ALONE_SECONDS
         elif isinstance(message, Outcome):
-            if message.window > self._noted_window:
-                self._noted_window = message.window
-                self._effects.append(Note({"outcome": message.model_dump()}))
-        elif self._begun is not None and getattr(message, "window", None) == self._begun:
-            self.hear(sender, message, now)
+            for outcome in self._statements.take(message):
+                self._effects.append(Note({"outcome": outcome.model_dump()}))
+                self._remember(outcome_slots=self._statements.next_slot)
+        elif self._begun is not None and (window := getattr(message, "window", None)) is not None:
+            if window == self._begun:
+                self.hear(sender, message, now)
+            elif abs(window - self._begun) >= _STRAY_WINDOWS:
+                raise Refused(f"it is for window {window}, and this is window {self._begun}")
 
     def step(self, now: float) -> list[Effect]:
         effects, self._effects = self._effects, []
         clock = self.clock
         self.wake_at = math.inf
         if clock is not None and clock.window == self._begun and self.name not in clock.absent:
-            if clock.phase == "open":
+            if now >= self._alone_at:
+                if not self.alone:
+                    self.log.warning("the coordinator is silent; nothing is traded until it is back")
+                self.alone = True
+            elif clock.phase == "open":
                 effects += self._negotiate(clock, now)
             elif clock.phase == "closing":
                 effects += self._stand_by(clock, now)
+        statements = self._statements
+        if clock is not None and self._gets_outcomes and statements.should_ask(clock.first_slot, now):
+            effects.append(Send(Status(run=self._run, state="online", lacks_slot=statements.next_slot)))
         if self._unsaved:
             self._unsaved = False
             effects.append(Save(self._memory.model_dump_json(exclude_none=True)))
-        self.finished = clock is not None and clock.phase == "finished"
+        if clock is not None and clock.phase == "finished":
+            self._leave_at = min(self._leave_at, now + _FAREWELL_SECONDS)
+            self.finished = statements.ask_at == math.inf or now >= self._leave_at
+        self.wake_at = min(self.wake_at, statements.ask_at, self._leave_at)
         return effects
+
+    def _is_stale(self, clock: Clock) -> bool:
+        # After a restart, only what was saved tells a delayed clock from a current one.
+        word = self._memory.last_word
+        spoken = (word.report.window, word.report.revision, _PHASES.index("closing")) if word else (0, 0, 0)
+        latest = _order(self.clock) if self.clock else spoken
+        return _order(clock) < latest or clock.first_slot < self._memory.next_slot
 
     def _follow(self, clock: Clock) -> None:
         if clock.phase == "waiting" or self.name in clock.absent:
             self._effects.append(Send(Status(run=self._run, state="online")))
         if self.clock is not None and _order(clock) == _order(self.clock):
             return
+        word = self._memory.last_word
+        if word and (clock.missed or {}).get(self.name, math.inf) <= word.first_slot < clock.first_slot:
+            self._remember(last_word=None)
         self._catch_up(clock.first_slot)
         word = self._memory.last_word
         if word and (word.report.window, word.report.revision) != (clock.window, clock.revision):

@@ -61,6 +61,9 @@ class Trader(Attendant):
         guests = {name: Terms() for name in clock.guests or () if name != self.name}
         self._terms = {**self._standing_terms, **guests}
         last = getattr(self, "_book", None)
+        if clock.absent and self.clock and self.clock.first_slot == clock.first_slot:
+            # The slots are being repeated without someone, whose estimates may have led everyone astray.
+            last = None
         self._book = Book(clock, plan.stance, self._partners(plan, clock.slots), self.life, last)
         self._plan, self._slot_hours = plan, clock.slot_minutes / 60
 

@@ -5,14 +5,16 @@ from typing import Literal
 
 from peerwatt_broker.role import Note, Refused, Role, Save, Send
 from peerwatt_broker.storage import Storage
+from peerwatt_broker.throttle import MAX_MESSAGES_PER_SECOND, Throttle
 from peerwatt_broker.wire import Packet, Wire
 from peerwatt_schemas.config import ProcessConfig
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.messages import Status
 from peerwatt_schemas.roles import ROLES
-from peerwatt_schemas.topics import EVERYONE
+from peerwatt_schemas.topics import CHANNELS, EVERYONE, Address
 
 _MAX_COMPLAINTS = 10_000
+_MAX_STRAY_BYTES = 1024
 
 
 class Node:
@@ -28,7 +30,8 @@ class Node:
         """Kept by the MQTT driver, for health checks."""
         self._kind = ROLES[config.role]
         self._wire = Wire(config)
-        self._complaints: set[tuple[str, str]] = set()
+        self._throttle = Throttle()
+        self._complaints: set[tuple[str, str, str]] = set()
         self.role: Role = role or importlib.import_module(self._kind.module).create(config, storage.load())
         self.subscriptions = self._kind.read_filters(self._wire.topics, self.name)
 
@@ -36,9 +39,15 @@ class Node:
         return self._wire.encode(Status(run=self.config.run, state=state), EVERYONE)
 
     def deliver(self, topic: str, payload: bytes, now: float) -> None:
-        if self._kind.overhears:
-            self.role.overhear(topic, payload, now)
         address = self._wire.topics.parse(topic)
+        if not self._throttle.admits(topic, len(payload), now):
+            if address:
+                self._complain(address, "rate", f"it is over the limit of {MAX_MESSAGES_PER_SECOND} a second")
+            return
+        # Nobody fills the recorder's disk with what no receiver would accept.
+        max_bytes = CHANNELS[address.kind].max_bytes if address else _MAX_STRAY_BYTES
+        if self._kind.overhears and len(payload) <= max_bytes:
+            self.role.overhear(topic, payload, now)
         # An empty payload clears a retained message.
         if address is None or address.kind not in self._kind.reads or not payload:
             return
@@ -47,10 +56,13 @@ class Node:
         try:
             self.role.receive(address.sender, self._wire.decode(address, payload), now)
         except Refused as refusal:
-            complaint = (address.sender, address.kind)
-            if complaint not in self._complaints and len(self._complaints) < _MAX_COMPLAINTS:
-                self._complaints.add(complaint)
-                self.role.log.warning("refused a %s from %r: %s", address.kind, address.sender, refusal)
+            self._complain(address, "content", str(refusal))
+
+    def _complain(self, address: Address, fault: str, cause: str) -> None:
+        complaint = (address.sender, address.kind, fault)
+        if complaint not in self._complaints and len(self._complaints) < _MAX_COMPLAINTS:
+            self._complaints.add(complaint)
+            self.role.log.warning("refused a %s from %r: %s", address.kind, address.sender, cause)
 
     def step(self, now: float) -> list[Packet]:
         packets = []

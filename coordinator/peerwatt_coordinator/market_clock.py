@@ -1,10 +1,10 @@
 """The coordinator's role: it opens each window, and closes it exactly once.
 
 waiting  until every process is online, or the others have waited long enough. With a pace, also
-         between windows, until the next is due.
-open     participants negotiate and report; the clearing steers. Ends when all is settled, or at the deadline.
+         between windows, until the next is due. A coordinator that hears nobody comes back here.
+open     participants negotiate and report; the clearing steers. Ends when all is settled, or time is up.
 closing  participants stop and send final reports. If those no longer pass, the window reopens under a new
-         revision; past the deadline it closes regardless.
+         revision; when time is up it closes regardless.
 booking  the verdict is saved, then repeated until the recorder's receipt. Participants still see `closing`.
 
 Only the verdict and the place in the calendar are saved. A restart before the verdict opens the same slots
@@ -20,9 +20,10 @@ from pydantic import Field
 from peerwatt_broker.role import REPEAT_SECONDS, Effect, Refused, Role, Save, Send
 from peerwatt_coordinator.clearing import Clearing, Standing
 from peerwatt_coordinator.guests import Guests
+from peerwatt_coordinator.referee import Foul, Referee
 from peerwatt_coordinator.roster import Roster
 from peerwatt_schemas.admission import OPERATOR, Admission, GuestList
-from peerwatt_schemas.base import RECORDER, Record
+from peerwatt_schemas.base import EXTERNAL_GRID, RECORDER, Record
 from peerwatt_schemas.closing import Receipt, Verdict
 from peerwatt_schemas.config import CoordinatorSettings, ProcessConfig
 from peerwatt_schemas.messages import Clock, Message, Report, Signal, Status
@@ -31,6 +32,9 @@ _JOIN_SILENCES = 4
 """Processes get this many silences to start up, counted from the latest arrival."""
 _FAREWELL_SECONDS = 10.0
 _PROGRESS_SECONDS = 0.2
+_CLOSING_SHARE = 0.2
+"""The end of the deadline is kept for final reports: one silence, but no more than this share."""
+_STRAY_WINDOWS = 3
 
 
 class _Memory(Record):
@@ -39,6 +43,7 @@ class _Memory(Record):
     next_slot: int = 0
     last_kw: dict[str, float] = Field(default_factory=dict)
     verdict: Verdict | None = None
+    missed: dict[str, int] = Field(default_factory=dict)
     guests: Guests = Guests()
     epoch: float | None = None
     """With a pace: when slot 0 was due."""
@@ -67,12 +72,14 @@ class MarketClock(Role):
         if memory.verdict:
             self._phase, self._revision = "booking", memory.verdict.revision
             self._roster.absent = set(memory.verdict.absent)
+        self._referee = Referee(settings)
         self._online: set[str] = set()
+        self._arrived: set[str] = set()
         self._reports: dict[str, Report] = {}
         self._signals: dict[str, Signal] = {}
         self._news = False
         self._booked = False
-        self._deadline = self._phase_ends = math.inf
+        self._deadline = self._time_up = self._phase_ends = math.inf
         self._repeat_at = self._progress_at = -math.inf
         self._settled_slots = -1
         self._effects: list[Effect] = []
@@ -141,15 +148,20 @@ class MarketClock(Role):
         if status.state != "online":
             self._online.discard(sender)
             return
-        if self._phase == "waiting" and not self._resting and sender not in self._online:
+        if self._phase == "waiting" and not self._resting and sender not in self._arrived:
             self._phase_ends = math.inf
         self._online.add(sender)
-        if sender in self._roster and sender not in self._memory.guests.revoked:
+        self._arrived.add(sender)
+        # Whoever has a part in the window must report; to be online is not enough.
+        owes_report = self._phase in ("open", "closing") and sender not in self._roster.absent
+        if sender in self._roster and sender not in self._memory.guests.revoked and not owes_report:
             self._roster.heard(sender, now)
 
     def _note_report(self, sender: str, report: Report, now: float) -> None:
         if sender not in self._roster:
             raise Refused("the sender has no seat in this market")
+        if not self._memory.window - _STRAY_WINDOWS < report.window <= self._memory.window:
+            raise Refused(f"it is for window {report.window}, and this is window {self._memory.window}")
         current = (report.window, report.revision) == (self._memory.window, self._revision)
         if not current or self._phase not in ("open", "closing") or sender in self._roster.absent:
             return
@@ -157,8 +169,12 @@ class MarketClock(Role):
             raise Refused(f"it does not fit the window's {self._slots} slots")
         self._roster.heard(sender, now)
         before = self._reports.get(sender)
-        if before is None or (report.seq > before.seq and not before.final):
+        if foul := self._referee.absurd(sender, report):
+            self._exclude(foul)
+        elif before is None or (report.seq > before.seq and not before.final):
             self._reports[sender] = report
+            self._roster.reported_kw[sender] = report.power_kw
+            self._referee.note(sender, report, self._has_answered(sender))
             self._news = True
 
     def _while_waiting(self, now: float) -> None:
@@ -167,7 +183,7 @@ class MarketClock(Role):
                 self._roster.absent = self._roster.silent(now)
                 self._open_window(now)
             return
-        if self._phase_ends == math.inf:
+        if self._phase_ends == math.inf or not self._online - {RECORDER}:
             self._phase_ends = now + _JOIN_SILENCES * self._settings.silence_seconds
         everyone = self._online >= {RECORDER, *(seat.name for seat in self._settings.seats)}
         if everyone or now >= self._phase_ends or self._slots_left <= 0:
@@ -175,14 +191,21 @@ class MarketClock(Role):
             self._open_window(now)
 
     def _while_open(self, now: float) -> None:
-        if now >= self._deadline:
-            self._enter("closing", now + self._settings.silence_seconds)
-        elif now >= self._repeat_at and (silent := self._roster.silent(now)) != self._roster.absent:
-            self._reopen(silent)
+        if self._roster.deserted(now):
+            self._wait_for_anyone()
+        elif now >= self._time_up or self._roster.is_silent(EXTERNAL_GRID, now):
+            self._begin_closing(now)
+        elif now >= self._repeat_at and (absent := self._call_roll(now)) != self._roster.absent:
+            self._reopen(absent)
+        elif foul := self._referee.hearing(self._reports, now):
+            self._exclude(foul)
         elif self._news and self._all_answered():
             self._news = False
             if self._could_close():
-                self._enter("closing", now + self._settings.silence_seconds)
+                if foul := self._referee.stalemate(self._reports):
+                    self._exclude(foul)
+                else:
+                    self._begin_closing(now)
         if now >= self._progress_at:
             self._show_progress(now)
 
@@ -191,8 +214,16 @@ class MarketClock(Role):
         missing = {name for name in self._roster.present if name not in reports or not reports[name].final}
         if missing and now < self._phase_ends:
             return
-        if now < self._deadline and (missing or not (self._all_answered() and self._could_close())):
-            self._reopen(self._roster.absent | (missing & self._roster.silent(now)))
+        roster = self._roster
+        time_is_up = now >= self._time_up or (
+            EXTERNAL_GRID in missing and roster.is_silent(EXTERNAL_GRID, now)
+        )
+        if missing and roster.deserted(now):
+            self._wait_for_anyone()
+        elif not time_is_up and (missing or not (self._all_answered() and self._could_close())):
+            for name in sorted(missing - roster.silent(now) - {EXTERNAL_GRID}):
+                self._put_out(Foul(name, "it did not give its last word"))
+            self._reopen(roster.absent | (missing - {EXTERNAL_GRID}))
         else:
             self._give_verdict(missing)
 
@@ -202,9 +233,9 @@ class MarketClock(Role):
             for name, ruling in verdict.members.items():
                 self._roster.last_kw[name] = ruling.power_kw[-1]
             next_slot = verdict.first_slot + len(verdict.times)
-            self._memory = self._memory.model_copy(
-                update={"next_slot": next_slot, "last_kw": dict(self._roster.last_kw), "verdict": None}
-            )
+            missed = {name: self._memory.missed.get(name, verdict.first_slot) for name in verdict.absent}
+            changes = {"next_slot": next_slot, "last_kw": dict(self._roster.last_kw), "missed": missed}
+            self._memory = self._memory.model_copy(update=changes | {"verdict": None})
             self._booked = False
             self._roster.excuse(now)
             self._roster.absent = self._roster.silent(now)
@@ -228,7 +259,8 @@ class MarketClock(Role):
 
     def _open_window(self, now: float) -> None:
         self._revision = 0
-        self._reports, self._signals = {}, {}
+        self._reports, self._signals, self._roster.reported_kw = {}, {}, {}
+        self._roster.absent.discard(EXTERNAL_GRID)
         due = self._due(now)
         self._resting = now < due
         if self._resting:
@@ -245,9 +277,41 @@ class MarketClock(Role):
             return
         self._roster.excuse(now)
         self._clearing.open(self._memory.next_slot, self._slots)
-        self._deadline = now + self._settings.deadline_seconds
+        settings = self._settings
+        self._referee.open([*settings.seats, *guests.seated], now)
+        self._deadline = now + settings.deadline_seconds
+        self._time_up = self._deadline - min(
+            settings.silence_seconds, _CLOSING_SHARE * settings.deadline_seconds
+        )
         self._news = True
-        self._enter("open", self._deadline)
+        self._enter("open", self._time_up)
+
+    def _begin_closing(self, now: float) -> None:
+        # However short the deadline, there is time to ask again for a report that was lost.
+        left = max(self._deadline - now, 3 * REPEAT_SECONDS)
+        self._enter("closing", now + min(self._settings.silence_seconds, left))
+
+    def _wait_for_anyone(self) -> None:
+        self.log.warning("nobody is heard; the slots of window %d will be opened again", self._memory.window)
+        self._online, self._arrived, self._revision = set(), set(), 0
+        self._enter("waiting", math.inf)
+
+    def _call_roll(self, now: float) -> set[str]:
+        absent = self._roster.silent(now) | self._referee.excluded.keys()
+        return absent | {name for name in self._roster.absent - absent if not self._referee.readmits(name)}
+
+    def _put_out(self, foul: Foul) -> None:
+        self._referee.exclude(foul, self._memory.window)
+        self._roster.absent.add(foul.name)
+        self._roster.reported_kw.pop(foul.name, None)
+
+    def _exclude(self, foul: Foul) -> None:
+        """The slots start afresh under a new number, with the same deadline: steering so far was misled."""
+        self._put_out(foul)
+        self._remember(window=self._memory.window + 1)
+        self._revision, self._reports, self._signals, self._news = 0, {}, {}, True
+        self._clearing.open(self._memory.next_slot, self._slots)
+        self._enter("open", self._time_up)
 
     def _reopen(self, absent: set[str]) -> None:
         for name in sorted(absent - self._roster.absent):
@@ -256,7 +320,7 @@ class MarketClock(Role):
         self._revision += 1
         self._reports = {}
         self._news = True
-        self._enter("open", self._deadline)
+        self._enter("open", self._time_up)
 
     def _enter(
         self, phase: Literal["waiting", "open", "closing", "booking", "finished"], ends: float
@@ -278,7 +342,11 @@ class MarketClock(Role):
         )
 
     def _could_close(self) -> bool:
-        signals, content = self._clearing.steer(self._standing())
+        standing = self._standing()
+        if self._referee.deadlocked:
+            reports = {name: each.model_copy(update={"idle": True}) for name, each in self._reports.items()}
+            standing = standing._replace(reports=reports)
+        signals, content = self._clearing.steer(standing)
         for name, fields in signals.items():
             seq = self._signals[name].seq + 1 if name in self._signals else 1
             self._signals[name] = Signal(window=self._memory.window, seq=seq, **fields)
@@ -302,6 +370,7 @@ class MarketClock(Role):
             unsettled=list(range(slots)) if missing else judgement.unsettled,
             rounds=[max(column) for column in zip([0] * slots, *counts, strict=True)],
             grid=judgement.grid,
+            excluded=self._referee.excluded or None,
             auction=judgement.auction,
         )
         self._remember(verdict=verdict)
@@ -325,6 +394,7 @@ class MarketClock(Role):
             algorithm=settings.algorithm,
             reference_price=settings.reference_price,
             absent=sorted(self._roster.absent),
+            missed=memory.missed or None,
             guests=[seat.name for seat in memory.guests.seated] or None,
         )
         self._effects.append(Send(clock))

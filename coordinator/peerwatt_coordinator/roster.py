@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
+from peerwatt_schemas.base import EXTERNAL_GRID
+
 
 class Roster:
     """A participant is present while it is heard from. One that fell silent is back as soon as it speaks."""
@@ -10,7 +12,10 @@ class Roster:
         self.names = list(names)
         self.absent: set[str] = set()
         self.last_kw = dict(last_kw)
+        self.reported_kw: dict[str, list[float]] = {}
+        """What each last said of the open window."""
         self._silence_seconds = silence_seconds
+        self._anyone_at = -float("inf")
         self._heard_at: dict[str, float] = dict.fromkeys(self.names, -float("inf"))
 
     def __contains__(self, name: str) -> bool:
@@ -31,18 +36,28 @@ class Roster:
         """Silent from now on, and with no power to answer for."""
         self._heard_at[name] = -float("inf")
         self.last_kw.pop(name, None)
+        self.reported_kw.pop(name, None)
 
     def heard(self, name: str, now: float) -> None:
-        self._heard_at[name] = now
+        self._heard_at[name] = self._anyone_at = now
 
     def excuse(self, now: float) -> None:
         """Count nobody who is present as silent for a time in which nothing was asked of them."""
         for name in self.present:
-            self._heard_at[name] = now
+            self.heard(name, now)
+
+    def is_silent(self, name: str, now: float) -> bool:
+        return now - self._heard_at.get(name, now) >= self._silence_seconds
 
     def silent(self, now: float) -> set[str]:
-        return {name for name, time in self._heard_at.items() if now - time >= self._silence_seconds}
+        """Those to drop. Never the external grid: without it, a shortage has no price."""
+        return {name for name in self.names if name != EXTERNAL_GRID and self.is_silent(name, now)}
+
+    def deserted(self, now: float) -> bool:
+        """Nobody at all is heard, so it is more likely the broker that has gone."""
+        return now - self._anyone_at >= self._silence_seconds
 
     def fallback_kw(self, name: str, slots: int) -> list[float]:
-        """It goes on drawing what it last drew. Nobody is paid for feed-in that they did not confirm."""
-        return [min(self.last_kw.get(name, 0.0), 0.0)] * slots
+        """It draws what it last reported, or else last drew. Nobody is paid for unconfirmed feed-in."""
+        known_kw = self.reported_kw.get(name) or [self.last_kw.get(name, 0.0)] * slots
+        return [min(power, 0.0) for power in known_kw]

@@ -116,6 +116,7 @@ class Ledger:
     def book(self, verdict: Verdict, booking: Booking) -> None:
         """All of a window, or none of it."""
         slots = []
+        exclusions = [f"{name} was excluded: {cause}" for name, cause in (verdict.excluded or {}).items()]
         for offset, time in enumerate(verdict.times):
             check = verdict.grid[offset] if verdict.grid else GridCheck()
             states = check.model_dump_json(include={"state", "unsteered"}) if check.state else None
@@ -126,7 +127,8 @@ class Ledger:
                 offset not in booking.unsettled,
             )
             figures = (check.min_voltage_pu, check.max_voltage_pu, check.max_loading_percent, check.losses_kw)
-            slots.append((*head, verdict.rounds[offset], *figures, check.problem, check.note, states))
+            note = "; ".join(filter(None, (check.note, *exclusions))) or None
+            slots.append((*head, verdict.rounds[offset], *figures, check.problem, note, states))
         with self.db:
             self._insert("INTO windows", [(verdict.window, verdict.first_slot, len(slots))])
             self._insert("INTO slots", slots)

@@ -2,20 +2,20 @@
 
 import importlib
 import math
-from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Protocol
 
-from peerwatt_broker.role import Effect, Refused, Role, Send
+from peerwatt_broker.role import REPEAT_SECONDS, Effect, Refused, Role, Send
 from peerwatt_observer.booking import Booking
 from peerwatt_observer.ledger import Ledger
+from peerwatt_observer.outcomes import outcomes, outcomes_since
 from peerwatt_observer.trace_writer import TraceWriter
 from peerwatt_schemas.admission import GuestList
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
-from peerwatt_schemas.closing import Outcome, Receipt, Verdict
+from peerwatt_schemas.closing import Receipt, Verdict
 from peerwatt_schemas.config import ProcessConfig, RecorderSettings, Seat
-from peerwatt_schemas.messages import Clock, Message, Position, Status, Trade
+from peerwatt_schemas.messages import Clock, Message, Position, Status
 
 _SETTLEMENTS = {
     "day-ahead": "peerwatt_observer.auction_settlement",
@@ -25,6 +25,8 @@ _SETTLEMENTS = {
     "transactive": "peerwatt_observer.retail_settlement",
 }
 """By design. Each module has a class `Settlement`, made from the recorder's settings."""
+_FAREWELL_SECONDS = 5.0
+"""How long it stays after the last window, for whoever still lacks an outcome."""
 
 
 class Settles(Protocol):
@@ -47,7 +49,11 @@ class Recorder(Role):
         self._guests: set[str] = set()
         self._positions: dict[str, Position] = {}
         self._verdict: Verdict | None = None
-        self._book_by = math.inf
+        self._book_by = self._leave_at = math.inf
+        self._presence: dict[str, str] = {}
+        self._unwritten: set[str] = set()
+        self._served_at: dict[str, float] = {}
+        self._mismatched: set[str] = set()
         self._effects: list[Effect] = []
         # The ledger knows the guests from before a restart.
         self._seat(
@@ -68,13 +74,15 @@ class Recorder(Role):
             for name in self._guests - invited:
                 # A revoked account cannot even leave its will.
                 self._ledger.note_presence(name, "offline", now)
+                self._presence.pop(name, None)
             self._guests = invited
         elif isinstance(message, Status) and message.run == self._run:
             if sender == COORDINATOR and message.settled_slots is not None:
                 self._ledger.put(settled_slots=message.settled_slots)
-            self._ledger.note_presence(sender, message.state, now)
+            self._note_status(sender, message, now)
         elif isinstance(message, Clock) and message.run == self._run:
-            self.finished |= message.phase == "finished"
+            if message.phase == "finished":
+                self._leave_at = min(self._leave_at, now + _FAREWELL_SECONDS)
             if newcomers := [Seat(name=name) for name in message.guests or () if name not in self._seated]:
                 self._seat(newcomers)
             if message.phase == "waiting":
@@ -93,7 +101,13 @@ class Recorder(Role):
                 self._book(self._verdict, positions)
         if now >= self._trace.flush_at:
             self._trace.flush()
-        self.wake_at = min(self._trace.flush_at, self._book_by)
+        # Once a step, so that a flood of statuses costs one commit.
+        for name in sorted(self._unwritten & self._presence.keys()):
+            self._ledger.note_presence(name, self._presence[name], now)
+        self._unwritten.clear()
+        if self._leave_at < math.inf:
+            self.finished = now >= self._leave_at or "online" not in map(self._presence.get, self._seated)
+        self.wake_at = min(self._trace.flush_at, self._book_by, self._leave_at)
         effects, self._effects = self._effects, []
         return effects
 
@@ -106,6 +120,17 @@ class Recorder(Role):
         self._seated |= {seat.name: seat for seat in seats}
         about = self._about.model_copy(update={"seats": list(self._seated.values())})
         self._ledger.put(about=about.model_dump(mode="json"))
+
+    def _note_status(self, sender: str, status: Status, now: float) -> None:
+        if self._presence.get(sender) != status.state:
+            self._presence[sender] = status.state
+            self._unwritten.add(sender)
+        rested = now >= self._served_at.get(sender, -math.inf) + REPEAT_SECONDS / 2
+        if status.lacks_slot is not None and rested:
+            self._served_at[sender] = now
+            self._effects += [
+                Send(each, sender) for each in outcomes_since(self._ledger, sender, status.lacks_slot)
+            ]
 
     def _note_position(self, sender: str, position: Position) -> None:
         if sender not in self._seated:
@@ -123,6 +148,8 @@ class Recorder(Role):
             raise Refused(
                 f"it starts at slot {verdict.first_slot}, but the ledger ends before slot {next_slot}"
             )
+        elif self._ledger.value("SELECT 1 FROM windows WHERE window >= ?", verdict.window):
+            raise Refused(f"window {verdict.window} is in the ledger already, with other slots")
         elif self._verdict is None:
             self._verdict, self._book_by = verdict, now + self._patience_seconds
 
@@ -130,38 +157,17 @@ class Recorder(Role):
         booking = self._settlement.settle(verdict, positions)
         self._ledger.book(verdict, booking)
         self._verdict, self._book_by, self._positions = None, math.inf, {}
-        self._effects += [Send(outcome, name) for name, outcome in _outcomes(verdict, booking).items()]
+        for name, outcome in outcomes(self._ledger, verdict.window).items():
+            self._effects.append(Send(outcome, name))
+            if outcome.status == "mismatch" and name not in self._mismatched:
+                self._mismatched.add(name)
+                self.log.warning(
+                    "the trades of %s do not add up to its report, in window %d", name, verdict.window
+                )
         self._confirm(verdict.window, verdict.first_slot + len(verdict.times))
 
     def _confirm(self, window: int, next_slot: int) -> None:
         self._effects.append(Send(Receipt(run=self._run, window=window, next_slot=next_slot), COORDINATOR))
-
-
-def _outcomes(verdict: Verdict, booking: Booking) -> dict[str, Outcome]:
-    """Each end's copy of its contracts."""
-    slots = len(verdict.times)
-    columns: dict[str, dict[str, tuple[list[float], list[float]]]] = defaultdict(
-        lambda: defaultdict(lambda: ([0.0] * slots, [0.0] * slots))
-    )
-    for slot, seller, buyer, power_kw, price, *_ in booking.contracts:
-        for name, partner, signed_kw in ((seller, buyer, power_kw), (buyer, seller, -power_kw)):
-            powers, prices = columns[name][partner]
-            powers[slot - verdict.first_slot], prices[slot - verdict.first_slot] = signed_kw, price
-    rows = defaultdict(list)
-    for row in booking.dispatch:
-        rows[row.agent].append(row)
-    return {
-        name: Outcome(
-            window=verdict.window,
-            first_slot=verdict.first_slot,
-            status=next((row.status for row in own if row.status != "cleared"), "cleared"),
-            power_kw=[row.power_kw for row in own],
-            contracts={
-                partner: Trade(power_kw=kw, price=price) for partner, (kw, price) in columns[name].items()
-            },
-        )
-        for name, own in rows.items()
-    }
 
 
 def create(config: ProcessConfig, saved: str | None) -> Recorder:

@@ -33,9 +33,9 @@ class Settlement:
         booking = Booking(unsettled=set(verdict.unsettled))
         booking.figures = {"import_price": posted[0].tolist(), "export_price": posted[1].tolist()}
         quoted = positions[EXTERNAL_GRID].grid_prices if EXTERNAL_GRID in positions else None
+        firm = ~np.isin(np.arange(slots), verdict.unsettled)
         if quoted is not None and len(quoted.import_price) == slots:
             # A quote from mid-negotiation is not a price.
-            firm = ~np.isin(np.arange(slots), verdict.unsettled)
             posted = [
                 np.where(firm, quoted.import_price, posted[0]),
                 np.where(firm, quoted.export_price, posted[1]),
@@ -58,9 +58,15 @@ class Settlement:
                 if seller in offers.get(buyer, ()):
                     buy_kw, bid = offers[buyer][seller]
                     met = ask - bid <= _SLACK * np.maximum(np.abs(bid), price_floor)
+                    # A wild bid or ask does not carry the price past the external grid's.
+                    price = np.clip(
+                        (ask + bid) / 2, np.minimum(export_price, bid), np.maximum(import_price, ask)
+                    )
+                    # In a slot that did not settle, nobody does worse than with the external grid.
+                    met &= firm | ((export_price <= price) & (price <= import_price))
                     power_kw = np.minimum(sell_kw, -buy_kw)
                     power_kw = np.where(met & (power_kw > _DUST_KW), power_kw, 0.0)
-                    self._contract(booking, verdict, seller, buyer, power_kw, (ask + bid) / 2)
+                    self._contract(booking, verdict, seller, buyer, power_kw, price)
                     rest_kw[seller] -= power_kw
                     rest_kw[buyer] += power_kw
 

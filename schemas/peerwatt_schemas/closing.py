@@ -1,12 +1,12 @@
 """The messages that close a window: the coordinator's verdict, and the recorder's answers to it."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import AwareDatetime, Field
+from pydantic import AwareDatetime, Field, model_validator
 
 from peerwatt_schemas.auction import Auction
 from peerwatt_schemas.base import Count, Name, Powers, Prices, Record, Slots
-from peerwatt_schemas.messages import Message, Trade
+from peerwatt_schemas.messages import Message, Trade, same_length
 
 
 class Ruling(Record):
@@ -57,6 +57,18 @@ class Verdict(Message):
     grid: list[GridCheck] | None = None
     auction: Auction | None = None
     """The prices of a day-ahead market."""
+    excluded: dict[Name, str] | None = None
+    """Those of the absent who were put out for misbehaving, with the cause."""
+
+    @model_validator(mode="after")
+    def _aligned(self) -> Self:
+        slots = len(self.times)
+        for ruling in self.members.values():
+            same_length(self.rounds, ruling.power_kw, ruling.tariff, *ruling.trade_tariffs.values())
+        checks = slots if self.grid is None else len(self.grid)
+        if not max(self.unsettled, default=0) < slots == len(self.rounds) == checks:
+            raise ValueError("the lists do not fit the window's slots")
+        return self
 
 
 class Outcome(Message):

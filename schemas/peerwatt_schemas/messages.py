@@ -48,10 +48,10 @@ class Clock(Message):
     """Rises with each window. A restarted coordinator opens the same slots under a new number."""
     revision: Count
     """Rises when the window reopens, or when someone leaves or joins it."""
-    first_slot: Count
+    first_slot: Annotated[int, Field(ge=0, le=10**8)]
     slots: Annotated[int, Field(ge=1, le=MAX_WINDOW_SLOTS)]
     start: AwareDatetime
-    slot_minutes: Annotated[int, Field(ge=1)]
+    slot_minutes: Annotated[int, Field(ge=1, le=1440)]
     algorithm: Name
     reference_price: Annotated[Price, Field(gt=0)]
     """A typical price, from which a cold negotiation starts."""
@@ -59,6 +59,9 @@ class Clock(Message):
     """Who takes no part at this revision."""
     guests: list[Name] | None = None
     """The outside agents that have a seat in this window. Everyone may trade with them."""
+    missed: dict[Name, Count] | None = None
+    """For whoever was left out of the last closed window: the first slot that it missed since it last took
+    part. A position that it gave for that slot or a later one did not stand."""
 
 
 class Status(Message):
@@ -69,6 +72,8 @@ class Status(Message):
     state: Literal["online", "offline", "done"]
     settled_slots: Count | None = None
     """From the coordinator: how many slots of the run have settled so far."""
+    lacks_slot: Count | None = None
+    """Asks the recorder to send the sender's outcomes again, from this slot on."""
 
 
 class Estimate(Message):
@@ -129,7 +134,7 @@ class Report(Message):
     unsettled: Slots = Field(default_factory=list)
     """Slots in which some partner's estimate still differs from the sender's."""
     disputed: list[Name] = Field(default_factory=list)
-    """Those partners."""
+    """Those partners, the one that differs most first."""
     idle: bool = True
     """The sender has nothing more to say to its partners."""
     final: bool = False
@@ -159,7 +164,9 @@ class Signal(Message):
     slots: Slots
     tariff: Prices | None = None
     target_kw: Powers | None = None
-    weight: Annotated[list[Annotated[float, Field(ge=0)]], Field(max_length=MAX_WINDOW_SLOTS)] | None = None
+    weight: (
+        Annotated[list[Annotated[float, Field(ge=0, le=1e100)]], Field(max_length=MAX_WINDOW_SLOTS)] | None
+    ) = None
     min_kw: Powers | None = None
     max_kw: Powers | None = None
     reserve: tuple[ReserveCall, ReserveCall] | None = None

@@ -85,7 +85,11 @@ class Book:
 
     @property
     def disputed(self) -> list[str]:
-        return [self.partners.names[row] for row in np.flatnonzero(self._apart.any(axis=1))]
+        """The partner that differs most comes first. Gaps in power and in price are both weighed as money."""
+        rows = np.flatnonzero(self._apart.any(axis=1))
+        gap = np.abs(self.power_kw - self._estimates[2]) * 100 * self._price_floor
+        gap += np.abs(self.price - self._estimates[3]) * np.abs(self.power_kw).sum(axis=0)
+        return [self.partners.names[row] for row in rows[np.argsort(-gap[rows].sum(axis=1), kind="stable")]]
 
     @property
     def idle(self) -> bool:
