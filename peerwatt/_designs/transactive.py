@@ -1,8 +1,10 @@
 """Design `transactive`: homes schedule themselves, aggregators speak for them, the grid steers by price."""
 
+import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 from peerwatt._designs import Part, common
 from peerwatt._files.cross_checks import RESERVED_NAMES
@@ -15,6 +17,9 @@ from peerwatt_schemas.config import Seat
 from peerwatt_schemas.member import Member
 from peerwatt_schemas.retail import TAX_OFFICE, Aggregator, Margins, RetailTerms, Transactive
 from peerwatt_schemas.transactive import AggregatorSettings, Customer, HomeSettings, Horizon, OperatorSettings
+
+if TYPE_CHECKING:
+    from peerwatt._comparison import Clear, Row
 
 _UNUSED = "has no use in the design transactive"
 _MEMBER_KEYS = {
@@ -163,3 +168,33 @@ def parts(study: Study, ledger: str) -> Iterator[Part]:
 
 def score(study: Study, ledger: Ledger) -> None:
     """Nothing to add: each home's diary has its wear, and the books have the imports and exports."""
+
+
+def compare(study: Study, clear: "Clear") -> Iterator["Row"]:
+    """No steering, each kind of adder, and a planner who runs every battery and knows the whole calendar."""
+    from peerwatt import _central
+    from peerwatt._comparison import central_row, vary
+
+    community = study.community
+    section = _section(community)
+
+    def changed(study: Study, **fields: Any) -> Study:
+        return dataclasses.replace(study, community=study.community.model_copy(update=fields))
+
+    if community.grid is None:
+        yield clear("market", study)
+    else:
+        yield clear("policy none", vary(study, policy="none"))
+        for label, scope in (("policy adder, uniform", "uniform"), ("policy adder, by bus", "bus")):
+            scoped = section.model_copy(update={"adder": section.adder.model_copy(update={"scope": scope})})
+            yield clear(label, changed(vary(study, policy="adder"), transactive=scoped))
+
+    def planned(member: Member) -> Member:
+        if (battery := member.battery) is None or battery.control == "self":
+            return member
+        rules = {"control": "market", "soc_end": battery.soc_end or battery.soc_min}
+        return member.model_copy(update={"battery": battery.model_copy(update=rules)})
+
+    market = community.market.model_copy(update={"window_slots": min(community.slots, MAX_WINDOW_SLOTS)})
+    whole = changed(study, market=market, members=[planned(member) for member in community.members])
+    yield central_row("central optimum", whole, _central.optimum, reference=True)
