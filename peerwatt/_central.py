@@ -5,11 +5,12 @@ around an AC power flow and the program is solved again, until the answer stands
 optimum of the AC problem.
 """
 
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from peerwatt._alone import diary_alone
 from peerwatt._central_program import Arcs, Limits, Program
 from peerwatt._designs import common
 from peerwatt._routes import Routes
@@ -52,6 +53,10 @@ def optimum(
 
     Where no dispatch keeps to the limits, it gives the one that exceeds them least.
     """
+    if any(member.plans_ahead for member in study.community.members):
+        from peerwatt import _central_storage
+
+        return _central_storage.optimum(study, _arcs(study, trading, relays), within_limits)
     planner = _Planner(study)
     program = Program(len(planner.plans), _arcs(study, trading, relays), study.community.external_grid.slope)
     power_kw, trade_cost, frictions = (np.array(column) for column in planner.solve(program, within_limits))
@@ -62,15 +67,16 @@ def no_market(study: Study) -> Dispatch:
     """Each member deals with the external grid alone, at the posted prices, and nobody minds the limits."""
     planner, trading = _Planner(study), Trading(study)
     import_price, export_price = planner.prices
-    powers, frictions = [], np.zeros(study.community.slots)
-    for member, plan in zip(study.community.members, planner.plans, strict=True):
+    diaries, frictions = [], np.zeros(study.community.slots)
+    for member in study.community.members:
         terms = trading.terms(member.name, EXTERNAL_GRID)
         on_buying, on_selling = terms.buy_cost + terms.buy_fee, terms.sell_cost + terms.sell_fee
-        powers.append(plan.without_market_kw(import_price + on_buying, export_price - on_selling))
-        frictions += np.where(powers[-1] > 0, on_selling, -on_buying) * powers[-1]
-    power_kw = np.array(powers)
+        diary = diary_alone(study.community, member, import_price + on_buying, export_price - on_selling)
+        frictions += np.where(diary["power_kw"] > 0, on_selling, -on_buying) * diary["power_kw"]
+        diaries.append(diary)
+    power_kw = np.array([diary["power_kw"] for diary in diaries])
     trade_cost = -(np.where(power_kw > 0, export_price, import_price) * power_kw).sum(axis=0)
-    return planner.dispatch(power_kw.T, trade_cost, frictions)
+    return planner.dispatch(power_kw.T, trade_cost, frictions, diaries)
 
 
 def _arcs(study: Study, trading: Trading | None, relays: Collection[str]) -> Arcs:
@@ -155,9 +161,17 @@ class _Planner:
                 break
         return power_kw
 
-    def dispatch(self, power_kw: Floats, trade_cost: Floats, frictions: Floats) -> Dispatch:
+    def dispatch(
+        self,
+        power_kw: Floats,
+        trade_cost: Floats,
+        frictions: Floats,
+        diaries: Sequence[Mapping[str, Any]] = (),
+    ) -> Dispatch:
         hours, slope = self._community.slot_hours, self._community.external_grid.slope
-        diaries = [plan.carry_out(own).diary for plan, own in zip(self.plans, power_kw.T, strict=True)]
+        diaries = diaries or [
+            plan.carry_out(own).diary for plan, own in zip(self.plans, power_kw.T, strict=True)
+        ]
         value, curtailed_kw = (
             np.sum([diary[name] for diary in diaries], axis=0) for name in ("value", "curtailed_kw")
         )

@@ -67,7 +67,9 @@ def policy_rows(study: Study, clear: Clear) -> Iterator[Row]:
     if study.community.grid is None:
         yield clear("market", study)
         return
-    for policy in sorted(get_args(PolicyName), key=lambda name: name != "none"):
+    # The adder belongs to the design transactive, which has rows of its own.
+    policies = (name for name in get_args(PolicyName) if name != "adder")
+    for policy in sorted(policies, key=lambda name: name != "none"):
         yield clear(f"policy {policy}", vary(study, policy=policy))
 
 

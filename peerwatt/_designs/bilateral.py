@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from peerwatt._alone import diary_alone
 from peerwatt._designs import Part, common
 from peerwatt._files.mistakes import Mistakes
 from peerwatt._printed_rci import check_printed_rci, measure_printed_rci
 from peerwatt._routes import Routes, managers_of
 from peerwatt._study import Study
 from peerwatt._trading import Trading, check_trading
-from peerwatt_agents.prosumer import HomePlan
 from peerwatt_observer.ledger import PUBLIC, Ledger
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID, RECORDER
 from peerwatt_schemas.community import Community
@@ -64,14 +64,11 @@ def score(study: Study, ledger: Ledger) -> None:
     alone, alone_kw = np.zeros(slots), np.zeros(slots)
     trading = Trading(study)
     for member in community.members:
-        plan = HomePlan(member, hours, 0, slots, {})
         terms = trading.terms(member.name, EXTERNAL_GRID)
-        power_kw = plan.without_market_kw(
-            import_price + terms.buy_cost + terms.buy_fee, export_price - terms.sell_cost - terms.sell_fee
-        )
-        alone += np.where(power_kw > 0, export_price, import_price) * power_kw - plan.stance.hourly_cost(
-            power_kw
-        )
+        on_buying, on_selling = terms.buy_cost + terms.buy_fee, terms.sell_cost + terms.sell_fee
+        diary = diary_alone(community, member, import_price + on_buying, export_price - on_selling)
+        power_kw = diary["power_kw"]
+        alone += np.where(power_kw > 0, export_price, import_price) * power_kw + diary["value"] / hours
         alone_kw += power_kw
     # The slope makes the exchange dearer than the posted prices say.
     exchange = ledger.rows("SELECT power_kw FROM dispatch WHERE agent = ? ORDER BY slot", EXTERNAL_GRID)
