@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from peerwatt._files.community_file import Source, load
-from peerwatt._launcher import launch, parse_broker
+from peerwatt._launcher import head_start, launch, parse_broker
 from peerwatt._live.hosting import Host
 from peerwatt._live.options import LiveOptions
 from peerwatt._results import Results
@@ -13,6 +13,8 @@ from peerwatt._simulation import Simulation
 from peerwatt._study import Study
 from peerwatt._watcher import Watcher
 from peerwatt._workers import check_workers
+from peerwatt_broker.mqtt import probe
+from peerwatt_broker.nursery import Nursery
 from peerwatt_schemas.errors import InputError
 
 
@@ -45,10 +47,18 @@ def run(
         RunError: A process failed. A slot that broke a limit or did not settle is no error: see `Results.ok`.
     """
     started = time.monotonic()
-    study = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
-    return clear(
-        study, out=out, transport=transport, broker=broker, seed=seed, workers=workers, started=started
-    )
+    with head_start(transport) as nursery:
+        study = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
+        return clear(
+            study,
+            out=out,
+            transport=transport,
+            broker=broker,
+            seed=seed,
+            workers=workers,
+            started=started,
+            nursery=nursery,
+        )
 
 
 def clear(
@@ -62,6 +72,7 @@ def clear(
     live: LiveOptions | None = None,
     watcher: Watcher | None = None,
     started: float | None = None,
+    nursery: Nursery | None = None,
 ) -> Results:
     started, watcher = started or time.monotonic(), watcher or Watcher()
     if transport not in ("mqtt", "memory"):
@@ -71,6 +82,8 @@ def clear(
     check_workers(workers, transport)
     host = Host(live, study, transport, own_broker=not broker) if live else None
     connection = parse_broker(broker) if broker else None
+    if connection:
+        probe(connection, study.community.name)
     path = None if out is None else Path(out)
     if transport == "memory":
         folder = RunFolder.create(study, path, run=f"seed{seed}")
@@ -80,6 +93,6 @@ def clear(
     else:
         folder = RunFolder.create(study, path)
         study = host.adopt(folder) if host else study
-        storages = launch(study, folder, connection, watcher, workers, host)
+        storages = launch(study, folder, connection, watcher, workers, host, nursery)
     folder.finish(study, storages, time.monotonic() - started)
     return Results(folder.path)

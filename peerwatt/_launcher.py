@@ -17,13 +17,19 @@ from peerwatt_broker import children
 from peerwatt_broker.accounts import account_for
 from peerwatt_broker.children import Child
 from peerwatt_broker.local import LocalBroker
-from peerwatt_broker.mqtt import probe
+from peerwatt_broker.nursery import Nursery
 from peerwatt_broker.storage import FolderStorage, Storage, write_atomically
 from peerwatt_observer.ledger import Ledger
 from peerwatt_schemas.config import Connection
 from peerwatt_schemas.errors import InputError, RunError
 
 _POLL_SECONDS = 0.05
+_PROCESS = "peerwatt._process"
+
+
+def head_start(transport: str) -> contextlib.AbstractContextManager[Nursery | None]:
+    """Loads the agents' code on another core, while the caller reads the community."""
+    return Nursery(_PROCESS) if transport == "mqtt" else contextlib.nullcontext()
 
 
 def parse_broker(url: str) -> Connection:
@@ -46,6 +52,7 @@ def launch(
     watcher: Watcher,
     workers: int | None = None,
     host: Host | None = None,
+    nursery: Nursery | None = None,
 ) -> dict[str, Storage]:
     """Returns when every process has finished. However it ends, no process is left."""
     configs = split(study, folder.run, str(folder.ledger))
@@ -54,6 +61,7 @@ def launch(
     with contextlib.ExitStack() as stack:
         # Passwords live no longer than the run, and never in the results.
         private = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="peerwatt-")))
+        nursery = nursery or stack.enter_context(Nursery(_PROCESS))
         if host:
             configs = stack.enter_context(host.housing(configs))
         local = None
@@ -71,7 +79,6 @@ def launch(
             ]
         else:
             watcher.say(f"Broker: {broker.host}:{broker.port}")
-            probe(broker, study.community.name)
             connections = [broker] * len(configs)
         stack.callback(children.stop, processes)
         for config, connection in zip(configs, connections, strict=True):
@@ -80,10 +87,9 @@ def launch(
                 update={"broker": connection, "folder": str(folder.state_of(config.name))}
             )
             write_atomically(path, own.model_dump_json())
-        children.allow_many_files()
         for name, guests in hosts(configs, workers).items():
             paths = [private / f"{guest}.config.json" for guest in guests]
-            processes.append(Child(name, "peerwatt._process", paths, folder.logs / f"{name}.log"))
+            processes.append(nursery.start(name, paths, folder.logs / f"{name}.log"))
         with host.open(watcher) if host else contextlib.nullcontext():
             _supervise(study, folder, processes, local, watcher)
     return {config.name: FolderStorage(folder.state_of(config.name)) for config in configs}
@@ -99,7 +105,7 @@ def _supervise(
                 raise broker.child.failure()
             ended = [child for child in processes if child.process.poll() is not None]
             for child in ended:
-                if child.process.returncode != 0:
+                if child.process.wait() != 0:
                     raise child.failure()
                 if ledger.next_slot < slots:
                     raise RunError(f"{child.name} was stopped before the market had finished")

@@ -1,6 +1,9 @@
 """One process of a market, from its configuration file."""
 
+import contextlib
+import importlib
 import logging
+import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
@@ -12,8 +15,10 @@ from peerwatt_broker import mqtt
 from peerwatt_broker.lifeline import follow_launcher
 from peerwatt_broker.node import Node
 from peerwatt_broker.storage import FolderStorage
-from peerwatt_schemas.config import ProcessConfig
+from peerwatt_schemas.config import ProcessConfig, ProsumerSettings
 from peerwatt_schemas.errors import InputError, PeerwattError
+from peerwatt_schemas.roles import ROLES
+from peerwatt_schemas.topics import CHANNELS
 
 
 def load_node(path: Path) -> Node:
@@ -52,9 +57,27 @@ def serve(paths: Sequence[Path]) -> None:
     serve_nodes([load_node(path) for path in paths])
 
 
-if __name__ == "__main__":
+def prepare() -> None:
+    """In the launcher's nursery: do once what each of its children would do."""
+    importlib.import_module(ROLES["prosumer"].module)
+    for model in (ProcessConfig, ProsumerSettings, *(channel.model for channel in CHANNELS.values())):
+        model.model_rebuild()
+    if sys.platform == "linux":
+        # A process then waits for its turn when a message arrives, and finds many waiting, not one.
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
+def main(arguments: Sequence[str]) -> int:
+    """A child of the launcher."""
     follow_launcher()
     try:
-        serve([Path(argument) for argument in sys.argv[1:]])
+        serve([Path(argument) for argument in arguments])
     except PeerwattError as error:
-        sys.exit(str(error))
+        print(error, file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

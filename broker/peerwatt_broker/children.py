@@ -2,11 +2,13 @@
 
 import os
 import resource
+import signal
 import subprocess
 import sys
 import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import IO, Any, Protocol, Self
 
 from peerwatt_schemas.errors import RunError
 
@@ -26,26 +28,44 @@ def allow_many_files() -> None:
             resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 10_240), hard))
 
 
-class Child:
-    """A Python module run as a process. It should call `lifeline.follow_launcher`."""
+def python_process(module: str, arguments: Sequence[str | Path], **options: Any) -> "subprocess.Popen[bytes]":
+    """The module should call `lifeline.follow_launcher`."""
+    return subprocess.Popen(
+        # -P: a file in the user's folder must not shadow a module.
+        [sys.executable, "-P", "-m", module, *map(str, arguments)],
+        stdin=subprocess.PIPE,
+        env=os.environ | _SINGLE_THREADED,
+        # Ctrl-C goes to the launcher alone, which then stops its children in order.
+        start_new_session=True,
+        **options,
+    )
 
-    def __init__(self, name: str, module: str, arguments: Sequence[str | Path], log: Path) -> None:
-        self.name = name
-        self._log = log
+
+class Process(Protocol):
+    """A `subprocess.Popen`, or a process that a nursery forked."""
+
+    pid: int
+
+    @property
+    def stdin(self) -> IO[bytes] | None: ...
+    def poll(self) -> int | None: ...
+    def wait(self, timeout: float | None = None) -> int: ...
+    def send_signal(self, sig: int) -> None: ...
+
+
+class Child:
+    """A process with a name and a log."""
+
+    def __init__(self, name: str, process: Process, log: Path) -> None:
+        self.name, self.process, self._log = name, process, log
+
+    @classmethod
+    def run(cls, name: str, module: str, arguments: Sequence[str | Path], log: Path) -> Self:
         with log.open("ab") as output:
-            self.process = subprocess.Popen(
-                # -P: a file in the user's folder must not shadow a module.
-                [sys.executable, "-P", "-m", module, *map(str, arguments)],
-                stdin=subprocess.PIPE,
-                stdout=output,
-                stderr=output,
-                env=os.environ | _SINGLE_THREADED,
-                # Ctrl-C goes to the launcher alone, which then stops its children in order.
-                start_new_session=True,
-            )
+            return cls(name, python_process(module, arguments, stdout=output, stderr=output), log)
 
     def failure(self) -> RunError:
-        code = self.process.returncode
+        code = self.process.wait()
         how = f"was killed by signal {-code}" if code < 0 else f"ended with status {code}"
         tail = self._log.read_text("utf-8", "replace").strip().splitlines()[-20:]
         return RunError("\n".join([f"{self.name} {how}" + (":" if tail else "."), *tail]))
@@ -54,13 +74,13 @@ class Child:
 def stop(children: Iterable[Child], patience_seconds: float = 8.0) -> None:
     processes = [child.process for child in children]
     for process in processes:
-        process.terminate()
+        process.send_signal(signal.SIGTERM)
     give_up = time.monotonic() + patience_seconds
     for process in processes:
         try:
             process.wait(max(0.0, give_up - time.monotonic()))
         except subprocess.TimeoutExpired:
-            process.kill()
+            process.send_signal(signal.SIGKILL)
             process.wait()
         if process.stdin:
             process.stdin.close()

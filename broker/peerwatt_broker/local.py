@@ -46,7 +46,7 @@ class LocalBroker:
             module = "peerwatt_broker.embedded"
             arguments = [folder / "accounts.json", str(self.port)]
             write_atomically(folder / "accounts.json", json.dumps(list(map(dataclasses.asdict, accounts))))
-        self.child = children.Child("the broker", module, arguments, log)
+        self.child = children.Child.run("the broker", module, arguments, log)
 
     @property
     def description(self) -> str:

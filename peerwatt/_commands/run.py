@@ -34,12 +34,13 @@ def command(
     started = time.monotonic()
     from peerwatt._api import clear
     from peerwatt._files.community_file import load
+    from peerwatt._launcher import head_start
     from peerwatt._live.options import live_options
     from peerwatt._terminal import TerminalWatcher, describe, print_summary
 
     live = live_options(pace, listen, hostname, certificate, key, ca)
-    study = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
-    with TerminalWatcher() as watcher:
+    with head_start(transport) as nursery, TerminalWatcher() as watcher:
+        study = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
         watcher.say(describe(study))
         results = clear(
             study,
@@ -51,6 +52,7 @@ def command(
             live=live,
             watcher=watcher,
             started=started,
+            nursery=nursery,
         )
     print_summary(results)
     if not results.ok:

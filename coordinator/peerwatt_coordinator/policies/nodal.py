@@ -7,7 +7,6 @@ multiplier of that projection is the member's tariff: zero unless a limit binds.
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.optimize import nnls
 
 from peerwatt_coordinator.feeder import ROUNDING, Feeder, Flow, Injection
 from peerwatt_coordinator.policies.policy import Levers, View
@@ -15,7 +14,7 @@ from peerwatt_schemas.config import CoordinatorSettings
 from peerwatt_schemas.profile import Flags, Floats, Indices
 
 _MARGIN = 1e-4
-"""Aim inside each limit by this share of what the members put on it, because their powers are no more exact."""
+"""Aim inside each limit by this share of what the members put on it, whose powers are no more exact."""
 _POWER_TOLERANCE = 3e-4
 _PRICE_TOLERANCE = 1e-3
 _NEW_LIMITS = 8
@@ -179,6 +178,9 @@ def _project(slopes: Floats, over: Floats, weight: Floats) -> Floats | None:
     """
     if not (over > 0).any():
         return np.zeros_like(weight)
+    # Slow to load, and not needed on a day when no limit binds.
+    from scipy.optimize import nnls
+
     scaled = slopes / np.sqrt(weight)
     norms = np.linalg.norm(scaled, axis=1)
     distance = over / norms
