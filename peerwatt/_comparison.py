@@ -46,6 +46,8 @@ class Row:
     """Welfare less frictions."""
     hopeless_slots: tuple[int, ...] = ()
     """Of the reference: slots that no dispatch brings within limits. They do not count in the gaps."""
+    summary: dict[str, Any] = field(default_factory=dict)
+    """Of the run that it describes, if any."""
 
 
 Clear = Callable[[str, Study], Row]
@@ -115,6 +117,7 @@ def row_of(label: str, results: Results) -> Row:
         **{key: summary[key] for key in shared},
         frictions=float(frictions.sum()),
         by_slot=welfare - frictions,
+        summary=summary,
     )
 
 
@@ -140,7 +143,12 @@ def welfare_by_slot(ledger: Ledger) -> tuple[Floats, Floats]:
 def compare(study: Study, clear: Clear) -> dict[str, Any]:
     """The comparison, as `--json` prints it."""
     community = study.community
-    rows = list(getattr(design_of(community), "compare", policy_rows)(study, clear))
+    if study.upstream:
+        from peerwatt._upstream_comparison import upstream_rows
+
+        rows = list(upstream_rows(study, clear))
+    else:
+        rows = list(getattr(design_of(community), "compare", policy_rows)(study, clear))
     reference = next((row for row in rows if row.reference), None)
     left_out = list(reference.hopeless_slots) if reference else []
     if len(left_out) == community.slots or any(row.by_slot is None for row in rows):

@@ -12,6 +12,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from peerwatt_broker import mqtt
+from peerwatt_broker.bridge import node_for
 from peerwatt_broker.lifeline import follow_launcher
 from peerwatt_broker.node import Node
 from peerwatt_broker.storage import FolderStorage
@@ -25,7 +26,7 @@ def load_node(path: Path) -> Node:
     try:
         config = ProcessConfig.model_validate_json(path.read_bytes())
         # A relative folder lies beside the configuration.
-        return Node(config, FolderStorage(path.parent / (config.folder or f"{config.name}.state")))
+        return node_for(config, FolderStorage(path.parent / (config.folder or f"{config.name}.state")))
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
     except ValidationError as error:

@@ -30,7 +30,8 @@ class Results:
     @property
     def ok(self) -> bool:
         """Every slot settled, within the grid's limits."""
-        return not (self.summary["violations"] or self.summary["unsettled_slots"])
+        markets = (self.summary, self.summary.get("upstream") or self.summary)
+        return not any(market["violations"] or market["unsettled_slots"] for market in markets)
 
     @cached_property
     def dispatch(self) -> "DataFrame":

@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from peerwatt import _upstream
 from peerwatt._designs import design_of
 from peerwatt._study import Study
 from peerwatt_broker.storage import Storage
@@ -31,6 +32,8 @@ class RunFolder:
         folder = cls(path, run or secrets.token_hex(8))
         with Ledger(folder.ledger, writable=True) as ledger:
             ledger.put(run=folder.run, fingerprint=study.fingerprint, source=study.source)
+        if study.upstream:
+            cls.create(study.upstream.study, folder.path / _upstream.FOLDER, folder.run)
         return folder
 
     def state_of(self, name: str) -> Path:
@@ -38,6 +41,10 @@ class RunFolder:
 
     def finish(self, study: Study, storages: Mapping[str, Storage], seconds: float) -> dict[str, Any]:
         """Gather the members' private diaries, which no message carries, and write the result files."""
+        above = RunFolder(self.path / _upstream.FOLDER, self.run)
+        if study.upstream:
+            storages, theirs = _upstream.divide(study, storages)
+            upper_summary = above.finish(study.upstream.study, theirs, seconds)
         with Ledger(self.ledger, writable=True) as ledger:
             ledger.add_figures(
                 (name, entry["first_slot"], entry["columns"])
@@ -46,6 +53,8 @@ class RunFolder:
                 if "columns" in entry
             )
             design_of(study.community).score(study, ledger)
+            if study.upstream:
+                _upstream.score(study, ledger, above.ledger, upper_summary)
             ledger.put(seconds=round(ledger.get("seconds", 0.0) + seconds, 3))
             return export(ledger, self.path)
 

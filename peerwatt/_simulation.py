@@ -4,8 +4,8 @@ from peerwatt._run_folder import RunFolder
 from peerwatt._split import split
 from peerwatt._study import Study
 from peerwatt._watcher import Watcher
+from peerwatt_broker.bridge import node_for
 from peerwatt_broker.memory import Link, MemoryNetwork, steady_link
-from peerwatt_broker.node import Node
 from peerwatt_broker.storage import MemoryStorage, Storage
 from peerwatt_observer.ledger import Ledger
 from peerwatt_schemas.errors import RunError
@@ -22,7 +22,7 @@ class Simulation:
 
     def start(self, name: str, slowness: float = 1.0) -> None:
         """Start a process, or start it again."""
-        self.network.attach(Node(self.configs[name], self.storages[name]), slowness)
+        self.network.attach(node_for(self.configs[name], self.storages[name]), slowness)
 
     def run(self, watcher: Watcher | None = None) -> None:
         """Start whoever has not been started, and run to the end."""

@@ -9,6 +9,16 @@ from peerwatt_schemas.grid import GridModel
 
 
 @dataclass(frozen=True)
+class Uplink:
+    """The wholesale market above a community."""
+
+    study: "Study"
+    bus: int | None
+    """The community's position in that grid's list of buses."""
+    isolated: bool = False
+
+
+@dataclass(frozen=True)
 class Study:
     """All of it, so it stays with the launcher. No process of the market is given one."""
 
@@ -20,10 +30,12 @@ class Study:
     """Where the file's relative paths start."""
     source: str | None = None
     """How to load it again: the name of a bundled community, or an absolute path."""
+    upstream: Uplink | None = None
 
     @property
     def fingerprint(self) -> str:
         """Leaves out defaults, so that a key added by a later release does not change it."""
         text = self.community.model_dump_json(exclude_defaults=True)
         layout = self.grid.layout.model_dump_json(exclude_defaults=True) if self.grid else ""
-        return hashlib.sha256((text + layout).encode()).hexdigest()
+        above = self.upstream.study.fingerprint if self.upstream else ""
+        return hashlib.sha256((text + layout + above).encode()).hexdigest()

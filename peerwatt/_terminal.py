@@ -134,4 +134,7 @@ def print_summary(results: Results) -> None:
             out.print(f"  {problem['time'][:16].replace('T', ' ')}  {problem['cause']}", soft_wrap=True)
         if len(summary["problems"]) > _MAX_PROBLEMS:
             out.print("  The rest are in grid.csv.")
+    if above := summary.get("upstream"):
+        counts = f"{above['violations']} slots in violation, {above['unsettled_slots']} unsettled"
+        out.print(f"Upstream, {above['community']}: {counts}. Its results are in upstream/.", soft_wrap=True)
     out.print(f"Results: {results.folder}", soft_wrap=True)

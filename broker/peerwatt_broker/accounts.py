@@ -26,9 +26,12 @@ class Account:
 
 def account_for(config: ProcessConfig) -> Account:
     kind, topics = ROLES[config.role], Topics(config.community)
-    return Account(
-        config.name, kind.read_filters(topics, config.name), kind.write_filters(topics, config.name)
-    )
+    name = config.known_as or config.name
+    reads, writes = kind.read_filters(topics, name), kind.write_filters(topics, name)
+    if config.upstream:
+        above = account_for(config.upstream)
+        reads, writes = reads + above.reads, writes + above.writes
+    return Account(config.name, reads, writes)
 
 
 def password_file(accounts: Iterable[Account]) -> str:

@@ -51,7 +51,7 @@ class Node:
         # An empty payload clears a retained message.
         if address is None or address.kind not in self._kind.reads or not payload:
             return
-        if address.receiver not in (self.name, EVERYONE):
+        if address.receiver not in (self.config.name, EVERYONE):
             return
         try:
             self.role.receive(address.sender, self._wire.decode(address, payload), now)

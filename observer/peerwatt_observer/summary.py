@@ -70,6 +70,7 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "fees": fees,
         # Alvarez, Eq. 23: what a trade costs its two ends counts, and so do its fees.
         "social_cost": preference_cost + fees - welfare,
+        "upstream": ledger.get("upstream"),
         "traded_locally_kwh": max(fed_in_kw * hours - exported_kwh, 0.0),
         "imported_kwh": imported_kwh,
         "exported_kwh": exported_kwh,

@@ -17,6 +17,7 @@ from peerwatt._files.grid_file import open_grid
 from peerwatt._files.manager_checks import check_managers
 from peerwatt._files.mistakes import Mistakes, models_in, nearest
 from peerwatt._files.profiles import FileProfile, ProfileReader
+from peerwatt._files.upstream_file import read_upstream
 from peerwatt._files.yaml_file import Document, Place
 from peerwatt._study import Study
 from peerwatt_schemas.community import Calendar, Community
@@ -80,10 +81,11 @@ def load(source: Source, *, slots: int | None = None, **overrides: str | None) -
         design_of(community).check(community, mistakes)
         day_ahead_checks.refuse_elsewhere(community, mistakes)
         check_managers(community, mistakes)
+        upstream = read_upstream(community, folder, mistakes, load)
     mistakes.raise_any()
     assert community is not None
     origin = None if document is None else folder.name if folder.parent == BUNDLED else str(path.absolute())
-    return Study(community, grid, buses, folder, origin)
+    return Study(community, grid, buses, folder, origin, upstream)
 
 
 def _override(

@@ -13,6 +13,7 @@ from peerwatt_schemas.member import Member
 from peerwatt_schemas.profile import PriceProfile, Size
 from peerwatt_schemas.retail import Transactive
 from peerwatt_schemas.trading import Fees, Graph, TradingGraph
+from peerwatt_schemas.upstream import Upstream
 from peerwatt_schemas.wholesale import DayAheadRules
 
 Seconds = Annotated[float, Field(gt=0, strict=True)]
@@ -89,6 +90,7 @@ class Community(Calendar):
     market: Market = Market()
     transactive: Transactive | None = None
     grid: GridSection | None = None
+    upstream: Upstream | None = None
     external_grid: ExternalGrid
     managers: Annotated[list[Manager], Field(max_length=MAX_MEMBERS)] = Field(default_factory=list)
     """They take part under the designs `managed` and `integrated`."""

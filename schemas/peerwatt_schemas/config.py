@@ -38,6 +38,10 @@ class ProcessConfig(Record):
     broker: Connection | None = None
     folder: str | None = None
     """Where it keeps what must outlive it."""
+    known_as: Name | None = None
+    """Its name in its own market, where a run has two markets and `name` tells their processes apart."""
+    upstream: "ProcessConfig | None" = None
+    """The external grid's seat in the market above."""
 
 
 class Terms(Record):

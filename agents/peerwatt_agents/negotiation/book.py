@@ -101,6 +101,10 @@ class Book:
             self._present = present
             self._live[:] = True
 
+    def reconsider(self) -> None:
+        """The trader's own costs have changed."""
+        self._live[:] = True
+
     def steer(self, steering: Steering) -> None:
         self._live |= steering.differs(self.steering)
         self.steering = steering
