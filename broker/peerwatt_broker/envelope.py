@@ -6,6 +6,8 @@ from typing import NamedTuple
 VERSION = 1
 """The first byte. No JSON text starts with it."""
 HEADER = struct.Struct(">B16sQ")
+SIGNATURE_FIELD = b',"signature":"'
+"""Starts the last field of a signed message."""
 
 
 class Envelope(NamedTuple):

@@ -12,7 +12,7 @@ from cryptography.exceptions import InvalidSignature, InvalidTag
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 
-from peerwatt_broker.envelope import HEADER, VERSION, envelope_of
+from peerwatt_broker.envelope import HEADER, SIGNATURE_FIELD, VERSION, envelope_of
 from peerwatt_broker.keys import derive, pair_key, signing_key
 from peerwatt_broker.role import Refused
 from peerwatt_schemas.keyring import Keyring
@@ -20,7 +20,6 @@ from peerwatt_schemas.keyring import Keyring
 _PAD_BYTES = 64
 _REORDER = 1024
 """A message that this many later ones have overtaken is refused, as it cannot be told from a replay."""
-_SIGNATURE_FIELD = b',"signature":"'
 
 
 @dataclass
@@ -78,10 +77,10 @@ class Seal:
     def sign(self, topic: str, text: bytes) -> bytes:
         """The signature becomes the last field, so the message is still JSON that anyone can read."""
         signature = signing_key(self._keyring.secret).sign(self._context(topic) + text)
-        return text[:-1] + _SIGNATURE_FIELD + signature.hex().encode() + b'"}'
+        return text[:-1] + SIGNATURE_FIELD + signature.hex().encode() + b'"}'
 
     def verify(self, topic: str, payload: bytes) -> bytes:
-        start, _, rest = payload.rpartition(_SIGNATURE_FIELD)
+        start, _, rest = payload.rpartition(SIGNATURE_FIELD)
         text = start + b"}"
         key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(self._keyring.coordinator))
         try:

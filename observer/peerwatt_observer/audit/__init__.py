@@ -1,0 +1,1 @@
+"""The privacy audit: what each party could work out from the messages that it can read."""

@@ -1,0 +1,134 @@
+"""Inference from one viewpoint. It is given messages and public facts, and nothing else."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from peerwatt_observer.audit.curves import EXACT, Line, Points, fit, joined, off_bounds, thinned
+from peerwatt_observer.audit.devices import has_battery, has_pv
+from peerwatt_observer.audit.window_notes import WindowNotes
+from peerwatt_observer.trace import Heard
+from peerwatt_schemas.base import EXTERNAL_GRID
+from peerwatt_schemas.messages import Estimate, Message, Position, Report, Signal
+from peerwatt_schemas.profile import Floats
+
+_OPEN_WINDOWS = 2
+"""Notes are kept this long for messages that come late, then boiled down."""
+
+
+class PublicFacts(NamedTuple):
+    """What the clock and the supplier's price list tell everyone. Arrays cover the closed slots."""
+
+    windows: Mapping[int, range]
+    hour: Floats
+    """Of the local day, in the middle of each slot."""
+    import_price: Floats
+    export_price: Floats
+    typical_price: float
+    has_trades: bool
+    """False: the design sends no estimates, and a member's whole price is in its signal."""
+
+
+class Findings(NamedTuple):
+    """What a viewpoint makes of one member. None and NaN: it cannot tell."""
+
+    cost: Line | None
+    utility: Line | None
+    min_kw: Floats
+    max_kw: Floats
+    net_load_kw: Floats
+    pv: bool | None
+    battery: bool | None
+
+
+@dataclass
+class _Dossier:
+    power_kw: Floats
+    """Stated whole, summed from the trades in sight, lowest and highest: (4, slots)."""
+    points: list[Points] = field(default_factory=list)
+
+
+class Listener:
+    def __init__(self, members: Collection[str], facts: PublicFacts) -> None:
+        self._facts = facts
+        self._members = dict.fromkeys(members)
+        self._notes: dict[int, dict[str, WindowNotes]] = {}
+        self._dossiers: dict[str, _Dossier] = defaultdict(
+            lambda: _Dossier(np.full((4, len(facts.hour)), np.nan))
+        )
+
+    def hear(self, heard: Heard, message: Message) -> None:
+        window = getattr(message, "window", -1)
+        slots = self._facts.windows.get(window)
+        name = heard.sender if heard.sender in self._members else heard.receiver
+        if slots is None:
+            return
+        if isinstance(message, Report) and heard.sender == EXTERNAL_GRID:
+            name = EXTERNAL_GRID
+        elif name not in self._members or (isinstance(message, Estimate) and name != heard.sender):
+            return
+        if window not in self._notes and len(self._notes) >= _OPEN_WINDOWS:
+            self._boil_down(min(self._notes))
+        notes = self._notes.setdefault(window, {})
+        if name not in notes:
+            notes[name] = WindowNotes(slots.start, len(slots), self._facts.typical_price)
+        if isinstance(message, Estimate):
+            notes[name].note_estimate(heard.receiver, message)
+            return
+        if isinstance(message, Signal):
+            notes[name].note_signal(message)
+        elif isinstance(message, Report):
+            notes[name].note_report(message)
+        elif isinstance(message, Position):
+            notes[name].note_position(message)
+        # Whatever its kind, a message that is not about one trade states the member's net power. A plan may
+        # look beyond the window.
+        stated = getattr(message, "power_kw", None)
+        if isinstance(stated, list) and len(stated) >= len(slots):
+            self._dossiers[name].power_kw[0, slots.start : slots.stop] = stated[: len(slots)]
+
+    def findings(self) -> dict[str, Findings]:
+        for window in sorted(self._notes):
+            self._boil_down(window)
+        return {name: self._conclude(self._dossiers[name]) for name in self._members}
+
+    def _boil_down(self, window: int) -> None:
+        slots = self._facts.windows[window]
+        span = slice(slots.start, slots.stop)
+        for name, notes in self._notes.pop(window).items():
+            dossier = self._dossiers[name]
+            points = notes.points(self._market_price(span))
+            if (traded_kw := notes.traded_kw()) is not None:
+                dossier.power_kw[1, span] = traded_kw
+            exact = points.where(points.doubt <= EXACT / 100)
+            for pick, seen_kw in zip((np.fmin, np.fmax), dossier.power_kw[2:], strict=True):
+                seen_kw[span] = pick.reduce([seen_kw[span], *notes.powers_seen()])
+                if np.isnan(seen_kw[span]).any():
+                    pick.at(seen_kw, exact.slot.astype(int), exact.power_kw)
+            points = off_bounds(points, self._facts.typical_price)
+            dossier.points += [thinned(points.where(side * points.power_kw > 0)) for side in (1, -1)]
+
+    def _market_price(self, span: slice) -> Floats:
+        """While the community imports, a kWh is worth the import price; while it exports, the export price."""
+        facts = self._facts
+        if not facts.has_trades:
+            return np.zeros(span.stop - span.start)
+        imported_kw = self._dossiers[EXTERNAL_GRID].power_kw[0, span]
+        prices = [facts.import_price[span], facts.export_price[span]]
+        return np.select([imported_kw > 1e-3, imported_kw < -1e-3], prices, np.nan)
+
+    def _conclude(self, dossier: _Dossier) -> Findings:
+        facts, points = self._facts, joined(dossier.points)
+        posted = np.unique([facts.import_price, facts.export_price])
+        cost, utility = (
+            fit(points.where(side * points.power_kw > 0), facts.typical_price, posted) for side in (1, -1)
+        )
+        stated_kw, traded_kw, min_kw, max_kw = dossier.power_kw
+        net_load_kw = -np.where(np.isnan(stated_kw), traded_kw, stated_kw)
+        # By the rules of the market, a seller may always sell nothing.
+        min_kw = np.where(max_kw > 0, np.minimum(min_kw, 0.0), min_kw)
+        devices = has_pv(net_load_kw, facts.hour), has_battery(-stated_kw)
+        return Findings(cost, utility, min_kw, max_kw, net_load_kw, *devices)

@@ -1,0 +1,75 @@
+// Each member's presence, power, battery and bill, and one member in detail.
+
+const POWER_STYLES = new Map([
+  ["power_kw", ["Fed in (+) or drawn (−)", COLOURS.teal]],
+  ["pv_kw", ["PV", COLOURS.amber]],
+  ["load_kw", ["Load", COLOURS.ink]],
+  ["curtailed_kw", ["Curtailed", COLOURS.red]],
+  ["battery_kw", ["Battery", COLOURS.violet]],
+]);
+const PRESENCE = new Map([["online", "online"], ["offline", "offline"], ["done", "finished"]]);
+const LISTED_MEMBERS = 1000;
+
+const isCharge = (name) => /(^|_)soc$/.test(name);
+
+function showMembers(run, slot, chosen, choose) {
+  const presence = new Map(run.presence), bills = new Map(run.bills.rows.map((row) => [row[0], row[1]]));
+  const names = [...new Set([...run.members, ...bills.keys()])];
+  const batteries = run.members.some((name) => run.series.get(name)?.soc);
+  const rows = names.slice(0, LISTED_MEMBERS).map((name) => {
+    const columns = run.series.get(name) ?? {}, state = presence.get(name), soc = columns.soc?.[slot] ?? null;
+    return [
+      html("button", { type: "button" }, name),
+      html("span", { class: `presence ${PRESENCE.get(state) ?? ""}` }, PRESENCE.get(state) ?? "not seen"),
+      number(columns.power_kw?.[slot]),
+      ...(batteries ? [soc === null ? "" : `${number(soc * 100, 0)} %`] : []),
+      number(bills.get(name), 2),
+    ];
+  });
+  const head = ["Member", "Status", "Power, kW", ...(batteries ? ["Battery"] : []), `Bill, ${run.about.currency}`];
+  byId("members").replaceChildren(...table(head, rows));
+  [...byId("members").tBodies[0].rows].forEach((row, index) => {
+    row.classList.toggle("chosen", names[index] === chosen);
+    row.onclick = () => choose(names[index]);
+  });
+  const online = run.members.filter((name) => presence.get(name) === "online").length;
+  byId("member-story").textContent = [
+    run.live ? `${online} of ${run.members.length} online.` : "",
+    "Power is at the chosen time, and positive when fed in. A bill covers the whole run; a negative one is paid to the member.",
+    names.length > LISTED_MEMBERS ? `The first ${number(LISTED_MEMBERS)} are listed; bills.csv has all.` : "",
+  ].join(" ");
+}
+
+function showMember(run, name) {
+  const columns = run.series.get(name) ?? {}, { times } = run, unit = `${run.about.currency}/kWh`;
+  const used = Object.keys(columns).filter((each) => each === "power_kw" || columns[each].some((value) => Math.abs(value) > 1e-9));
+  const powers = used.filter((each) => each.endsWith("_kw"));
+  const traces = powers.map((each, index) => {
+    const [label, colour] = POWER_STYLES.get(each) ?? [titled(each), PALETTE[(index + 2) % PALETTE.length]];
+    const style = each === "power_kw" ? { fill: "tozeroy", fillcolor: "#0f7c8626" } : { width: 1.5 };
+    return line(label, times, columns[each], colour, style);
+  });
+  const prices = used.filter((each) => isPrice(each) || isPricePart(each) || each === "tariff");
+  const panels = new Map([
+    ["Charge, %", used.filter(isCharge)],
+    [`Prices, ${unit}`, prices],
+    ...used.filter((each) => !powers.includes(each) && !prices.includes(each) && !isCharge(each)).map((each) => [titled(each), [each]]),
+  ].filter(([, figures]) => figures.length));
+  const select = byId("member-figure"), title = panels.has(select.dataset.chosen) ? select.dataset.chosen : [...panels.keys()][0];
+  select.replaceChildren(...[...panels.keys()].map((each) => html("option", each === title ? { selected: "" } : {}, each)));
+  select.hidden = panels.size < 2;
+  const below = panels.get(title) ?? [];
+  traces.push(...priceParts(Object.fromEntries(below.map((each) => [each, columns[each]])), times, { yaxis: "y2" }));
+  below.filter((each) => !isPricePart(each)).forEach((each, index) => {
+    const values = columns[each].map((value) => (value !== null && isCharge(each) ? value * 100 : value));
+    traces.push(line(titled(each), times, values, [COLOURS.blue, COLOURS.brown, COLOURS.pink][index % 3], { yaxis: "y2" }));
+  });
+  byId("member-name").textContent = name;
+  const [, total, ...parts] = run.bills.rows.find((row) => row[0] === name) ?? [name, 0];
+  byId("member-bill").replaceChildren(
+    html("b", {}, `${total < 0 ? "Is paid" : "Pays"} ${number(Math.abs(total), 2)} ${run.about.currency}`),
+    ...parts.flatMap((part, index) => (part ? [html("span", {}, `${titled(run.bills.items[index])} ${number(part, 2)}`)] : [])),
+  );
+  byId("member").hidden = !traces.length;
+  if (traces.length) plot("member", traces, title ? ["kW", title] : ["kW"]);
+}

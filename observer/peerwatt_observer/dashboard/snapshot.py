@@ -1,0 +1,99 @@
+"""All that the page shows of a run, as plain data. It knows no design: it passes on what the ledger holds."""
+
+import hashlib
+import json
+import math
+from collections import defaultdict
+from typing import Any
+
+from peerwatt_observer.bills import bills
+from peerwatt_observer.dashboard.negotiation import negotiation
+from peerwatt_observer.ledger import PUBLIC, Ledger
+from peerwatt_observer.summary import summarise
+from peerwatt_observer.trace_writer import message_count
+from peerwatt_schemas.base import EXTERNAL_GRID
+
+_MAX_CELLS = 50_000
+"""Slots times members and buses, on one page."""
+_SPAN_SLOTS = range(24, 1_345)
+_MAX_TRADES = 60_000
+_IN_SPAN = "slot >= ? AND slot < ?"
+
+
+def version(ledger: Ledger) -> str:
+    """Changes whenever the page would."""
+    presence = ledger.rows("SELECT agent, state FROM presence ORDER BY agent")
+    state = (ledger.get("run"), ledger.next_slot, ledger.settled_slots, ledger.get("seconds"), presence)
+    return hashlib.sha256(repr((state, message_count(ledger) // 1_000)).encode()).hexdigest()[:16]
+
+
+def _short(value: float | None) -> float | None:
+    return float(f"{value:.5g}") if value is not None and math.isfinite(value) else None
+
+
+def snapshot(ledger: Ledger, first: int | None = None) -> dict[str, Any]:
+    """Totals cover the whole run. Series cover one span of slots: the latest, unless `first` is given."""
+    about, closed = ledger.about, ledger.next_slot
+    width = len(about.seats) + (len(about.layout.buses) if about.layout else 0)
+    length = min(max(_MAX_CELLS // width, _SPAN_SLOTS.start), _SPAN_SLOTS[-1])
+    first = max(closed - length, 0) if first is None or first >= closed else first
+    span = range(first, min(first + length, closed))
+    header, rows = bills(ledger)
+    return {
+        "version": version(ledger),
+        "about": about.model_dump(mode="json"),
+        "roles": ledger.get("roles", {}),
+        "summary": summarise(ledger),
+        "progress": {"closed": closed, "settled": ledger.settled_slots, "of": about.calendar.slots},
+        "span": {"first": first, "length": length},
+        "slots": _slots(ledger, span),
+        "series": _series(ledger, span),
+        "trades": _trades(ledger, span),
+        "bills": {"items": header[2:], "rows": rows},
+        "presence": ledger.rows("SELECT agent, state FROM presence ORDER BY agent"),
+        "negotiation": negotiation(ledger, span),
+    }
+
+
+def _slots(ledger: Ledger, span: range) -> list[dict[str, Any]]:
+    query = f"SELECT time, settled, problem, note, grid_states FROM slots WHERE {_IN_SPAN} ORDER BY slot"
+    return [
+        {"time": time, "settled": bool(settled), "problem": problem, "note": note}
+        | json.loads(states or "{}")
+        for time, settled, problem, note, states in ledger.rows(query, span.start, span.stop)
+    ]
+
+
+def _series(ledger: Ledger, span: range) -> list[tuple[str, dict[str, list[float | None]]]]:
+    """For each agent, and for the market under the empty name: a column for each figure."""
+    series: dict[str, dict[str, list[float | None]]] = defaultdict(
+        lambda: defaultdict(lambda: [None] * len(span))
+    )
+    local = f"'{EXTERNAL_GRID}' NOT IN (seller, buyer)"
+    for query in (
+        f"SELECT agent, name, slot, value FROM figures WHERE {_IN_SPAN}",
+        f"SELECT agent, 'power_kw', slot, power_kw FROM dispatch WHERE {_IN_SPAN}",
+        f"SELECT agent, 'tariff', slot, tariff FROM dispatch WHERE {_IN_SPAN}",
+        f"""SELECT '{PUBLIC}', 'local_price', slot, sum(power_kw * price) / sum(power_kw) FROM contracts
+            WHERE {_IN_SPAN} AND {local} GROUP BY slot HAVING sum(power_kw) > 1e-3""",
+    ):
+        for agent, name, slot, value in ledger.rows(query, span.start, span.stop):
+            series[agent][name][slot - span.start] = _short(value)
+    return list(series.items())
+
+
+def _trades(ledger: Ledger, span: range) -> dict[str, Any]:
+    """Seller, buyer, amount and price: in kWh over the span, and in kW for each slot. The largest, if many."""
+    query = f"""
+        SELECT seller, buyer, sum(power_kw) AS total, sum(power_kw * price) / sum(power_kw) FROM contracts
+        WHERE {_IN_SPAN} GROUP BY seller, buyer HAVING total > 1e-4 ORDER BY total DESC LIMIT ?"""
+    hours = ledger.about.calendar.slot_hours
+
+    def between(first: int, end: int, limit: int, scale: float) -> list[tuple[Any, ...]]:
+        rows = ledger.rows(query, first, end, limit)
+        return [(seller, buyer, _short(kw * scale), _short(price)) for seller, buyer, kw, price in rows]
+
+    return {
+        "span": between(span.start, span.stop, _MAX_TRADES, hours),
+        "slots": [between(slot, slot + 1, _MAX_TRADES // len(span), 1.0) for slot in span],
+    }
