@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 from zoneinfo import ZoneInfo
 
 from peerwatt._files.mistakes import nearest
@@ -16,6 +16,9 @@ from peerwatt_observer.trace import COLUMNS, GapFinder, Selection, Trace
 from peerwatt_schemas.base import COORDINATOR, RECORDER
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.topics import CHANNELS
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Row = dict[str, Any]
 
@@ -131,3 +134,14 @@ def write_csv(listing: Iterable[Row], out: TextIO) -> None:
     writer = csv.writer(out)
     writer.writerow(COLUMNS)
     writer.writerows(map(as_text, row.values()) for row in listing)
+
+
+def frame(ledger: Ledger) -> "DataFrame":
+    import pandas
+
+    gaps: list[str] = []
+    table = pandas.DataFrame(rows(ledger, Selection(), gaps.append), columns=list(COLUMNS))
+    table["time"] = pandas.to_datetime(table["time"], utc=True).dt.tz_convert(ledger.about.calendar.timezone)
+    table["window"] = table["window"].astype("Int64")
+    table.attrs["gaps"] = gaps
+    return table

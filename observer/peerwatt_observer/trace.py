@@ -17,7 +17,7 @@ from peerwatt_broker.envelope import SIGNATURE_FIELD, envelope_of
 from peerwatt_observer.ledger import Ledger
 from peerwatt_observer.trace_writer import message_count
 from peerwatt_schemas.messages import Message
-from peerwatt_schemas.topics import CHANNELS, Address, Topics
+from peerwatt_schemas.topics import CHANNELS, EVERYONE, Address, Topics
 
 COLUMNS = ("id", "time", "topic", "kind", "sender", "receiver", "window", "size", "encoding", "payload")
 _PAGE = 2_000
@@ -56,7 +56,7 @@ class Heard(NamedTuple):
         if not self.kind or not self.payload.lstrip().startswith(b"{"):
             return None
         signed, field, _ = (
-            self.payload.rpartition(SIGNATURE_FIELD) if self.kind == "clock" else (b"", b"", b"")
+            self.payload.rpartition(SIGNATURE_FIELD) if self.receiver == EVERYONE else (b"", b"", b"")
         )
         try:
             return CHANNELS[self.kind].model.model_validate_json(signed + b"}" if field else self.payload)
