@@ -63,6 +63,14 @@ class Results:
         """Of a day-ahead market: the price of each product, and the emissions, in every slot."""
         return self._table("market")
 
+    @cached_property
+    def trace(self) -> "DataFrame":
+        """One row for each message, as `peerwatt trace --format csv` gives it. `attrs["gaps"]` lists the gaps."""
+        from peerwatt._trace_listing import frame
+
+        with Ledger(self.folder / "run.sqlite") as ledger:
+            return frame(ledger)
+
     def _table(self, name: str) -> "DataFrame":
         import pandas
 

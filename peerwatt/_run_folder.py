@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from peerwatt import _upstream
+from peerwatt._auditing import report_on
 from peerwatt._designs import design_of
 from peerwatt._study import Study
 from peerwatt_broker.storage import Storage
@@ -56,7 +57,9 @@ class RunFolder:
             if study.upstream:
                 _upstream.score(study, ledger, above.ledger, upper_summary)
             ledger.put(seconds=round(ledger.get("seconds", 0.0) + seconds, 3))
-            return export(ledger, self.path)
+            summary = export(ledger, self.path)
+            report_on(study, ledger, self.path)
+            return summary
 
 
 def _claim(path: Path) -> Path:

@@ -5,7 +5,6 @@ from typing import Literal, NamedTuple
 from pydantic import ValidationError
 
 from peerwatt_broker.role import Refused
-from peerwatt_schemas.base import COORDINATOR
 from peerwatt_schemas.config import ProcessConfig
 from peerwatt_schemas.messages import Message
 from peerwatt_schemas.topics import CHANNELS, EVERYONE, NAMED, Address, Topics
@@ -39,7 +38,7 @@ class Wire:
         topic = self.topics.of(message.kind, self._name, to)
         if self._seal and channel.receiver != EVERYONE:
             payload = self._seal.close(topic, to if channel.receiver == NAMED else channel.receiver, payload)
-        elif self._seal and channel.sender == COORDINATOR:
+        elif self._seal and channel.sender != NAMED:
             payload = self._seal.sign(topic, payload)
         return Packet(topic, payload, channel.qos, channel.retain)
 
@@ -49,7 +48,7 @@ class Wire:
             raise Refused(f"it is over the limit of {channel.max_bytes} bytes")
         if self._seal and channel.receiver != EVERYONE:
             payload = self._seal.open(self.topics.of(*address), address.sender, payload)
-        elif self._seal and channel.sender == COORDINATOR:
+        elif self._seal and channel.sender != NAMED:
             payload = self._seal.verify(self.topics.of(*address), payload)
         try:
             return channel.model.model_validate_json(payload)

@@ -34,8 +34,8 @@ class Channel:
 CHANNELS = {
     channel.model.kind: channel
     for channel in (
-        Channel(GuestList, OPERATOR, COORDINATOR, qos=1, retain=True),
-        Channel(Admission, COORDINATOR, OPERATOR),
+        Channel(GuestList, OPERATOR, EVERYONE, qos=1, retain=True),
+        Channel(Admission, COORDINATOR, EVERYONE),
         Channel(Clock, COORDINATOR, EVERYONE, qos=1, retain=True),
         Channel(Status, NAMED, EVERYONE, qos=1, retain=True, max_bytes=1024),
         Channel(Estimate, NAMED, NAMED, max_bytes=2**18),
