@@ -3,7 +3,7 @@
 It is written afresh from the community file. Only the wind curve and the DC factors are the market's own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import cvxpy as cp
@@ -27,8 +27,8 @@ Expression = Any
 class DayAheadModel:
     """One window. Minimise `cost` subject to `constraints`, with those of another model added if need be.
 
-    A guest is a seat and its power in kW, as an expression of the other model. `before_kw` holds the units'
-    power in the slot before the window.
+    A guest is a seat and its power in kW, as an expression of the other model. `before` is `state()` of the
+    window before.
     """
 
     def __init__(
@@ -36,7 +36,7 @@ class DayAheadModel:
         study: Study,
         guests: Sequence[tuple[Seat, Expression]] = (),
         first_slot: int = 0,
-        before_kw: dict[str, float] | None = None,
+        before: dict[str, float] | None = None,
     ) -> None:
         community = study.community
         self._rules, self._hours, self._first_slot = rules_of(study), community.slot_hours, first_slot
@@ -50,9 +50,10 @@ class DayAheadModel:
         self.curtailed_kwh: Expression = cp.Constant(0.0)
         self.power_kw: dict[str, Expression] = {}
         self._reserves: list[tuple[Expression, Expression]] = []
+        self._state: dict[str, Expression] = {}
         self._links: dict[str, Any] = {}
         members = {member.name: member for member in community.members}
-        own_kw = {name: self._member(each, (before_kw or {}).get(name)) for name, each in members.items()}
+        own_kw = {name: self._member(each, (before or {}).get(name)) for name, each in members.items()}
         own_kw |= {seat.name: power_kw for seat, power_kw in guests}
         for name, power_kw in own_kw.items():
             # The market sees a copy, so that the dual of this one constraint is the member's whole price.
@@ -67,6 +68,10 @@ class DayAheadModel:
         """After a solve of `cost * cost_scale`: a member's price per kWh in each slot."""
         return np.atleast_1d(self._links[name].dual_value) / (self.unit_kw * self._hours * cost_scale)
 
+    def state(self) -> dict[str, float]:
+        """After a solve: each unit's last power, and each store's last charge."""
+        return {name: float(last.value) for name, last in self._state.items()}
+
     def _variable_kw(self, nonneg: bool = False) -> Expression:
         return self.unit_kw * cp.Variable(self.slots, nonneg=nonneg)
 
@@ -78,12 +83,12 @@ class DayAheadModel:
         if a:
             self.cost += self._hours * a / 2 * self.unit_kw**2 * cp.sum_squares(power_kw / self.unit_kw)
 
-    def _member(self, member: Member, before_kw: float | None) -> Expression:
+    def _member(self, member: Member, before: float | None) -> Expression:
         limit_kw, window = member.connection_kw, (self._first_slot, self.slots)
         if member.load is not None:
             power_kw = -self._consumer(member, values(member.load, *window))
         elif member.battery is not None:
-            power_kw = self._storage(member, member.battery)
+            power_kw = self._storage(member, member.battery, before)
         else:
             power_kw, top_kw = self._variable_kw(nonneg=True), available_kw(member, *window)
             self._at_most(power_kw, top_kw)
@@ -92,7 +97,7 @@ class DayAheadModel:
                 self._pay(0.0, self._rules.curtailment_penalty, top_kw - power_kw)
                 self.curtailed_kwh += self._hours * cp.sum(top_kw - power_kw)
             else:
-                self._unit(member, power_kw, np.minimum(top_kw, limit_kw or np.inf), before_kw)
+                self._unit(member, power_kw, np.minimum(top_kw, limit_kw or np.inf), before)
         if limit_kw:
             self._at_most(cp.abs(power_kw), limit_kw)
         return power_kw
@@ -112,19 +117,24 @@ class DayAheadModel:
         self._pay(0.0, self._rules.lost_load_penalty, lost_kw)
         return demand_kw - lost_kw
 
-    def _storage(self, member: Member, battery: Battery) -> Expression:
+    def _storage(self, member: Member, battery: Battery, soc: float | None) -> Expression:
         in_kw, out_kw = self._variable_kw(nonneg=True), self._variable_kw(nonneg=True)
-        self._at_most(in_kw + out_kw, min(battery.power_kw, member.connection_kw or np.inf))
-        stored_kw = battery.charge_efficiency * in_kw - out_kw / battery.discharge_efficiency
-        gained_kwh = self._hours * cp.cumsum(stored_kw)
-        self._at_most(gained_kwh, (battery.soc_max - battery.soc) * battery.capacity_kwh)
-        self._at_most((battery.soc_min - battery.soc) * battery.capacity_kwh, gained_kwh)
-        self._at_most(0.0, gained_kwh[-1])
-        self._pay(member.cost.a, member.cost.b, out_kw)
+        limit_kw, capacity_kwh = min(battery.power_kw, member.connection_kw or np.inf), battery.capacity_kwh
+        self._at_most(in_kw + out_kw, limit_kw)
+        start_kwh = capacity_kwh * (battery.soc if soc is None else soc)
+        gain_kw = battery.charge_efficiency * in_kw - out_kw / battery.discharge_efficiency
+        stored_kwh = start_kwh + self._hours * cp.cumsum(gain_kw)
+        self._at_most(stored_kwh, battery.soc_max * capacity_kwh)
+        self._at_most(battery.soc_min * capacity_kwh, stored_kwh)
+        end_kwh = capacity_kwh * (battery.soc if battery.soc_end is None else battery.soc_end)
+        reach_kwh = start_kwh + self.slots * self._hours * limit_kw * battery.charge_efficiency
+        self._at_most(min(end_kwh, reach_kwh), stored_kwh[-1])
+        self._pay(member.cost.a, member.cost.b + battery.wear / battery.discharge_efficiency, out_kw)
+        self._state[member.name] = stored_kwh[-1] / capacity_kwh
         return out_kw - in_kw
 
     def _unit(self, member: Member, power_kw: Expression, top_kw: Floats, before_kw: float | None) -> None:
-        unit = member.unit or Unit()
+        unit, self._state[member.name] = member.unit or Unit(), power_kw[-1]
         up_kw = down_kw = cp.Constant(np.zeros(self.slots))
         if registration(member, self._rules).holds_reserve:
             up_kw, down_kw = self._variable_kw(nonneg=True), self._variable_kw(nonneg=True)
@@ -191,9 +201,9 @@ class DayAheadModel:
             raise RunError(f"the central problem has no solution: it is {problem.status}")
 
 
-def optimum(study: Study, first_slot: int = 0, before_kw: dict[str, float] | None = None) -> DayAheadModel:
+def optimum(study: Study, first_slot: int = 0, before: dict[str, float] | None = None) -> DayAheadModel:
     """One window, solved for the community's objective."""
-    model = DayAheadModel(study, first_slot=first_slot, before_kw=before_kw)
+    model = DayAheadModel(study, first_slot=first_slot, before=before)
     model.solve()
     objective, cost, emissions_kg = rules_of(study).objective, model.cost, model.emissions_kg
     if objective == "cost":
@@ -211,3 +221,12 @@ def optimum(study: Study, first_slot: int = 0, before_kw: dict[str, float] | Non
         model.solve(cp.maximum(*regrets) * (cost.value - least_cost))
         model.solve(further=[(emissions_kg - emissions_kg.value) / model.unit_kw <= 0])
     return model
+
+
+def optimum_by_window(study: Study) -> Iterator[DayAheadModel]:
+    """Each window starts where the last one ended, as in the market."""
+    before = None
+    for first_slot in range(0, study.community.slots, common.window_slots(study.community)):
+        model = optimum(study, first_slot, before)
+        before = model.state()
+        yield model

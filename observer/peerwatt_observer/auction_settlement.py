@@ -70,9 +70,9 @@ class Settlement:
         self._credit(booking, name, "penalties", penalised)
 
     def _credit(self, booking: Booking, name: str, item: str, hourly: float) -> None:
-        if hourly:
-            payer, payee = (COORDINATOR, name) if hourly > 0 else (name, COORDINATOR)
-            booking.transfers.append(Transfer(payer, payee, item, abs(hourly) * self._slot_hours))
+        """Also for nothing, so that the bills of every run have the same columns."""
+        payer, payee = (COORDINATOR, name) if hourly > 0 else (name, COORDINATOR)
+        booking.transfers.append(Transfer(payer, payee, item, abs(hourly) * self._slot_hours))
 
 
 def _status(ruling: Ruling, position: Position | None) -> MemberStatus:

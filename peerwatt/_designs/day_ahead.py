@@ -1,6 +1,8 @@
 """Design `day-ahead`: the coordinator clears a whole day with units, consumers and storage (Yu et al.)."""
 
+import time
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,7 +17,10 @@ from peerwatt_schemas.config import Seat
 from peerwatt_schemas.member import Member
 from peerwatt_schemas.wholesale import DayAheadRules, Unit
 
-__all__ = ["check", "parts", "score"]
+if TYPE_CHECKING:
+    from peerwatt._comparison import Clear, Row
+
+__all__ = ["check", "compare", "parts", "score"]
 
 
 def rules_of(study: Study) -> DayAheadRules:
@@ -64,7 +69,7 @@ def parts(study: Study, ledger: str, guests: Sequence[Seat] = ()) -> Iterator[Pa
 
 
 def score(study: Study, ledger: Ledger) -> None:
-    """Adds the costs that fall on no single member: carbon bought outside, and certificates that are missing."""
+    """Adds the costs that are in no member's diary: carbon bought outside, and missing certificates."""
     rules = rules_of(study)
     query = "SELECT value FROM figures WHERE name = ? AND agent = ? ORDER BY slot"
     emitted_kg, allowed_kg, short_kwh = (
@@ -74,3 +79,24 @@ def score(study: Study, ledger: Ledger) -> None:
     cost = rules.carbon.price * (emitted_kg - allowed_kg) + (rules.certificates.penalty or 0.0) * short_kwh
     ledger.add_figures([(COORDINATOR, 0, {"value": (-cost).tolist()})])
     ledger.put(objective=rules.objective)
+
+
+def compare(study: Study, clear: "Clear") -> Iterator["Row"]:
+    """With no line limits, with them, and the central optimum. There is no supplier, so no `no market`."""
+    from peerwatt._comparison import Row, vary
+    from peerwatt._day_ahead_optimum import optimum_by_window
+
+    if study.community.grid is None:
+        yield clear("market", study)
+    else:
+        yield from (clear(f"policy {policy}", vary(study, policy=policy)) for policy in ("none", "nodal"))
+    started = time.monotonic()
+    windows = list(optimum_by_window(vary(study, policy="nodal")))
+    yield Row(
+        "central optimum",
+        -sum(float(model.cost.value) for model in windows),
+        curtailed_kwh=sum(max(float(model.curtailed_kwh.value), 0.0) for model in windows),
+        violations=0,
+        seconds=time.monotonic() - started,
+        reference=True,
+    )

@@ -26,9 +26,7 @@ _BY_ASSET = {
     "wind": {"cost"},
     "battery": {"cost"},
 }
-_OF_A_BATTERY = {
-    *("capacity_kwh", "power_kw", "soc", "soc_min", "soc_max", "charge_efficiency", "discharge_efficiency")
-}
+_OF_THE_GRID = {"file", "policy", "voltage_pu", "max_loading_percent"}
 _OF_THE_MARKET = {"design", "window_slots", "deadline_seconds", "silence_seconds"}
 
 
@@ -62,6 +60,10 @@ def check(community: Community, mistakes: Mistakes) -> None:
         mistakes.add(
             ("grid", "policy"), f"expected nodal or none in design day-ahead, got {community.grid.policy!r}"
         )
+    if community.managers:
+        mistakes.add(("managers",), _UNUSED)
+    for key in set(_stated(community.grid)) - _OF_THE_GRID if community.grid else ():
+        mistakes.add(("grid", key), _UNUSED)
     if rules.objective != "cost" and rules.lost_load_penalty is not None:
         text = f"has no use with objective {rules.objective}: shedding load is no way to cut emissions"
         mistakes.add(("day_ahead", "lost_load_penalty"), text)
@@ -101,8 +103,8 @@ def _member_mistakes(
     if member.unit is not None and is_renewable(member):
         yield ("unit",), f"has no use for a generator of kind {member.kind}"
     elif member.battery is not None:
-        for key in set(_stated(member.battery)) - _OF_A_BATTERY:
-            yield ("battery", key), _UNUSED
+        if member.battery.control == "self":
+            yield ("battery", "control"), "expected market in design day-ahead: storage has no home to serve"
     elif member.load is not None:
         yield from _consumer_mistakes(community, rules, member)
     elif member.unit is not None:

@@ -17,8 +17,8 @@ def asset_for(settings: BidderSettings, first_slot: int, slots: int, state: Devi
         return Renewable(settings, first_slot, slots)
     # Imported late: only these two need a solver.
     from peerwatt_agents.assets.plant import Plant
-    from peerwatt_agents.assets.store import Store
+    from peerwatt_agents.assets.storage import Storage
 
     if member.battery is not None:
-        return Store(settings, member.battery, first_slot, slots, state)
+        return Storage(settings, member.battery, first_slot, slots, state)
     return Plant(settings, first_slot, slots, state)

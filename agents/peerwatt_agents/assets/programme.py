@@ -13,7 +13,7 @@ _USABLE = ("Solved", "AlmostSolved")
 
 
 class Programme:
-    """Minimises Σ curvature/2·x² + slope·x, with rows·x ≤ limits. The first `equalities` rows hold exactly."""
+    """Minimises Σ curvature/2·x² + slope·x with rows·x ≤ limits. The first `equalities` hold exactly."""
 
     def __init__(self, blocks: Sequence[tuple[Any, Any]], size_kw: float, equalities: int = 0) -> None:
         """Each block is some rows and their limits. `size_kw` is the size of a typical x."""

@@ -1,8 +1,8 @@
 """What the coordinator enforces (Yu et al., Eq. 16 and 20 to 26), as linear rules on the members' offers.
 
 Offers are a matrix of (streams, slots). The streams are each member's power, then the upward reserve of each
-that holds any, then their downward reserve. A rule reads `weights @ offers ≥ floor`, either in each slot or on
-average over the window. Its multiplier is a price.
+that holds any, then their downward reserve. A rule reads `weights @ offers ≥ floor`, either in each slot or
+on average over the window. Its multiplier is a price.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """The three objectives, each as a series of clearings (Yu et al., section 3.2.4).
 
-The coordinator knows no cost. It does know the carbon price at each cap on emissions, and that is the slope of
-the total cost against the cap. So it finds what a cut in emissions costs by adding up prices.
+The coordinator knows no cost. It does know the carbon price at each cap on emissions, and that is the slope
+of the total cost against the cap. So it finds what a cut in emissions costs by adding up prices.
 """
 
 from collections.abc import Generator
@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from peerwatt_schemas.profile import Floats
+
 EMISSIONS_ALLOWANCE = 1e-3
-"""The cleanest day may emit this share more than the least possible: at the very least, no price is finite."""
+"""The cleanest day may emit this share more than the least possible, where the price would have no bound."""
 _CLEANING_CHARGE = 100.0
 """Times the reference price, for a kWh of the dirtiest unit. Beside it, costs no longer count."""
 _SAMPLES = 7
@@ -60,8 +62,8 @@ def stages(objective: str, reference_price: float, dirtiest_kg: float) -> Genera
         )
 
 
-def _equal_satisfaction(cleanness: np.ndarray, prices: list[float]) -> float:
-    """Each objective's membership runs from 0 at its worst day to 1 at its best. The lesser is highest here."""
+def _equal_satisfaction(cleanness: Floats, prices: list[float]) -> float:
+    """Each membership runs from 0 at its objective's worst day to 1 at its best. The lesser peaks here."""
     fine = np.linspace(0, 1, 2001)
     cost = cumulative_trapezoid(np.interp(fine, cleanness, prices), fine, initial=0)
     return float(np.interp(1.0, fine + cost / cost[-1], fine)) if cost[-1] > 0 else 1.0

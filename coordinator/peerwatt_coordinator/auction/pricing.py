@@ -1,4 +1,4 @@
-"""Splits each member's price into its parts (Yu et al., section 3.1.3), and states the market's own figures."""
+"""Splits each member's price into its parts (Yu et al., section 3.1.3), and gives the market's figures."""
 
 import numpy as np
 

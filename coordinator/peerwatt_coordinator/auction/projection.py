@@ -1,4 +1,4 @@
-"""The coordinator's half of a round: the nearest offers that keep every rule, and the prices that go with them.
+"""The coordinator's half of a round: the nearest offers that keep every rule, and their prices.
 
 It is solved in the multipliers, which are few: a line's rule joins only once some offer has broken it. That
 leaves a small non-negative least-squares problem.

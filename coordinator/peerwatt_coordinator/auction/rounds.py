@@ -20,7 +20,7 @@ _MEMORY = 10
 _ADAPT_EVERY = 10
 _ADAPTATIONS = 20
 _LARGEST_STEP = 4.0
-_WEIGHT_RANGE = (0.03, 100.0)
+_WEIGHT_RANGE = (0.003, 100.0)
 """As multiples of the price level divided by a typical member's power."""
 _SETBACK = 2.0
 _RIDGE = 1e-5

@@ -1,4 +1,4 @@
-"""The grid check of a day-ahead market. DC flows decide whether a slot is safe; the AC result stands beside them."""
+"""The grid check of a day-ahead market. DC flows decide; the AC result stands beside them."""
 
 from collections.abc import Mapping
 
@@ -45,7 +45,8 @@ class Transmission:
 
     def _problem(self, loading: Floats, power_kw: Floats) -> str | None:
         causes = [
-            f"{self.dc.names[edge]} is loaded to {loading[edge]:.1f} % in the DC flow, over {self._limit_percent:g} %"
+            f"{self.dc.names[edge]} is loaded to {loading[edge]:.1f} % in the DC flow, "
+            f"over {self._limit_percent:g} %"
             for edge in np.argsort(-loading)[:_MAX_NAMED]
             if loading[edge] > self._limit_percent * (1 + _ROUNDING)
         ]

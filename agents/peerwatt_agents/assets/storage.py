@@ -1,7 +1,7 @@
-"""Storage that buys when power is cheap and sells when it is dear. It ends each window at its stated `soc`, or above.
+"""Storage that buys when power is cheap and sells when it is dear.
 
 It may charge for a part of a slot and discharge for the rest, which pays only at negative prices. Allowing
-that keeps its problem convex, and prices that clear the market exist only then.
+that keeps its problem convex, and only then are there sure to be prices that clear the market.
 """
 
 import numpy as np
@@ -10,52 +10,51 @@ from scipy import sparse
 from peerwatt_agents.assets.asset import Asset, Call
 from peerwatt_agents.assets.programme import Programme
 from peerwatt_agents.attendant import Conduct, DeviceState
+from peerwatt_agents.stores import battery_store
 from peerwatt_schemas.auction_config import BidderSettings
 from peerwatt_schemas.member import Battery
 from peerwatt_schemas.profile import Floats
 
 
-class Store(Asset):
+class Storage(Asset):
     def __init__(
         self, settings: BidderSettings, battery: Battery, first_slot: int, slots: int, state: DeviceState
     ) -> None:
         super().__init__(settings, first_slot, slots)
-        self._battery = battery
-        self._soc: float = min(max(state.get("soc", battery.soc), battery.soc_min), battery.soc_max)
-        limit_kw = min(battery.power_kw, self.connection_kw)
-        self.typical_kw = np.full(slots, limit_kw)
+        limit_kw, hours = min(battery.power_kw, self.connection_kw), self.slot_hours
+        self._battery = battery = battery.model_copy(update={"power_kw": limit_kw})
+        end_soc = battery.soc if battery.soc_end is None else battery.soc_end
+        self._store = store = battery_store(battery, state.get("soc", battery.soc), end_soc, hours, slots)
+        self._cost_per_kwh = self.member.cost.b + store.wear / store.discharge_efficiency
+        self.typical_kw = store.discharge_kw
         # The unknowns: net power, power discharged, and the energy gained so far, in kW for one slot.
         net, out, gained = (sparse.eye(slots, 3 * slots, k=part * slots, format="csr") for part in range(3))
         into = out - net
-        stored = battery.charge_efficiency * into - out / battery.discharge_efficiency
-        kw_per_soc = battery.capacity_kwh / self.slot_hours
-        lowest = np.full(slots, battery.soc_min)
-        lowest[-1] = min(battery.soc, self._soc)
+        stored = store.charge_efficiency * into - out / store.discharge_efficiency
         blocks = [
             (gained - sparse.eye(slots, k=-1) @ gained - stored, 0.0),
             (-out, 0.0),
             (-into, 0.0),
             (out + into, limit_kw),
-            (gained, (battery.soc_max - self._soc) * kw_per_soc),
-            (-gained, (self._soc - lowest) * kw_per_soc),
+            (gained, (store.ceiling_kwh - store.start_kwh) / hours),
+            (-gained, (store.start_kwh - store.floor_kwh) / hours),
         ]
         self._programme = Programme(blocks, limit_kw, equalities=slots)
         self._plan_kw = np.zeros((3, slots))
+        """Behind the latest answer. With none, it stands still."""
 
     def respond(self, call: Call) -> Floats:
         curvature, slope = np.zeros((2, 3, self.slots))
         curvature[0], slope[0] = call.weight[0], -(call.price + call.weight * call.target_kw)[0]
-        curvature[1], slope[1] = self.member.cost.a, self.member.cost.b
+        curvature[1], slope[1] = self.member.cost.a, self._cost_per_kwh
         found = self._programme.solve(curvature.ravel(), slope.ravel())
         if found is not None:
             self._plan_kw = found.reshape(3, -1)
         return self._plan_kw[:1]
 
     def carry_out(self, power_kw: Floats) -> Conduct:
-        battery, cost = self._battery, self.member.cost
-        # Either the plan's own power, or the fallback of standing still.
-        _, out_kw, gained_kw = self._plan_kw if power_kw.any() else np.zeros((3, self.slots))
-        soc = self._soc + gained_kw * self.slot_hours / battery.capacity_kwh
-        soc = np.clip(soc, battery.soc_min, battery.soc_max)
-        value = -(cost.a / 2 * out_kw**2 + cost.b * out_kw) * self.slot_hours
+        battery, (_, out_kw, gained_kw) = self._battery, self._plan_kw
+        stored_kwh = self._store.start_kwh + gained_kw * self.slot_hours
+        soc = np.clip(stored_kwh / battery.capacity_kwh, battery.soc_min, battery.soc_max)
+        value = -(self.member.cost.a / 2 * out_kw**2 + self._cost_per_kwh * out_kw) * self.slot_hours
         return Conduct(diary={"value": value.tolist(), "soc": soc.tolist()}, state={"soc": float(soc[-1])})
