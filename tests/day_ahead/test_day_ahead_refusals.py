@@ -4,7 +4,7 @@ import pytest
 
 from peerwatt._files.community_file import load
 from peerwatt_schemas.errors import InputError
-from support.day_ahead import coal_and_gas, market, triangle, unit
+from support.day_ahead import coal_and_gas, congested, market, unit
 from support.markets import simulate, street
 
 
@@ -54,9 +54,7 @@ def test_a_day_that_cannot_clear_names_its_constraint_and_bills_nothing(tmp_path
 
 
 def test_a_line_that_cannot_carry_the_load_is_named(tmp_path):
-    contents = coal_and_gas() | {"grid": triangle(tmp_path / "grid.json", 20.0)}
-    for member, bus in zip(contents["members"], ("west", "north", "east"), strict=True):
-        member["bus"] = bus
+    contents = congested(tmp_path, rating_kw=20.0)
 
     results = simulate(contents, tmp_path)
 

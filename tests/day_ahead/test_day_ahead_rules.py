@@ -10,12 +10,12 @@ from peerwatt_schemas.wholesale import Wind
 from support.checks import assert_books_close, power_kw
 from support.day_ahead import (
     coal_and_gas,
+    congested,
     gaps,
     market,
     price_table,
     random_market,
     run_study,
-    triangle,
     unit,
 )
 from support.markets import simulate
@@ -71,9 +71,7 @@ def test_each_carbon_rule_moves_coal_to_gas_at_its_price(
 
 
 def test_a_congested_line_separates_prices(tmp_path):
-    contents = coal_and_gas() | {"grid": triangle(tmp_path / "grid.json", 50.0)}
-    for member, bus in zip(contents["members"], ("west", "north", "east"), strict=True):
-        member["bus"] = bus
+    contents = congested(tmp_path)
 
     results = cleared(contents, tmp_path)
 

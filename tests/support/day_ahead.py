@@ -157,3 +157,11 @@ def gaps(study, results):
     return Gaps(
         abs(results.summary["welfare"] / -model.cost.value - 1), (np.abs(found - duals) / size).max(axis=None)
     )
+
+
+def congested(folder, rating_kw=50.0, **options):
+    """`coal_and_gas` on the triangle, with the town behind the weak line."""
+    contents = coal_and_gas(**options) | {"grid": triangle(folder / "grid.json", rating_kw)}
+    for member, bus in zip(contents["members"], ("west", "north", "east"), strict=True):
+        member["bus"] = bus
+    return contents
