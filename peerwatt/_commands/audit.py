@@ -52,7 +52,7 @@ def _print(report: dict[str, Any]) -> None:
         f"{'sealed' if report['sealed'] else 'not sealed'}"
     )
     for name, view in words["viewpoints"].items():
-        section(f"{view['who']} [{name}]", view["finding"])
+        section(f"{view['who']} [{name}]{view['agents'] and ': '}{view['agents']}", view["finding"])
     if words["guess"]:
         section("For comparison", words["guess"])
     print("\nWhat was sent")

@@ -9,6 +9,8 @@ from peerwatt_schemas.profile import Flags, Floats
 EXACT = 1e-6
 """A share of the price: below it, a point's doubt is rounding."""
 _TOLERANCES = (EXACT, 3e-5, 3e-4, 2e-3)
+_POSTED_SHARE = 1e-3
+"""A price this near to a posted one is taken for it."""
 _MAX_POINTS = 48
 _STEPS = 300
 """Points count as apart if they differ by this part of the member's largest power."""
@@ -44,10 +46,10 @@ def off_bounds(points: Points, typical_price: float) -> Points:
     exact = points.where(points.doubt <= EXACT)
     order = np.lexsort((exact.power_kw, exact.slot))
     slot, power_kw, price, _ = (column[order] for column in exact)
-    stuck = (slot[1:] == slot[:-1]) & np.isclose(power_kw[1:], power_kw[:-1], rtol=1e-9, atol=0)
+    stuck = (slot[1:] == slot[:-1]) & np.isclose(power_kw[1:], power_kw[:-1], rtol=EXACT, atol=0)
     stuck &= np.abs(np.diff(price)) > 10 * EXACT * typical_price
     slots, place = np.unique(points.slot, return_inverse=True)
-    margin = np.where(points.doubt <= EXACT, 1e-8, 0.02) * np.abs(points.power_kw)
+    margin = np.where(points.doubt <= EXACT, 10 * EXACT, 0.02) * np.abs(points.power_kw)
     free = np.ones(len(place), bool)
     for pick in (np.fmin, np.fmax):
         bound_kw = np.full(len(slots), np.nan)
@@ -71,24 +73,27 @@ def fit(points: Points, typical_price: float, posted: Floats) -> Line | None:
     points = thinned(points)
     for tolerance in _TOLERANCES:
         sure = points.where(points.doubt <= tolerance)
-        line = _consensus(sure.power_kw, sure.price, 2 * tolerance * typical_price, posted)
+        line = _consensus(
+            sure.power_kw, sure.price, 2 * tolerance * typical_price, posted, _POSTED_SHARE * typical_price
+        )
         # With a loose tolerance, a few points fall in line by chance.
         if line and (tolerance == EXACT or (line.points > max(3, len(sure.slot) / 2) and line.a > 0)):
             return line
     return None
 
 
-def _consensus(power_kw: Floats, price: Floats, allowed: float, posted: Floats) -> Line | None:
+def _consensus(power_kw: Floats, price: Floats, allowed: float, posted: Floats, about: float) -> Line | None:
     if len(power_kw) < 3:
         return None
     tried = np.unique(np.linspace(0, len(power_kw) - 1, _MAX_POINTS).astype(int))
     one, other = (tried[index] for index in np.triu_indices(len(tried), 1))
     rise = price[other] - price[one]
     level = np.abs(rise) <= allowed
-    is_posted = (np.abs(price[:, None] - posted) <= 2 * allowed).any(axis=1)
+    is_posted = (np.abs(price[:, None] - posted) <= about).any(axis=1)
+    grids_own = is_posted[one] & (np.abs(rise) <= 2 * about)
     a = rise / (power_kw[other] - power_kw[one])
     near = np.abs(price[one, None] + a[:, None] * (power_kw - power_kw[one, None]) - price) <= allowed
-    votes = near.sum(axis=1) * np.where(level, ~is_posted[one], a > 0)
+    votes = near.sum(axis=1) * ((level | (a > 0)) & ~grids_own)
     if votes.max() < 3:
         return None
     on_line = near[votes.argmax()]

@@ -18,11 +18,12 @@ def has_pv(net_load_kw: Floats, hour: Floats) -> bool | None:
     return bool(noon.min() < -_NOTHING_KW and noon.min() < 2 * min(night.min(), 0.0))
 
 
-def has_battery(net_load_kw: Floats) -> bool | None:
-    """No home's use stays at exactly nothing, unless a battery covers it."""
-    known = net_load_kw[np.isfinite(net_load_kw)]
+def has_battery(net_load_kw: Floats, offered_kw: Floats) -> bool | None:
+    """No home's use stays at exactly nothing, unless a battery covers it or its surplus found no buyer."""
+    seen = np.isfinite(net_load_kw)
+    known = net_load_kw[seen]
     if len(known) < _MIN_SLOTS:
         return None
-    idle = np.abs(known) < _NOTHING_KW
+    idle = (np.abs(known) < _NOTHING_KW) & (offered_kw[seen] < _NOTHING_KW)
     # A plant with no load is idle too, but it never draws.
     return bool((idle[1:] & idle[:-1]).any() and (known > _NOTHING_KW).any())

@@ -62,28 +62,33 @@ class Listener:
 
     def hear(self, heard: Heard, message: Message) -> None:
         window = getattr(message, "window", -1)
-        slots = self._facts.windows.get(window)
-        name = heard.sender if heard.sender in self._members else heard.receiver
-        if slots is None:
+        if window not in self._facts.windows:
             return
-        if isinstance(message, Report) and heard.sender == EXTERNAL_GRID:
-            name = EXTERNAL_GRID
-        elif name not in self._members or (isinstance(message, Estimate) and name != heard.sender):
-            return
+        if isinstance(message, Estimate):
+            for name, partner in ((heard.sender, heard.receiver), (heard.receiver, heard.sender)):
+                if name in self._members:
+                    self._notes_on(name, window).note_estimate(partner, message, sent=name == heard.sender)
+        elif heard.sender in self._members or (heard.sender == EXTERNAL_GRID and isinstance(message, Report)):
+            self._note(heard.sender, window, message)
+        elif heard.receiver in self._members:
+            self._note(heard.receiver, window, message)
+
+    def _notes_on(self, name: str, window: int) -> WindowNotes:
         if window not in self._notes and len(self._notes) >= _OPEN_WINDOWS:
             self._boil_down(min(self._notes))
-        notes = self._notes.setdefault(window, {})
+        notes, slots = self._notes.setdefault(window, {}), self._facts.windows[window]
         if name not in notes:
             notes[name] = WindowNotes(slots.start, len(slots), self._facts.typical_price)
-        if isinstance(message, Estimate):
-            notes[name].note_estimate(heard.receiver, message)
-            return
+        return notes[name]
+
+    def _note(self, name: str, window: int, message: Message) -> None:
+        notes, slots = self._notes_on(name, window), self._facts.windows[window]
         if isinstance(message, Signal):
-            notes[name].note_signal(message)
+            notes.note_signal(message)
         elif isinstance(message, Report):
-            notes[name].note_report(message)
+            notes.note_report(message)
         elif isinstance(message, Position):
-            notes[name].note_position(message)
+            notes.note_position(message)
         # Whatever its kind, a message that is not about one trade states the member's net power. A plan may
         # look beyond the window.
         stated = getattr(message, "power_kw", None)
@@ -106,8 +111,7 @@ class Listener:
             exact = points.where(points.doubt <= EXACT / 100)
             for pick, seen_kw in zip((np.fmin, np.fmax), dossier.power_kw[2:], strict=True):
                 seen_kw[span] = pick.reduce([seen_kw[span], *notes.powers_seen()])
-                if np.isnan(seen_kw[span]).any():
-                    pick.at(seen_kw, exact.slot.astype(int), exact.power_kw)
+                pick.at(seen_kw, exact.slot.astype(int), exact.power_kw)
             points = off_bounds(points, self._facts.typical_price)
             dossier.points += [thinned(points.where(side * points.power_kw > 0)) for side in (1, -1)]
 
@@ -128,7 +132,8 @@ class Listener:
         )
         stated_kw, traded_kw, min_kw, max_kw = dossier.power_kw
         net_load_kw = -np.where(np.isnan(stated_kw), traded_kw, stated_kw)
+        min_kw, max_kw = np.fmin(min_kw, stated_kw), np.fmax(max_kw, stated_kw)
         # By the rules of the market, a seller may always sell nothing.
         min_kw = np.where(max_kw > 0, np.minimum(min_kw, 0.0), min_kw)
-        devices = has_pv(net_load_kw, facts.hour), has_battery(-stated_kw)
+        devices = has_pv(net_load_kw, facts.hour), has_battery(-stated_kw, max_kw)
         return Findings(cost, utility, min_kw, max_kw, net_load_kw, *devices)

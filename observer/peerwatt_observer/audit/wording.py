@@ -15,14 +15,19 @@ def _names(names: list[str]) -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names) or "nobody"
 
 
-def who(name: str, view: Report) -> str:
-    agents = _names(view["agents"])
+def who(name: str) -> str:
     return {
         BROKER: "Whoever runs the broker",
         "coordinator": "The coordinator",
-        "peer": f"One member ({agents})",
-        "coalition": f"Members who pool what they hear ({agents})",
-    }.get(name, f"Each {name}, of those it serves ({agents})")
+        "peer": "One trading partner",
+        "coalition": "A coalition of members",
+    }.get(name, f"The {name}s")
+
+
+def _devices(view: Report) -> str:
+    if not view["pv_correct"] and not view["battery_correct"]:
+        return "It cannot tell who has PV or a battery."
+    return f"It is right about PV for {view['pv_correct']} and about a battery for {view['battery_correct']}."
 
 
 def finding(view: Report, report: Report) -> str:
@@ -42,8 +47,7 @@ def finding(view: Report, report: Report) -> str:
         )
     return (
         f"It recovers the cost curve of {view['costs_recovered']} {of} members, the bounds of "
-        f"{view['bounds_recovered']} and the net load of {view['loads_recovered']}. It is right about PV for "
-        f"{view['pv_correct']} and about a battery for {view['battery_correct']}."
+        f"{view['bounds_recovered']} and the net load of {view['loads_recovered']}. {_devices(view)}"
     )
 
 
@@ -86,7 +90,7 @@ def caveats(report: Report) -> list[str]:
     if report["sampled"]:
         lines.append(
             f"This is from a sample of {report['messages']:,} messages. "
-            "`peerwatt audit` reads them all, and may find more."
+            "“peerwatt audit” reads them all, and may find more."
         )
     if not report["scored"]:
         lines.append(f"The estimates are not checked against the true values: {report['unscored_because']}.")
@@ -96,7 +100,11 @@ def caveats(report: Report) -> list[str]:
 def in_words(report: Report) -> Report:
     return {
         "viewpoints": {
-            name: {"who": who(name, view), "finding": finding(view, report)}
+            name: {
+                "who": who(name),
+                "agents": "" if name in (BROKER, "coordinator") else _names(view["agents"]),
+                "finding": finding(view, report),
+            }
             for name, view in report["viewpoints"].items()
         },
         "guess": guess(report),

@@ -2,7 +2,7 @@
 
 const AUDIT_SCORES = [
   ["costs_recovered", "Cost curves"], ["bounds_recovered", "Bounds"], ["loads_recovered", "Net load"],
-  ["pv_correct", "Has PV"], ["battery_correct", "Has a battery"],
+  ["pv_correct", "Has PV"], ["battery_correct", "Has battery"],
 ];
 const AUDIT_COUNTS = [["curves_fitted", "Curves fitted"], ["loads_seen", "Loads seen"]];
 
@@ -15,13 +15,14 @@ function scoreBars(scores, names, of) {
 
 function showAudit(report) {
   const { words } = report;
-  const card = (title, ...contents) => html("div", { class: "viewpoint" }, html("h3", {}, title), html("div", {}, ...contents));
+  const card = (title, names, contents) =>
+    html("div", { class: "viewpoint" }, html("div", {}, html("h3", {}, title), html("p", {}, names)), html("div", {}, contents));
   const cards = Object.entries(report.viewpoints).map(([name, view]) => {
-    const { who, finding } = words.viewpoints[name];
+    const { who, agents, finding } = words.viewpoints[name];
     const bars = view.measured && scoreBars(view, report.scored ? AUDIT_SCORES : AUDIT_COUNTS, view.targets);
-    return filled(card(who, bars || html("p", {}, finding)), { title: finding }, []);
+    return filled(card(who, agents, bars || html("p", {}, finding)), { title: finding }, []);
   });
-  if (report.guess) cards.push(card("For comparison: a guess, with no messages", scoreBars(report.guess, AUDIT_SCORES, report.members)));
+  if (report.guess) cards.push(card("A guess, for comparison", "The typical member, with no messages", scoreBars(report.guess, AUDIT_SCORES, report.members)));
   const topics = report.topics.map((each) => [each.topic, number(each.messages, 0), each.fields.join(", ") || "unreadable"]);
   byId("audit").replaceChildren(
     html("p", { class: "lead" },

@@ -1,6 +1,8 @@
 // The grid, coloured by voltage and loading, before and after the coordinator steered.
 
-const VOLTAGE_RAMP = [[61, 111, 194], [160, 205, 225], [205, 232, 214], [248, 214, 120], [234, 140, 40]];
+const VOLTAGE_RAMP = [
+  [61, 111, 194], [150, 200, 225], [150, 210, 190], [140, 205, 170], [175, 215, 150], [240, 222, 125], [240, 165, 60],
+];
 const LOADING_RAMP = [[178, 197, 199], [110, 175, 150], [240, 200, 90], [234, 140, 40]];
 const LABELLED_BUSES = 45;
 

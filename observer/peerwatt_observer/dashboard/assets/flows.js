@@ -23,7 +23,7 @@ function showFlows(run, slot) {
   byId("flow-story").textContent = total
     ? `From sellers on the left to buyers on the right. ${amount(local, unit)} of ${amount(total, unit)} stayed in the community.`
     : "Nothing was traded.";
-  const width = Math.max(target.clientWidth, 300), height = 380, gap = 15, margin = width > 480 ? 150 : 92;
+  const width = Math.max(target.clientWidth, 300), height = 380, gap = 15, margin = width > 480 ? 168 : 92;
   target.setAttribute("viewBox", `0 0 ${width} ${height}`);
   const sides = [0, 1].map((side) => flowEnds(trades, side));
   const scale = (height - gap * Math.max(...sides.map((ends) => ends.length))) / total;

@@ -17,7 +17,9 @@ function showMembers(run, slot, chosen, choose) {
   const names = [...new Set([...run.members, ...bills.keys()])];
   const batteries = run.members.some((name) => run.series.get(name)?.soc);
   const rows = names.slice(0, LISTED_MEMBERS).map((name) => {
-    const columns = run.series.get(name) ?? {}, state = presence.get(name), soc = columns.soc?.[slot] ?? null;
+    const columns = run.series.get(name) ?? {}, soc = columns.soc?.[slot] ?? null;
+    // The recorder leaves with the others, so it does not hear every farewell.
+    const state = presence.get(name) === "online" && !run.live ? "done" : presence.get(name);
     return [
       html("button", { type: "button" }, name),
       html("span", { class: `presence ${PRESENCE.get(state) ?? ""}` }, PRESENCE.get(state) ?? "not seen"),
