@@ -16,8 +16,8 @@ from peerwatt_schemas.schedules import Concession, Request, Schedule
 from peerwatt_schemas.transactive import AggregatorSettings
 
 _SEQ_PER_LIFE = 10**6
-_JOIN_SILENCES = 4
-"""Customers get this many silences to start up."""
+_CONNECTIONS = 100
+_MAX_HOME_KW = 1e6
 _MAX_SHARINGS = 20
 """Of one signal's caps, however the customers answer."""
 
@@ -31,7 +31,7 @@ class Aggregator(Attendant):
         self._silent_at = dict.fromkeys((each.name for each in self._settings.customers), math.inf)
         self._present = set(self._silent_at)
         self._heard: set[str] = set()
-        self._patience_seconds: float | None = _JOIN_SILENCES * self._settings.silence_seconds
+        self._just_begun = False
         self._close_by: float | None = None
         self._concession: Concession | None = None
         self._request: Request | None = None
@@ -48,11 +48,12 @@ class Aggregator(Attendant):
         )
         self._signal, self._request, self._concession = 0, None, None
         self._heard.clear()
-        self._patience_seconds = self._patience_seconds or self._settings.silence_seconds
+        self._just_begun = True
 
     def revise(self, clock: Clock) -> None:
-        if clock.phase == "open":
-            self._close_by = None
+        self._close_by = None
+        # It heard nothing while it was absent itself.
+        self._just_begun |= self.clock is not None and self.name in self.clock.absent
 
     def hear(self, sender: str, message: Message, now: float) -> None:
         if isinstance(message, Schedule):
@@ -72,9 +73,10 @@ class Aggregator(Attendant):
 
     def work(self, now: float) -> tuple[list[Effect], bool, float]:
         portfolio = self._portfolio
-        if self._patience_seconds:
-            self._silent_at |= dict.fromkeys(self._present, now + self._patience_seconds)
-            self._patience_seconds = None
+        if self._just_begun:
+            # Nothing was asked of them between windows.
+            self._silent_at |= dict.fromkeys(self._present, now + self._settings.silence_seconds)
+            self._just_begun = False
         self._drop({name for name in self._present if now >= self._silent_at[name]})
         if self._idle and self._sharings < _MAX_SHARINGS:
             self._sharings += portfolio.share_caps()
@@ -137,6 +139,9 @@ class Aggregator(Attendant):
         asks = not (schedule.offer or schedule.final)
         if not asks and len(schedule.power_kw) != self._portfolio.slots:
             raise Refused(f"it does not fit the horizon's {self._portfolio.slots} slots")
+        credible_kw = min(_CONNECTIONS * (account.customer.connection_kw or math.inf), _MAX_HOME_KW)
+        if max(map(abs, (0.0, *schedule.power_kw, *(schedule.reactive_kvar or ())))) > credible_kw:
+            raise Refused(f"more than {credible_kw:.4g} kW is not credible")
         before = account.schedule
         if before and schedule.seq <= before.seq:
             return

@@ -76,6 +76,12 @@ class Home(Attendant):
                 diary[name] += column
         return Conduct(diary=diary, state=state)
 
+    def receive(self, sender: str, message: Message, now: float) -> None:
+        if isinstance(message, Clock) and self._settings.aggregator in (missed := message.missed or {}):
+            # Slots that closed without its aggregator closed without this home too.
+            message = message.model_copy(update={"missed": {self.name: missed[self._settings.aggregator]}})
+        super().receive(sender, message, now)
+
     def step(self, now: float) -> list[Effect]:
         return [self._redirected(effect) for effect in super().step(now)]
 

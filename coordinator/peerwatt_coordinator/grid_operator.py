@@ -1,4 +1,4 @@
-"""The coordinator in the design `transactive`. It knows aggregators and their sums by bus, and no home."""
+"""The coordinator in the design `transactive`. It hears the aggregators' sums by bus, and no home's power."""
 
 import math
 from typing import Any
@@ -15,9 +15,12 @@ from peerwatt_coordinator.security_loop import SecurityLoop
 from peerwatt_schemas.base import MAX_POWER_KW, MAX_PRICE
 from peerwatt_schemas.closing import Ruling
 from peerwatt_schemas.config import ProcessConfig
-from peerwatt_schemas.messages import BusSignal, Message, Report
+from peerwatt_schemas.messages import BusSignal, Message, Report, Status
 from peerwatt_schemas.schedules import Concession, Request
 from peerwatt_schemas.transactive import OperatorSettings, bus_label
+
+_JOIN_SILENCES = 4
+"""Homes get this many silences to start up."""
 
 
 class SumClearing:
@@ -116,6 +119,8 @@ class GridOperator(MarketClock):
         self._requests: dict[str, Request] = {}
         self._request_seq = 0
         self._ask_again_at = math.inf
+        self._late_homes = set(settings.homes)
+        self._begin_by: float | None = None
 
     @property
     def _negotiation(self) -> SecurityNegotiation | None:
@@ -125,6 +130,8 @@ class GridOperator(MarketClock):
         if isinstance(message, Concession):
             self._note_concession(sender, message)
             return
+        if isinstance(message, Status) and (message.run, message.state) == (self._run, "online"):
+            self._late_homes.discard(sender)
         if (
             isinstance(message, Report)
             and sender in self._sums.buses
@@ -148,6 +155,12 @@ class GridOperator(MarketClock):
         if self._negotiation:
             self.wake_at = min(self.wake_at, self._ask_again_at)
         return effects
+
+    def _while_waiting(self, now: float) -> None:
+        if self._begin_by is None:
+            self._begin_by = now + _JOIN_SILENCES * self._settings.silence_seconds
+        if not self._late_homes or now >= self._begin_by or self._memory.next_slot:
+            super()._while_waiting(now)
 
     def _note_concession(self, sender: str, concession: Concession) -> None:
         negotiation, request = self._negotiation, self._requests.get(sender)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peerwatt_coordinator.policies.nodal import _project as project
+from peerwatt_coordinator.policies.nodal import project
 from peerwatt_schemas.profile import Floats, Indices
 
 _MAX_ROUNDS = 200

@@ -101,7 +101,9 @@ def _customer(member: Member, bus: int) -> Customer:
     if (battery := member.battery) and battery.control != "self":
         up_kw += 2 * battery.power_kw * battery.discharge_efficiency
         down_kw += 2 * battery.power_kw * battery.charge_efficiency
-    return Customer(name=member.name, bus=bus, up_kw=up_kw, down_kw=down_kw)
+    return Customer(
+        name=member.name, bus=bus, connection_kw=member.connection_kw, up_kw=up_kw, down_kw=down_kw
+    )
 
 
 def _margins(aggregator: Aggregator) -> Margins:
@@ -120,6 +122,7 @@ def _operator(study: Study, seated: list[Seat]) -> OperatorSettings:
             for (name, bus), each in connections_kw.items()
         ],
         customers=[len(each) for each in connections_kw.values()],
+        homes=[member.name for member in study.community.members],
         horizon=_horizon(study.community),
         adder=_section(study.community).adder,
     )
@@ -131,9 +134,7 @@ def parts(study: Study, ledger: str) -> Iterator[Part]:
     aggregators = [Seat(name=name) for name in customers]
     yield Part(COORDINATOR, "grid-operator", _operator(study, aggregators))
 
-    homes = [
-        seat for seat in common.seats(study) if any(seat.name == each.name for each in community.members)
-    ]
+    homes = common.seats(study)[: len(community.members)]
     terms = RetailTerms(
         levies=section.levies,
         margins={aggregator.name: _margins(aggregator) for aggregator in section.aggregators},

@@ -37,6 +37,7 @@ class Customer(Record):
 
     name: Name
     bus: int = 0
+    connection_kw: float | None = None
     up_kw: float = 0.0
     """How much more it might feed in (Hou, Eq. 22)."""
     down_kw: float = 0.0
@@ -59,6 +60,8 @@ class OperatorSettings(Record):
     """One for each aggregator and each bus at which it has customers, with their connections summed."""
     customers: list[int]
     """How many there are in each lot."""
+    homes: list[Name]
+    """Only so that the market does not begin before they are online."""
     horizon: Horizon
     adder: AdderRules = Field(default_factory=AdderRules)
 

@@ -1,0 +1,25 @@
+"""Runs `village-storage`, and sets it beside the central optimum and the optimum of `village`."""
+
+import sys
+import tempfile
+
+import peerwatt
+from peerwatt import _central
+from peerwatt._files.community_file import load
+
+
+def main() -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        results = peerwatt.run("village-storage", out=folder, transport="memory")
+    summary, best = results.summary, _central.optimum(load("village-storage"))
+    gap_percent = 100 * (1 - summary["welfare"] / best.welfare.sum())
+    bare_kwh = _central.optimum(load("village")).curtailed_kwh.sum()
+    print(f"welfare {summary['welfare']:.4f}, optimum {best.welfare.sum():.4f}, gap {gap_percent:.3f} %")
+    print(f"curtailed {summary['curtailed_kwh']:.2f} kWh; in village at least {bare_kwh:.2f} kWh")
+    print(f"cars that left short: {len(summary['unmet_charging'])}; rounds: {summary['rounds']}")
+    met = abs(gap_percent) <= 0.5 and summary["curtailed_kwh"] < bare_kwh and not summary["unmet_charging"]
+    return int(not (results.ok and met))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
