@@ -224,7 +224,11 @@ def _closed_once(books, witness, market):
         for name, ruling in verdict["members"].items():
             for slot, power_kw in enumerate(ruling["power_kw"], first_slot):
                 if row := books.dispatch.get((name, slot)):
-                    assert row["power_kw"] == power_kw, "the books hold what the grid was checked with"
+                    booked_kw = row["power_kw"]
+                    if books.about["design"] == "transactive":
+                        # An aggregator has no power of its own: it trades its customers' sum with the grid.
+                        booked_kw = pytest.approx(books.held[name, slot].get(GRID, [0.0])[0], abs=1e-9)
+                    assert booked_kw == power_kw, "the books hold what the grid was checked with"
                     assert ruling["present"] or row["status"] == "silent", f"{name}'s silence is reported"
     if market:
         # A host's clock may run 2 % slow, and a short deadline leaves three seconds for closing.

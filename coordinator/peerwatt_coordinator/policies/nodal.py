@@ -118,7 +118,7 @@ class Nodal:
         over += _MARGIN * np.abs(slopes) @ np.abs(power_kw)
         # A limit that no member can move, such as the voltage at the supply, is only reported.
         movable = np.abs(slopes).sum(axis=1) * state.scale_kw > 1e-9
-        new_tariff = _project(slopes[movable], over[movable], weight)
+        new_tariff = project(slopes[movable], over[movable], weight)
         state.passes += 1
         if (
             new_tariff is None
@@ -171,7 +171,7 @@ class Nodal:
         return True
 
 
-def _project(slopes: Floats, over: Floats, weight: Floats) -> Floats | None:
+def project(slopes: Floats, over: Floats, weight: Floats) -> Floats | None:
     """The tariffs t with the least Σ t²/weight that bring `over − slopes·(t/weight)` to zero or below.
 
     Least-distance programming by non-negative least squares (Lawson and Hanson). None: there are none.
