@@ -101,6 +101,8 @@ class Trial:
         """The kinds of message that are lost. By default all."""
         self.clocks = {}
         """By name: the offset and rate of a host's clock."""
+        self.slowness = {}
+        """By name: how many times slower than a fast host. A slow one takes in more at each step."""
         self.misdeeds, self.rogues = {}, set()
         self.story = []
         self._began = self.network.now
@@ -128,7 +130,8 @@ class Trial:
             if name == COORDINATOR:
                 self.witness.coordinator_restarted()
             node = Node(self.configs[name], self.storages[name])
-            self.network.attach(_Computer(self, node, *self.clocks.get(name, (0.0, 1.0))))
+            computer = _Computer(self, node, *self.clocks.get(name, (0.0, 1.0)))
+            self.network.attach(computer, self.slowness.get(name, 10))
 
     def kill(self, name, seconds):
         """It is started again after so many seconds; after `math.inf`, not before the market has finished."""
@@ -174,13 +177,14 @@ class Trial:
             self.after(seconds, lambda: self.misdeeds.pop(name, None))
 
     def schedule(self):
-        """Draws the links, the clocks and up to six faults."""
+        """Draws the links, the hosts and up to six faults."""
         chance = self.chance
         self.loss, self.repeats = chance.choice((0, 0, 0.05, 0.2)), chance.choice((0, 0.1))
         self.latency_seconds, self.jitter_seconds = chance.choice((0.01, 0.04)), chance.choice((0.01, 0.06))
         self._tell(f"links lose {self.loss:.0%} and repeat {self.repeats:.0%}")
         for name in self.configs:
             self.clocks[name] = (chance.uniform(-86_400, 86_400), chance.uniform(0.98, 1.02))
+            self.slowness[name] = chance.uniform(15, 45)
         rogue = chance.choice(self.study.community.members).name
         for _ in range(chance.randint(1, 6)):
             self._at_some_point(self._draw_fault(rogue))

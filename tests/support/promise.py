@@ -85,6 +85,14 @@ class _Books:
         self.summary = json.loads(Path(folder, "summary.json").read_text())
 
 
+def closed_rows(folder):
+    """All that is closed so far, as a set. It may only grow."""
+    uri = Path(folder, "run.sqlite").as_uri() + "?mode=ro"
+    with contextlib.closing(sqlite3.connect(uri, uri=True, timeout=60)) as db:
+        tables = ("windows", "slots", "dispatch", "contracts", "transfers")
+        return {(table, *row) for table in tables for row in db.execute(f"SELECT * FROM {table}")}
+
+
 def read_diaries(folder):
     """Of a run on real processes."""
     diaries = {}

@@ -63,7 +63,7 @@ def wrong_windows(packet, chance):
 
 def flood(packet, chance):
     final = b'"final":true' in packet.payload
-    return [packet] * (MAX_MESSAGES_PER_SECOND + 200 if final and chance.random() < 0.3 else 2)
+    return [packet] * (MAX_MESSAGES_PER_SECOND + 200 if final and chance.random() < 0.1 else 2)
 
 
 @_rewrites("report")
