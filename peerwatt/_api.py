@@ -7,14 +7,15 @@ from peerwatt._files.community_file import Source, load
 from peerwatt._launcher import head_start, launch, parse_broker
 from peerwatt._live.hosting import Host
 from peerwatt._live.options import LiveOptions
+from peerwatt._recovery import run_folder
 from peerwatt._results import Results
-from peerwatt._run_folder import RunFolder
 from peerwatt._simulation import Simulation
 from peerwatt._study import Study
 from peerwatt._watcher import Watcher
 from peerwatt._workers import check_workers
 from peerwatt_broker.mqtt import probe
 from peerwatt_broker.nursery import Nursery
+from peerwatt_broker.storage import FolderStorage
 from peerwatt_schemas.errors import InputError
 
 
@@ -30,6 +31,7 @@ def run(
     broker: str | None = None,
     seed: int = 0,
     workers: int | None = None,
+    resume: bool = False,
 ) -> Results:
     """Clear a community, write its results folder, and return the results.
 
@@ -41,6 +43,7 @@ def run(
         broker: `mqtt://[user:password@]host[:port]` of an existing broker. By default one is started.
         seed: Of the in-memory network.
         workers: Host the members in this many processes. By default each has its own.
+        resume: Continue the killed run in `out`; by default, this community's latest under `results/`.
 
     Raises:
         InputError: With every mistake in the input. Nothing was started.
@@ -56,6 +59,7 @@ def run(
             broker=broker,
             seed=seed,
             workers=workers,
+            resume=resume,
             started=started,
             nursery=nursery,
         )
@@ -69,6 +73,7 @@ def clear(
     broker: str | None = None,
     seed: int = 0,
     workers: int | None = None,
+    resume: bool = False,
     live: LiveOptions | None = None,
     watcher: Watcher | None = None,
     started: float | None = None,
@@ -85,14 +90,15 @@ def clear(
     if connection:
         probe(connection, study.community.name)
     path = None if out is None else Path(out)
-    if transport == "memory":
-        folder = RunFolder.create(study, path, run=f"seed{seed}")
-        simulation = Simulation(study, folder, seed)
-        simulation.run(watcher)
-        storages = simulation.storages
-    else:
-        folder = RunFolder.create(study, path)
-        study = host.adopt(folder) if host else study
-        storages = launch(study, folder, connection, watcher, workers, host, nursery)
-    folder.finish(study, storages, time.monotonic() - started)
+    name = f"seed{seed}" if transport == "memory" else None
+    with run_folder(study, path, resume=resume, run=name, pace=live.pace if live else None) as folder:
+        if transport == "memory":
+            simulation = Simulation(study, folder, seed)
+            storages = simulation.storages
+            storages.update({name: FolderStorage(folder.state_of(name), sync=False) for name in storages})
+            simulation.run(watcher)
+        else:
+            study = host.adopt(folder) if host else study
+            storages = launch(study, folder, connection, watcher, workers, host, nursery)
+        folder.finish(study, storages, time.monotonic() - started)
     return Results(folder.path)

@@ -2,8 +2,6 @@
 
 import contextlib
 import tempfile
-import time
-from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -11,6 +9,7 @@ from peerwatt._live.hosting import Host
 from peerwatt._run_folder import RunFolder
 from peerwatt._split import split
 from peerwatt._study import Study
+from peerwatt._supervisor import supervise
 from peerwatt._watcher import Watcher
 from peerwatt._workers import hosts
 from peerwatt_broker import children
@@ -21,9 +20,8 @@ from peerwatt_broker.nursery import Nursery
 from peerwatt_broker.storage import FolderStorage, Storage, write_atomically
 from peerwatt_observer.ledger import Ledger
 from peerwatt_schemas.config import Connection
-from peerwatt_schemas.errors import InputError, RunError
+from peerwatt_schemas.errors import InputError
 
-_POLL_SECONDS = 0.05
 _PROCESS = "peerwatt._process"
 
 
@@ -90,26 +88,6 @@ def launch(
         for name, guests in hosts(configs, workers).items():
             paths = [private / f"{guest}.config.json" for guest in guests]
             processes.append(nursery.start(name, paths, folder.logs / f"{name}.log"))
-        with host.open(watcher) if host else contextlib.nullcontext():
-            _supervise(study, folder, processes, local, watcher)
+        with host.open(watcher) if host else contextlib.nullcontext(), Ledger(folder.ledger) as ledger:
+            supervise(processes, local.child if local else None, ledger, study.community.slots, watcher)
     return {config.name: FolderStorage(folder.state_of(config.name)) for config in configs}
-
-
-def _supervise(
-    study: Study, folder: RunFolder, processes: Sequence[Child], broker: LocalBroker | None, watcher: Watcher
-) -> None:
-    slots = study.community.slots
-    with Ledger(folder.ledger) as ledger:
-        while processes:
-            if broker and broker.child.process.poll() is not None:
-                raise broker.child.failure()
-            ended = [child for child in processes if child.process.poll() is not None]
-            for child in ended:
-                if child.process.wait() != 0:
-                    raise child.failure()
-                if ledger.next_slot < slots:
-                    raise RunError(f"{child.name} was stopped before the market had finished")
-            processes = [child for child in processes if child not in ended]
-            watcher.progress(ledger.settled_slots, slots)
-            if processes:
-                time.sleep(_POLL_SECONDS)

@@ -1,6 +1,7 @@
 """One process of a market, from its configuration file."""
 
 import contextlib
+import fcntl
 import importlib
 import logging
 import os
@@ -11,8 +12,9 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from peerwatt_broker import mqtt
+from peerwatt_broker import disk, mqtt
 from peerwatt_broker.bridge import node_for
+from peerwatt_broker.children import DISK_FULL, STOPPED
 from peerwatt_broker.lifeline import follow_launcher
 from peerwatt_broker.node import Node
 from peerwatt_broker.storage import FolderStorage
@@ -50,12 +52,21 @@ def serve_nodes(nodes: Sequence[Node], beat: Callable[[], None] = lambda: None) 
         beat()
         return bool(signals)
 
-    mqtt.serve(nodes, stopped)
+    with disk.explained(f"the files of {nodes[0].name}"):
+        mqtt.serve(nodes, stopped)
 
 
-def serve(paths: Sequence[Path]) -> None:
+def serve(paths: Sequence[Path]) -> bool:
+    """False: it was stopped before the market had finished."""
     start_logging()
-    serve_nodes([load_node(path) for path in paths])
+    nodes = [load_node(path) for path in paths]
+    if folder := nodes[0].config.folder:
+        # Held until this process ends, so that `--resume` can wait for that.
+        states = (paths[0].parent / folder).parent
+        states.mkdir(parents=True, exist_ok=True)
+        fcntl.flock(os.open(states, os.O_RDONLY), fcntl.LOCK_SH)
+    serve_nodes(nodes)
+    return all(node.role.finished for node in nodes)
 
 
 def prepare() -> None:
@@ -73,11 +84,14 @@ def main(arguments: Sequence[str]) -> int:
     """A child of the launcher."""
     follow_launcher()
     try:
-        serve([Path(argument) for argument in arguments])
-    except PeerwattError as error:
+        return 0 if serve([Path(argument) for argument in arguments]) else STOPPED
+    except Exception as error:
+        if disk.is_full(error):
+            return DISK_FULL
+        if not isinstance(error, PeerwattError):
+            raise
         print(error, file=sys.stderr)
         return 1
-    return 0
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from peerwatt_agents.attendant import Attendant, Conduct, DeviceState
 from peerwatt_agents.negotiation.book import Book, Partners
 from peerwatt_agents.negotiation.stance import Stance, Steering
 from peerwatt_broker.role import Effect, Send
+from peerwatt_schemas.base import MAX_POWER_KW
 from peerwatt_schemas.config import ProcessConfig, Terms
 from peerwatt_schemas.messages import Clock, Estimate, GridPrices, Message, Signal, Trade
 from peerwatt_schemas.profile import Floats
@@ -96,7 +97,8 @@ class Trader(Attendant):
         self._reported = (book.steering.seq, book.idle, book.net_kw.copy())
         return {
             "signal": book.steering.seq,
-            "power_kw": book.net_kw.tolist(),
+            # Partners can ask more of the external grid than a message may carry.
+            "power_kw": book.net_kw.clip(-MAX_POWER_KW, MAX_POWER_KW).tolist(),
             "reactive_kvar": None if plan.reactive_kvar is None else plan.reactive_kvar.tolist(),
             "kvar_per_kw": plan.kvar_per_kw,
             "unsettled": book.unsettled,

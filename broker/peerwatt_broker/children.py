@@ -1,16 +1,22 @@
 """Child processes that leave nothing behind, and whose errors are shown."""
 
+import contextlib
 import os
 import resource
 import signal
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import IO, Any, Protocol, Self
 
 from peerwatt_schemas.errors import RunError
+
+DISK_FULL = 74
+"""A child's exit status. Its log may be on the same disk, and then says nothing."""
+STOPPED = 75
+"""A child's exit status: it was told to stop before its work was done."""
 
 # The arrays are small, and one pool of threads for each of many processes would only compete.
 _SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -56,13 +62,27 @@ class Process(Protocol):
 class Child:
     """A process with a name and a log."""
 
-    def __init__(self, name: str, process: Process, log: Path) -> None:
-        self.name, self.process, self._log = name, process, log
+    def __init__(self, name: str, start: Callable[[], Process], log: Path) -> None:
+        self.name, self._start, self._log = name, start, log
+        self.process = start()
 
     @classmethod
     def run(cls, name: str, module: str, arguments: Sequence[str | Path], log: Path) -> Self:
-        with log.open("ab") as output:
-            return cls(name, python_process(module, arguments, stdout=output, stderr=output), log)
+        def start() -> Process:
+            with log.open("ab") as output:
+                return python_process(module, arguments, stdout=output, stderr=output)
+
+        return cls(name, start, log)
+
+    def restart(self) -> None:
+        """After it has ended."""
+        if self.process.stdin:
+            self.process.stdin.close()
+            if self.process.wait() < 0:
+                # It led a group of its own, in which a program that it guarded would live on.
+                with contextlib.suppress(ProcessLookupError, PermissionError):
+                    os.killpg(self.process.pid, signal.SIGKILL)
+        self.process = self._start()
 
     def failure(self) -> RunError:
         code = self.process.wait()

@@ -42,6 +42,9 @@ class Nursery:
         self._ended = False
 
     def start(self, name: str, arguments: Sequence[str | Path], log: Path) -> Child:
+        return Child(name, lambda: self._fork(name, arguments, log), log)
+
+    def _fork(self, name: str, arguments: Sequence[str | Path], log: Path) -> "_Forked":
         log.touch()
         count = len(self._pids)
         with contextlib.suppress(OSError):
@@ -50,7 +53,7 @@ class Nursery:
             if self._ended:
                 raise RunError(f"could not start {name}: the process that forks it has ended")
             self._listen(1.0)
-        return Child(name, _Forked(self, self._pids[count]), log)
+        return _Forked(self, self._pids[count])
 
     def returncode(self, pid: int, patience_seconds: float = 0.0) -> int | None:
         if pid not in self._returncodes:

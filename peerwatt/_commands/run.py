@@ -23,6 +23,9 @@ def command(
     workers: Annotated[
         int | None, typer.Option(help="Host the members in this many processes. Default: one each.")
     ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the killed run in --out, or this community's latest.")
+    ] = False,
     pace: flags.PaceOption = None,
     listen: flags.ListenOption = None,
     hostname: flags.HostnameOption = None,
@@ -49,6 +52,7 @@ def command(
             broker=broker,
             seed=seed,
             workers=workers,
+            resume=resume,
             live=live,
             watcher=watcher,
             started=started,
