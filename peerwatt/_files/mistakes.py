@@ -1,24 +1,19 @@
 """Collects the mistakes in a community file, so that the user sees them all at once."""
 
-import difflib
 import typing
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from peerwatt._files.hints import nearest
 from peerwatt._files.yaml_file import Document, Place
 from peerwatt_schemas.base import NAME_PATTERN
 from peerwatt_schemas.errors import InputError
 
+__all__ = ["Mistakes", "models_in", "nearest"]
+
 _MAX_SHOWN = 100
-
-
-def nearest(word: str, known: Iterable[str]) -> str:
-    """A hint to end a message with, or nothing."""
-    by_folded = {name.casefold(): name for name in known}
-    matches = difflib.get_close_matches(word.casefold(), by_folded, n=3, cutoff=0.6)
-    return f"; did you mean {' or '.join(repr(by_folded[match]) for match in matches)}?" if matches else ""
 
 
 def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -32,14 +27,26 @@ class Mistakes:
     def __init__(self, label: str, document: Document | None, data: Any) -> None:
         self._label, self._document, self._data = label, document, data
         self._found: dict[Place, str] = {}
+        self.notes: list[str] = []
+        """No mistakes, but what was assumed in reading the files."""
 
     def add(self, place: Place, text: str) -> None:
         # Whatever follows from a mistake at the same place is noise.
         self._found.setdefault(place, text)
 
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
     def add_invalid(self, error: ValidationError, model: type[BaseModel], under: Place = ()) -> None:
-        for fault in error.errors():
+        lists_seen = set()
+        for fault in error.errors(include_url=False):
             place = tuple(step for step in fault["loc"] if step not in ("<list>", "<number>", "str", "int"))
+            if "<list>" in fault["loc"] and isinstance(fault["input"], float):
+                # A year of values from a file can be wrong in thousands of places, all for one reason.
+                if place[:-1] in lists_seen:
+                    continue
+                lists_seen.add(place[:-1])
             if fault["type"] == "extra_forbidden":
                 text = "unknown key" + nearest(str(place[-1]), _keys_at(model, place[:-1]))
             elif fault["type"] == "missing":
@@ -53,6 +60,10 @@ class Mistakes:
                 elif fault.get("ctx", {}).get("pattern") == NAME_PATTERN:
                     text = "expected a name of up to 64 letters (A to Z), digits, - and _"
                 text += f", got {_brief(fault['input'])}"
+                if place[:-1] in lists_seen and fault.get("ctx", {}).get("ge") == 0:
+                    text += (
+                        "; to take one direction of a file's net values, set `part: positive` or `negative`"
+                    )
             self.add((*under, *place), text)
 
     def raise_any(self) -> None:
@@ -63,7 +74,8 @@ class Mistakes:
         )
         problems = [
             f"{self._label}{f':{line}' if line else ''}: {where}{': ' if where else ''}{text}"
-            for line, where, text in lines[:_MAX_SHOWN]
+            for line, where, texts in lines[:_MAX_SHOWN]
+            for text in texts.split("\n")
         ]
         if len(lines) > _MAX_SHOWN:
             problems.append(f"and {len(lines) - _MAX_SHOWN} more")

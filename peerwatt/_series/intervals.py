@@ -1,0 +1,177 @@
+"""Gives each row its interval of time."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+
+import numpy as np
+
+from peerwatt._series.clock import DAY, Clock
+from peerwatt._series.options import Ambiguous, Reasons, SeriesOptions, setting
+from peerwatt._series.zones import to_instants, wall_text
+from peerwatt_schemas.errors import InputError
+from peerwatt_schemas.profile import Flags, Floats, Indices
+
+_RUN = 12
+"""So many equal steps in a row are a change of resolution, and not gaps."""
+
+
+def usual_step(stamps: Floats) -> float | None:
+    steps, counts = np.unique(np.round(np.diff(np.unique(stamps)), 3), return_counts=True)
+    if not len(steps):
+        return None
+    commonest = float(steps[counts.argmax()])
+    # In a short table, gaps can outnumber the steps.
+    return (
+        float(steps[0])
+        if counts.max() < _RUN and steps[0] >= 60 and not (steps % steps[0]).any()
+        else commonest
+    )
+
+
+def is_newest_first(clock: Clock) -> bool:
+    changes = np.diff(clock.wall - np.nan_to_num(clock.offsets))
+    return bool((changes < 0).sum() > (changes > 0).sum())
+
+
+def stamp_marks(clock: Clock, filled: Flags, options: SeriesOptions, reasons: Reasons) -> tuple[str, Flags]:
+    """`start` or `end`, and the rows to keep."""
+    wall, keep = clock.wall, np.ones(len(filled), bool)
+    step = usual_step(wall) or DAY
+    first, last = wall.min() % DAY, wall.max() % DAY
+    # An export of whole days may open with a row for midnight that holds only the meter's reading.
+    opening_row = first == last == 0 and step < DAY and not filled[wall.argmin()] and filled.sum() > 1
+    if options.stamps:
+        marks, why = options.stamps, "as the option says"
+    elif clock.marks:
+        marks, why = clock.marks, "as the file says"
+    elif step < DAY and last == 0 and (first == step or opening_row):
+        marks, why = "end", "they run from one step after midnight to midnight"
+    elif first == 0 and (last == DAY - step or step >= DAY):
+        marks, why = "start", "they run from midnight to one step before midnight"
+    else:
+        marks, why = "start", "assumed"
+        if not clock.is_iso:
+            reasons.warnings.append(
+                f"its stamps are taken to start their intervals; if not, set {setting('stamps', 'end')}"
+            )
+    if marks == "end" and opening_row:
+        keep[wall.argmin()] = False
+    reasons.found["stamps"] = f"at the {marks} of each interval: {why}"
+    return marks, keep
+
+
+def _once(instants: Floats, values: Floats, clock: Clock, lines: Indices, zone: tzinfo) -> Indices:
+    """The rows in order of time, one for each instant."""
+    order = np.lexsort((np.isnan(values), instants))
+    order = order[~np.isnan(instants[order])]
+    again = np.diff(instants[order], prepend=np.nan) == 0
+    repeats = np.flatnonzero(again)
+    differ = repeats[
+        (values[order[repeats]] != values[order[repeats - 1]]) & ~np.isnan(values[order[repeats]])
+    ]
+    if len(differ):
+        one, other = order[differ[0] - 1], order[differ[0]]
+        cause = (
+            f"lines {lines[one]} and {lines[other]} have different values for {wall_text(clock.wall[one])}"
+        )
+        if (
+            np.isnan(clock.offsets[one])
+            and clock.wall[one] % DAY <= 4 * 3600
+            and len(differ) < 0.2 * len(order)
+        ):
+            raise Ambiguous(
+                f"{cause}, and the clock of {zone} does not go back then", "timezone", "Europe/Berlin"
+            )
+        raise InputError(f"{cause}; keep one of them")
+    return order[~again]
+
+
+def place_rows(
+    clock: Clock, values: Floats, lines: Indices, zone: tzinfo, marks: str, reasons: Reasons
+) -> tuple[Floats, Indices]:
+    """The instants in order, and the row of each."""
+    filled = ~np.isnan(values)
+    local_ends = marks == "end" and np.isnan(clock.offsets).any()
+    found, failure = [], None
+    for shift in (0.0, min(usual_step(clock.wall) or 0.0, 3600.0)) if local_ends else (0.0,):
+        try:
+            instants = to_instants(clock, zone, filled, lines, shift)
+            rows = _once(instants, values, clock, lines, zone)
+            found.append(
+                (instants[rows], rows, int((~np.isnan(instants) & filled).sum() - filled[rows].sum()))
+            )
+        except InputError as error:
+            failure = failure or error
+    if not found:
+        raise failure or InputError("it has no rows")
+    instants, rows, repeats = max(found, key=lambda each: len(each[1]))
+    if repeats:
+        reasons.warnings.append(f"{repeats} rows repeat an earlier row's time and value, and count once")
+    return instants, rows
+
+
+@dataclass(frozen=True)
+class Spans:
+    starts: Floats
+    ends: Floats
+    step: float | None
+    """In seconds. None: the rows are irregular."""
+
+
+def snap(instants: Floats) -> Floats:
+    """A logger's stamps fall some seconds off the minute."""
+    if len(instants) < 3:
+        return instants
+    step = 60 * round(float(np.median(np.diff(instants))) / 60)
+    if not step:
+        return instants
+    snapped = np.round(instants / min(step, 900)) * min(step, 900)
+    near = np.abs(snapped - instants).max() <= min(60, step / 10) and (np.diff(snapped) > 0).all()
+    return snapped if near else instants
+
+
+def _prevailing(gaps: Floats, step: float) -> Floats:
+    """The step in force at each gap between two rows."""
+    starts = np.flatnonzero(np.diff(gaps, prepend=np.nan) != 0)
+    lengths = np.diff(starts, append=len(gaps))
+    settled = np.repeat(lengths >= _RUN, lengths)
+    if not settled.any():
+        return np.full(len(gaps), step)
+    latest = np.maximum.accumulate(np.where(settled, np.arange(len(gaps)), -1))
+    return gaps[np.where(latest < 0, settled.argmax(), latest)]
+
+
+def spans(
+    instants: Floats, durations: Floats | None, marks: str, given: float | None, fallback: float | None
+) -> Spans:
+    if marks == "end":
+        mirrored = spans(
+            -instants[::-1], None if durations is None else durations[::-1], "start", given, fallback
+        )
+        return Spans(-mirrored.ends[::-1], -mirrored.starts[::-1], mirrored.step)
+    gaps = np.round(np.diff(instants), 3)
+    step = given or usual_step(instants) or (fallback if durations is None else float(durations[0]))
+    if step is None:
+        raise Ambiguous("it has one row, which does not show how long a row lasts", "step_minutes", 15)
+    if given or not len(gaps):
+        lengths = np.full(len(instants), step)
+    elif durations is not None:
+        # An end such as 00:14:59 or 00:59 is the last moment inside the interval.
+        lengths = np.where(durations % 60 == 59, durations + 1, durations)
+        lengths += 60 * ((lengths % 300 == 240) & (lengths != step))
+    else:
+        lengths = _prevailing(gaps, step)
+        lengths = np.append(lengths, lengths[-1])
+    whole_days = (lengths[:-1] >= DAY) & (np.abs(gaps - lengths[:-1]) <= 3600)
+    off_grid = (gaps % lengths[:-1] != 0) & (lengths[:-1] % gaps != 0) & ~whole_days
+    if durations is None and not given and (off_grid.mean() > 0.02 if len(gaps) else False):
+        return Spans(instants, np.append(instants[1:], instants[-1] + np.median(gaps)), None)
+    lengths[:-1] = np.where(whole_days, gaps, np.minimum(lengths[:-1], gaps))
+    ends = instants + lengths
+    ends[:-1] = np.where(lengths[:-1] == gaps, instants[1:], ends[:-1])
+    finest = float(lengths.min())
+    if not ((instants - instants[0]) % finest).any() and (lengths == finest).sum() >= min(
+        _RUN, len(lengths) / 2
+    ):
+        step = finest
+    return Spans(instants, ends, step)

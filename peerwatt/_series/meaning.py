@@ -1,0 +1,178 @@
+"""Decides what a column's numbers are: their unit, and whether they are a counter."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from peerwatt._series.channels import Channel
+from peerwatt._series.counters import shape_of
+from peerwatt._series.numbers import is_number
+from peerwatt._series.options import Ambiguous, Quantity, Reasons, SeriesOptions, setting
+from peerwatt._series.units import (
+    CENTS,
+    CURRENCIES,
+    KW,
+    PER_KWH,
+    Unit,
+    find_unit,
+    money_in,
+    parse_unit,
+    price_unit,
+    register_unit,
+)
+from peerwatt._series.words import COUNTER, ENERGY, PRICE, words
+from peerwatt_schemas.errors import InputError
+from peerwatt_schemas.profile import Floats
+
+_ABOUT_A_EURO = ("EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD")
+_ABOUT_A_CROWN = ("DKK", "SEK", "NOK", "PLN", "RON", "CNY")
+
+
+@dataclass(frozen=True)
+class Clues:
+    """Everything that may speak of a series' unit."""
+
+    channel: Channel
+    values: Floats
+    in_cells: str
+    in_rows: list[str]
+    """What a column of units, or a column with one text throughout, says on its rows."""
+    title: list[list[str]]
+    file_name: str
+    is_plain: bool
+    """The table is laid out as Peerwatt's own are: a header, ISO stamps or none, and a column a series."""
+    others_count: Callable[[], bool]
+    """Whether most of the file's other series are counters."""
+
+
+def _title_units(title: list[list[str]]) -> set[Unit]:
+    """A unit beside a number, as in `System size (kW): 4`, belongs to that number."""
+    found = set()
+    for cells in title:
+        for at, cell in enumerate(cells):
+            beside = [each for each in cells[max(0, at - 1) : at + 2] if is_number(each) and len(each) < 8]
+            if len(beside) > (parse_unit(cell) is not None and len(cells) > 4) or re.search(
+                r"(?i)\d ?[km]?w", cell
+            ):
+                continue
+            if (unit := parse_unit(cell) or find_unit(cell)) and unit.kind != "other":
+                found.add(unit)
+    return found
+
+
+def _stated(clues: Clues, price: bool | None) -> Iterator[tuple[Unit | None, str]]:
+    column = clues.channel.column
+    yield parse_unit(clues.in_cells), "the cells say so"
+    for text in (*reversed(column.below), column.name):
+        yield (parse_unit(text) if text in column.below else None) or find_unit(text), "the header says so"
+    if not price and money_in(column.label) and not words(column.label) & PRICE:
+        yield Unit(str(money_in(column.label)), "other"), "the header says so"
+    for text in (clues.channel.key, *clues.in_rows):
+        unit = parse_unit(text) or find_unit(text)
+        if unit and not (price and unit.kind != "price" and words(column.label) & PRICE):
+            yield unit, "its rows say so"
+    yield register_unit(f"{column.label} {clues.channel.key}"), "the header names an OBIS register"
+    for units, why in (
+        ({unit for text in column.above if (unit := parse_unit(text))}, "the header says so"),
+        (_title_units(clues.title), "the lines above the table say so"),
+        ({find_unit(clues.file_name)} - {None}, "the file's name says so"),
+    ):
+        fitting = [unit for unit in units if unit and price in (None, unit.kind == "price")]
+        if len(fitting) == 1:
+            yield fitting[0], why
+
+
+def _price_by_size(money: str | None, values: Floats) -> tuple[Unit, str] | None:
+    """Prices per kWh and per MWh lie a thousand apart, so where the currency is known their size tells."""
+    if money in CENTS:
+        return price_unit(money, "k"), "the header says cents"
+    currency, size = CURRENCIES.get(money or ""), float(np.nanmean(np.abs(values)))
+    scale = 1 if currency in _ABOUT_A_EURO else 7 if currency in _ABOUT_A_CROWN else None
+    if scale and not 1.5 * scale < size < 5 * scale:
+        unit = price_unit(money, "m" if size > 2 * scale else "k")
+        return unit, f"the header names the currency, and prices around {size:.3g} fit no other unit"
+    return None
+
+
+def choose_unit(clues: Clues, quantity: Quantity | None, options: SeriesOptions, reasons: Reasons) -> Unit:
+    channel = clues.channel
+    label = f"{channel.key} {channel.column.label}"
+    price = quantity == "price" if quantity else None
+    if words(label) & PRICE and not quantity:
+        price = True
+    found = next(((unit, why) for unit, why in _stated(clues, price) if unit), None)
+    if options.unit and (given := parse_unit(options.unit)):
+        if (
+            found
+            and (found[0].kind, found[0].factor) != (given.kind, given.factor)
+            and found[0].kind != "other"
+        ):
+            reasons.warnings.append(
+                f"{channel.name!r} is read in {given.name} as you ask; the file says {found[0].name}"
+            )
+        found = given, "as the option says"
+    if not found and price is None and words(clues.file_name) & PRICE:
+        price = True
+    if not found and price:
+        found = _price_by_size(money_in(f"{label} {clues.in_cells}"), clues.values)
+    unit, why = found or _by_convention(clues, bool(price), options, reasons)
+    if unit.kind == "other":
+        raise Ambiguous(
+            f"{channel.name!r} is in {unit.name}, which is no power, energy or price", "unit", "kW"
+        )
+    if quantity and (unit.kind == "price") != (quantity == "price"):
+        expected = "a price" if quantity == "price" else "a power or an energy"
+        raise InputError(f"{channel.name!r} is in {unit.name} ({why}); expected {expected}")
+    reasons.found["unit"] = f"{unit.name}: {why}"
+    return unit
+
+
+def _by_convention(clues: Clues, price: bool, options: SeriesOptions, reasons: Reasons) -> tuple[Unit, str]:
+    name, known = clues.channel.name, clues.values[~np.isnan(clues.values)]
+    cause = f"it does not say in which unit {name!r} is (values from {known.min():g} to {known.max():g})"
+    if price and not clues.is_plain:
+        raise Ambiguous(cause, "unit", "EUR/MWh", "EUR/kWh", "ct/kWh")
+    if not price:
+        shape, is_ramp = shape_of(known), len(known) < 12 or np.ptp(np.diff(known)) < 1e-6
+        counts = (shape == "counter" and not is_ramp) or (
+            shape == "constant" and known[0] > 0 and clues.others_count()
+        )
+        if options.counter or (options.counter is None and (counts or words(name) & COUNTER)):
+            raise Ambiguous(f"{cause}, which counts up like a meter", "unit", "kWh", "Wh")
+        if not clues.is_plain or words(name) & ENERGY:
+            raise Ambiguous(cause, "unit", "kWh", "kW", "W")
+    unit = PER_KWH if price else KW
+    other = setting("unit", "EUR/MWh" if price else "kWh")
+    reasons.warnings.append(
+        f"it states no unit: read {'as prices' if price else 'in'} {unit.name}; if not, set {other}"
+    )
+    return unit, "assumed, as in the community file"
+
+
+def is_counter(clues: Clues, unit: Unit, has_ends: bool, options: SeriesOptions) -> tuple[bool, str]:
+    if options.counter and unit.kind != "energy":
+        raise InputError(f"a counter counts energy, but {clues.channel.name!r} is in {unit.name}")
+    if options.counter is not None or unit.kind != "energy":
+        return bool(options.counter), "as the option says"
+    shape = shape_of(clues.values)
+    named = bool(words(f"{clues.channel.key} {clues.channel.column.label}") & COUNTER)
+    if named and (shape != "varying" or len(clues.values) < 8):
+        return True, "the header says so"
+    if shape == "counter":
+        return True, "the values keep rising"
+    if shape == "constant" and clues.others_count():
+        return True, "it stands still, and the columns beside it count up"
+    known = clues.values[~np.isnan(clues.values)]
+    # A reading is far larger than what changes from row to row, and larger than a site's energy in one row.
+    steady = len(known) > 1 and np.median(known) * unit.factor > 200 and np.median(np.diff(known)) >= 0
+    steady = (
+        steady
+        and np.mean(np.diff(known) < 0) < 0.25
+        and np.median(np.abs(np.diff(known))) < np.median(known) / 100
+    )
+    if named or (shape == "rising" and not has_ends) or steady:
+        cause = f"{clues.channel.name!r} may be a meter's readings, or the energy in each interval"
+        raise Ambiguous(cause, "counter", True, False)
+    return False, ""

@@ -1,0 +1,94 @@
+"""Finds the columns that hold dates or times, as text or as numbers."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from peerwatt._series.stamps import FIRST, OFFSET, SECONDS, Stamps, read_stamps, stamps_from_seconds
+from peerwatt._series.table import Column, Table
+from peerwatt._series.units import find_unit
+from peerwatt._series.words import END, START, TIME, tokens, words
+from peerwatt_schemas.profile import Floats
+
+_EXCEL_1970 = 25569
+_PACKED = r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)((?:\d\d){0,3})"
+
+
+@dataclass(frozen=True, eq=False)
+class TimeColumn:
+    column: Column
+    stamps: Stamps
+    kind: Literal["instant", "date", "time", "offset"]
+
+    def seconds_of_day(self) -> Floats:
+        return np.nan_to_num(self.stamps.fields[:, SECONDS])
+
+    def varies(self) -> bool:
+        """Unlike the time of an export, which is the same on every row."""
+        return 2 * len(set(self.column.cells())) > len(self.stamps.fields)
+
+
+def whole_numbers(column: Column) -> Floats:
+    return np.array([float(cell) if cell.strip().isdecimal() else np.nan for cell in column.cells()])
+
+
+def _most(pattern: str, column: Column) -> bool:
+    return 2 * sum(bool(re.fullmatch(pattern, cell)) for cell in column.sample) > len(column.sample)
+
+
+def _decimals(column: Column) -> Floats:
+    cells = column.text.replace(",", ".").split("\n")
+    return np.array([float(cell) if re.fullmatch(r" *\d+(\.\d+)? *", cell) else np.nan for cell in cells])
+
+
+def _from_numbers(column: Column, named: bool) -> Stamps | None:
+    """A number is a time only under a header that says so, or where there is no header."""
+    if _most(_PACKED, column) and not _most(r"1[0-8]\d{8}", column):
+        spaced = re.sub(
+            rf"(?m)^ *{_PACKED} *$", lambda at: f"{at[1]}{at[2]}{at[3]}t{at[4] or '00'}", column.text
+        )
+        return read_stamps(spaced)
+    if _most(r"(?:[6-9]\d{8}|[12]\d{9})(?:\d{3}){0,3}(?:[.,]\d+)?", column):
+        numbers = _decimals(column)
+        per_second = 1000.0 ** round(np.log10(np.nanmedian(numbers) / 1.5e9) / 3)
+        return stamps_from_seconds(np.round(numbers / per_second, 3), 0.0)
+    if named and _most(r"[3-5]\d{4}(?:[.,]\d+)?", column):
+        return stamps_from_seconds(np.round((_decimals(column) - _EXCEL_1970) * 1440) * 60, np.nan)
+    if named and _most(r"[0-2]?\d\.[0-5]\d", column):
+        return read_stamps(column.text.replace(".", ":"))
+    return None
+
+
+def time_columns(table: Table, chosen: str | None) -> list[TimeColumn]:
+    found = []
+    for column in table.columns:
+        stamps = None
+        named = bool(words(column.name) & (TIME | START | END)) or tokens(column.name) in (("t",), ("x",))
+        named = (named and not find_unit(column.label)) or bool(
+            chosen and tokens(chosen) == tokens(column.name)
+        )
+        if column.is_time:
+            stamps = read_stamps(column.text)
+        elif (
+            column.sample
+            and re.fullmatch(r"(?i)(?:utc)?[+-]\d\d:?\d\d|[cm]e[s]?[tz]", column.sample[0])
+            and not column.is_numeric
+        ):
+            stamps = read_stamps("\n".join(f"2000-01-01 00:00 {cell.strip()}" for cell in column.cells()))
+            found.append(TimeColumn(column, stamps, "offset"))
+            continue
+        elif (
+            named or (column.number == 1 and not column.name and len(table.columns) > 1)
+        ) and column.is_numeric:
+            stamps = _from_numbers(column, named)
+        if stamps is None or not stamps.readable.any():
+            continue
+        fields = stamps.fields
+        if np.isnan(fields[:, FIRST]).all():
+            found.append(TimeColumn(column, stamps, "time"))
+        else:
+            timed = np.nansum(fields[:, SECONDS]) > 0 or not np.isnan(fields[:, OFFSET]).all()
+            found.append(TimeColumn(column, stamps, "instant" if timed else "date"))
+    return found

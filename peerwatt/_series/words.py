@@ -1,0 +1,105 @@
+"""What headers call things, in the main European languages. All in lower case and without accents."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l"})
+
+
+def fold(text: str) -> str:
+    if text.isascii():
+        return text.lower()
+    parts = unicodedata.normalize("NFKD", text.casefold()).translate(_LETTERS)
+    return "".join(letter for letter in parts if not unicodedata.combining(letter))
+
+
+@lru_cache(maxsize=8192)
+def tokens(text: str) -> tuple[str, ...]:
+    """The words and numbers of a name, whatever joins them."""
+    return tuple(re.findall(r"[^\W\d_]+|\d+", fold(text)))
+
+
+def words(text: str) -> set[str]:
+    """Its tokens, and the parts of any that is written likeThis."""
+    return {*tokens(text), *tokens(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text))}
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+YEAR = _set("year yr jahr annee an anno ano jaar ar aar vuosi rok")
+MONTH = _set("month monat mois mese mes maand maned manad kuukausi miesiac mesic")
+DAY = _set("day tag jour giorno dia dag paiva dzien den")
+HOUR = _set("hour hours hr he stunde heure ora hora uur timme tunti godzina hodina")
+MINUTE = _set("minute minutes min minuto minuut minut minuutti minuta")
+PERIOD = _set("period periode periodo interval intervall intervallo slot step quarter viertelstunde kwartier")
+DATE = DAY | _set("date datum data fecha dato pvm paivamaara")
+TIME = (
+    DATE
+    | HOUR
+    | _set(
+        "time timestamp datetime ts epoch unix utc zeit uhrzeit zeitpunkt zeitstempel horodate horodatage "
+        "temps orario tiempo tijd tijdstip tid tidspunkt tidpunkt klokkeslaet aika klo czas cas mtu"
+    )
+)
+START = _set(
+    "start starts starting from begin beginning von ab beginn anfang startzeit startdatum debut inizio "
+    "dal dalle da desde inicio van vanaf starttijd fra fran starttid alku alkaen od"
+)
+END = _set(
+    "end ends ending until till to he bis ende endzeit enddatum fin fine al alle hasta fim final ate tot "
+    "eind einde eindtijd til slut slutt sluttid loppu do"
+)
+TOTAL = _set(
+    "total totals subtotal sum summe gesamt gesamtsumme zwischensumme somme totale totaal suma soma summa "
+    "ialt yhteensa razem celkem average mean mittelwert durchschnitt moyenne media min max minimum "
+    "maximum"
+)
+PRICE = _set(
+    "price prices preis preise prix prezzo precio preco prijs pris hinta cena spot elspot marketprice "
+    "spotprice strompreis arbeitspreis borsenpreis spotpreis elpris spotpris stroomprijs pun"
+)
+TARIFF = _set("tariff tarif tarief tariffa tarifa rate")
+ENERGY = _set("energy energie energia energi volume verbrauch verbruik forbrug forbruk forbrukning menge")
+COUNTER = _set(
+    "counter cumulative cumulated accumulated lifetime zahlerstand zaehlerstand kumuliert index cumul "
+    "compteur meterstand tellerstand lettura lectura leitura acumulado malerstand matarstallning"
+)
+IDENTITY = _set(
+    "id entity sensor register meter type channel area zone obis name ean mprn mpan nmi pod cups prm "
+    "direction member household customer device series variable serial zahlpunkt zaehlpunkt kanal "
+    "richtung typ art registre"
+)
+STATUS = _set("status quality flag validation qualitat statut stato estado comment note remark interpolated")
+UNIT = _set("unit units uom einheit unite unita unidad unidade eenheid enhed enhet yksikko jednostka")
+MISSING = frozenset(
+    {"", "-", "--", "---", "–", "—", "?", "n/a", "n.a.", "n/e", "k.a.", "n.v.", "n.d.", "n/d", "<na>"}
+    | _set("na nan null none nil unavailable unknown missing")
+)
+
+_MONTH_NAMES = (
+    "january januar janner janvier gennaio enero janeiro januari",
+    "february februar fevrier febbraio febrero fevereiro februari",
+    "march marz maerz mrz mars marzo marco maart mrt marts",
+    "april avril aprile abril",
+    "may mai maggio mayo maio mei maj",
+    "june juni juin giugno junio junho",
+    "july juli juillet luglio julio julho",
+    "august aout agosto augustus augusti",
+    "september septembre settembre septiembre setembro",
+    "october oktober octobre ottobre octubre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre dicembre diciembre dezembro desember",
+)
+
+
+def month_number(word: str) -> int | None:
+    """Of a name, or of its first three letters or more."""
+    found = [
+        number
+        for number, names in enumerate(_MONTH_NAMES, 1)
+        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
+    ]
+    return found[0] if len(found) == 1 else None
