@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandapower
 
+from peerwatt._files.grid_diagnosis import why_it_fails
 from peerwatt_coordinator.power_flow import FastFlow, Phasors
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.grid import Branch, Bus, Complex, Edge, GridLayout, GridModel
@@ -81,12 +82,13 @@ def _solve(net: Any) -> None:
             warnings.simplefilter("ignore")
             pandapower.runpp(net, numba=False, max_iteration=30)
     except pandapower.LoadflowNotConverged:
+        why = why_it_fails(net) or "check the size of its own loads and generators, and its impedances"
         raise InputError(
-            "the grid's power flow does not converge even with no member connected; "
-            "check the size of its own loads and generators, and its impedances"
+            f"the grid's power flow does not converge even with no member connected: {why}"
         ) from None
     except Exception as error:
-        raise InputError(f"pandapower cannot solve the grid: {type(error).__name__}: {error}") from None
+        why = why_it_fails(net) or f"{type(error).__name__}: {error}"
+        raise InputError(f"pandapower cannot solve the grid: {why}") from None
     if "V" not in net._ppc["internal"]:
         raise InputError("the grid has no line or transformer that is supplied")
 

@@ -31,6 +31,8 @@ class Study:
     source: str | None = None
     """How to load it again: the name of a bundled community, or an absolute path."""
     upstream: Uplink | None = None
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading its files."""
 
     @property
     def fingerprint(self) -> str:

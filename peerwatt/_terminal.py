@@ -28,6 +28,8 @@ def describe(study: Study) -> str:
         f"{community.name}: {len(community.members)} members, {community.slots} slots of "
         f"{community.slot_minutes} min from {community.time(0):%Y-%m-%d %H:%M}; "
         f"{market.design}, {market.algorithm}, {grid}"
+        + "".join(f"\nNote: {note}" for note in study.notes[:_MAX_PROBLEMS])
+        + (f"\nand {len(study.notes) - _MAX_PROBLEMS} more notes" if study.notes[_MAX_PROBLEMS:] else "")
     )
 
 

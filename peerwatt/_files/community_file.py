@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 
 from peerwatt._designs import design_of
 from peerwatt._files import cross_checks, day_ahead_checks
+from peerwatt._files.as_typed import read_as_meant
 from peerwatt._files.device_checks import check_devices
 from peerwatt._files.grid_file import open_grid
 from peerwatt._files.manager_checks import check_managers
@@ -63,6 +64,7 @@ def load(source: Source, *, slots: int | None = None, **overrides: str | None) -
     if not isinstance(data, dict):
         raise InputError(f"{label}: expected keys such as format, name and members")
     mistakes = Mistakes(label, document, data)
+    read_as_meant(data, Community, document, mistakes)
     stated_slots = data.get("slots")
     _override(data, slots, overrides, mistakes)
     _resolve_profiles(data, folder, stated_slots, mistakes)
@@ -85,7 +87,7 @@ def load(source: Source, *, slots: int | None = None, **overrides: str | None) -
     mistakes.raise_any()
     assert community is not None
     origin = None if document is None else folder.name if folder.parent == BUNDLED else str(path.absolute())
-    return Study(community, grid, buses, folder, origin, upstream)
+    return Study(community, grid, buses, folder, origin, upstream, tuple(mistakes.notes))
 
 
 def _override(
@@ -138,7 +140,8 @@ def _resolve_profiles(data: dict[str, Any], folder: Path, stated_slots: Any, mis
     except ValidationError:
         # Reported with the rest of the file.
         calendar = None
-    reader = ProfileReader(folder, calendar) if calendar else None
+    currency = str(data.get("currency", Community.model_fields["currency"].default))
+    reader = ProfileReader(folder, calendar, currency, stated_slots, mistakes.note) if calendar else None
     for owner, place, quantity in list(_profiles(data, Community, ())):
         key = str(place[-1])
         value = owner[key]
@@ -162,7 +165,7 @@ def _load_grid(section: Any, folder: Path, mistakes: Mistakes) -> GridModel | No
     if not isinstance(section, dict) or not isinstance(section.get("file"), str):
         return None
     try:
-        net = open_grid(section["file"], folder)
+        net = open_grid(section["file"], folder, mistakes.note)
         # Imported late: it loads pandapower, which a market with no grid does without.
         from peerwatt._grid_model import reduce_grid
 
