@@ -35,7 +35,7 @@ services:
       context: .
       args: {BASE: '${PEERWATT_BASE:-debian:bookworm-slim}'}
     command: [python, -P, -m, peerwatt._compose.setup, village]
-    user: 0:0
+    user: root
     cap_add: [CHOWN, DAC_OVERRIDE, FOWNER]
     network_mode: none
     volumes: ['.:/project:ro', './results:/results', 'state.broker:/var/lib/peerwatt', 'config.results:/volumes/.results',

@@ -137,7 +137,7 @@ def compose_file(
         | {
             "command": _module("setup", source, *arguments, *["--remote-coordinator"] * remote_coordinator),
             # Root for a moment and with no network, to hand each volume and the results to their owners.
-            "user": "0:0",
+            "user": "root",
             "cap_add": ["CHOWN", "DAC_OVERRIDE", "FOWNER"],
             "network_mode": "none",
             "volumes": [
