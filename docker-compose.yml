@@ -15,7 +15,7 @@ x-container: &container
   restart: on-failure
   healthcheck:
     test: [CMD-SHELL, find /tmp/alive -mmin -0.5 | grep -q .]
-    interval: 15s
+    interval: 30s
     timeout: 20s
     retries: 3
     start_period: 2m
@@ -129,7 +129,7 @@ services:
     <<: *container
     healthcheck:
       test: [CMD, python, -c, 'import urllib.request; urllib.request.urlopen(''http://127.0.0.1:8000/health'')']
-      interval: 15s
+      interval: 30s
       timeout: 20s
       retries: 3
       start_period: 2m

@@ -187,6 +187,8 @@ class Agent:
 def main(invitation):
     if invitation["protocol"] != 1:
         sys.exit(f"the community speaks protocol version {invitation['protocol']}, and this agent speaks 1")
+    if "keyring" in invitation:
+        sys.exit("the community is sealed, and this agent does not encrypt")
     broker, name, root = invitation["broker"], invitation["name"], f"peerwatt/v1/{invitation['community']}/"
     client = Client(CallbackAPIVersion.VERSION2, name)
 

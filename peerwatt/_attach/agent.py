@@ -57,6 +57,7 @@ def run_agent(path: Path) -> None:
         role="prosumer",
         settings={},
         broker=invitation.broker,
+        keyring=invitation.keyring,
     )
     storage = FolderStorage(path.parent / f"{name}.state" / invitation.run)
     device: Device

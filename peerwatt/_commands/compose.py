@@ -11,7 +11,10 @@ from peerwatt_schemas.errors import InputError
 
 def command(
     community: CommunityArgument,
-    out: Annotated[str, typer.Option(metavar="FILE", help="With -, print it.")] = "docker-compose.yml",
+    out: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Default: docker-compose.yml. With -, print it.")
+    ] = None,
+    swarm: Annotated[bool, typer.Option("--swarm", help="Write stack.yml, for Docker Swarm.")] = False,
     design: DesignOption = None,
     algorithm: AlgorithmOption = None,
     policy: PolicyOption = None,
@@ -28,6 +31,7 @@ def command(
 ) -> None:
     """Write the compose file that runs a community in containers."""
     from peerwatt._compose.file import HEADER, as_text, can_build, compose_file, image_name
+    from peerwatt._compose.stack import stack_file
     from peerwatt._files.community_file import load, locate
     from peerwatt._live.options import live_options
     from peerwatt_broker import certificates
@@ -37,8 +41,9 @@ def command(
         certificates.read(certificate, key, ca)
     study = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
     overrides = {"design": design, "algorithm": algorithm, "policy": policy, "slots": slots}
-    path = Path(out)
-    text = as_text(compose_file(study, locate(community), path.parent, overrides, live, remote_coordinator))
+    path = Path(out or ("stack.yml" if swarm else "docker-compose.yml"))
+    contents = compose_file(study, locate(community), path.parent, overrides, live, remote_coordinator)
+    text = as_text(stack_file(contents, live) if swarm else contents)
     if out == "-":
         sys.stdout.write(text)
         return
@@ -51,4 +56,7 @@ def command(
     print(f"Wrote {path}.")
     if not can_build():
         print(f"First build the image in a clone of Peerwatt: docker build --tag {image_name()} .")
-    print(f"Start it with: docker compose {'' if out == 'docker-compose.yml' else f'--file {path} '}up")
+    if swarm:
+        print(f"Start it with: docker stack deploy --compose-file {path} {study.community.name}")
+    else:
+        print(f"Start it with: docker compose {f'--file {path} ' if out else ''}up")

@@ -21,7 +21,7 @@ HEADER = "# Written by `peerwatt compose`; see docs/deploy.md.\n"
 _CHECKOUT = Path(__file__).resolve().parents[2]
 _OWN_SERVICES = ("setup", "results", "dashboard", paths.BROKER)
 _LOG_LIMIT = {"driver": "json-file", "options": {"max-size": "10m", "max-file": "3"}}
-_EVERY = {"interval": "15s", "timeout": "20s", "retries": 3, "start_period": "2m"}
+_EVERY = {"interval": "30s", "timeout": "20s", "retries": 3, "start_period": "2m"}
 
 Service = dict[str, Any]
 

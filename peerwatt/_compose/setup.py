@@ -106,7 +106,7 @@ def set_up(study: Study, live: LiveOptions | None, remote_coordinator: bool) -> 
             register = hosting.certify(office, register, live, live.port or TLS_PORT)
             outside = hosting.listener_of(office, "0.0.0.0", TLS_PORT)
         if not resumed:
-            configs = split(study, folder.run, str(folder.ledger))
+            register, configs = hosting.keep_keys(register, split(study, folder.run, str(folder.ledger)))
             register = _deal(
                 paced_configs(configs, study, live.pace) if live else configs, register, remote_coordinator
             )

@@ -11,14 +11,17 @@ from peerwatt._files.cross_checks import RESERVED_NAMES, BusFinder
 from peerwatt._files.mistakes import nearest
 from peerwatt._live.office import GuestEntry, Office, Register
 from peerwatt_broker.accounts import Account
+from peerwatt_broker.keys import admit
 from peerwatt_broker.local import LOOPBACK
 from peerwatt_broker.mosquitto import write_accounts
+from peerwatt_broker.role import Refused
 from peerwatt_broker.visit import Visit
+from peerwatt_broker.wire import Wire
 from peerwatt_schemas.admission import OPERATOR, Admission, GuestList, HomeTopics, Invitation
-from peerwatt_schemas.base import NAME_PATTERN
-from peerwatt_schemas.config import Connection, Seat
+from peerwatt_schemas.base import COORDINATOR, NAME_PATTERN
+from peerwatt_schemas.config import Connection, ProcessConfig, Seat
 from peerwatt_schemas.errors import InputError, RunError
-from peerwatt_schemas.topics import Topics
+from peerwatt_schemas.topics import EVERYONE, Address, Topics
 
 _PATIENCE_SECONDS = 60.0
 
@@ -27,13 +30,16 @@ def invite(office: Office, name: str, bus: str | None, connection_kw: float) -> 
     with office.hold("edit"):
         register = _open_register(office)
         guest = GuestEntry(seat=_seat(register, name, bus, connection_kw))
-        admitted = _change(office, register, [*register.guests, guest])
+        keys = {name: admit(name, register.keyrings)} if register.keyrings else {}
+        keyed = register.model_copy(update={"keyrings": register.keyrings | keys})
+        admitted = _change(office, keyed, [*register.guests, guest])
         try:
             _announce(admitted, _PATIENCE_SECONDS)
         except BaseException:
             # Nobody holds the invitation, so the name must not stay taken.
             with contextlib.suppress(RunError):
-                _announce(_change(office, admitted, register.guests), 1.0)
+                undone = admitted.model_copy(update={"keyrings": register.keyrings})
+                _announce(_change(office, undone, register.guests), 1.0)
             raise
     outside = register.outside
     assert outside is not None
@@ -50,6 +56,7 @@ def invite(office: Office, name: str, bus: str | None, connection_kw: float) -> 
         currency=register.currency,
         partners=register.partners,
         broker=trading,
+        keyring=keys.get(name),
         home=HomeTopics(root=guest.home_root(register.community), agent=agent, devices=devices),
     )
 
@@ -84,6 +91,8 @@ def _seat(register: Register, name: str, bus: str | None, connection_kw: float) 
         problems.append(f"NAME: expected up to 64 letters (A to Z), digits, - and _, got {name!r}")
     elif name.casefold() in map(str.casefold, taken):
         problems.append(f"the name {name} is taken in {register.community}")
+    elif name in register.keyrings:
+        problems.append(f"{name} has had keys before, and a sealed community never deals a name twice")
     if not (math.isfinite(connection_kw) and connection_kw > 0):
         problems.append(f"--connection-kw: expected a power above 0, got {connection_kw:g}")
     if register.layout is None:
@@ -103,15 +112,15 @@ def _seat(register: Register, name: str, bus: str | None, connection_kw: float) 
 
 
 def _change(office: Office, register: Register, guests: list[GuestEntry]) -> Register:
-    changed = register.model_copy(update={"guests": guests, "seq": register.seq + 1})
+    before, changed = office.read(), register.model_copy(update={"guests": guests, "seq": register.seq + 1})
     office.write(changed)
     write_accounts(office.folder, changed.accounts())
     try:
         # Mosquitto reads its accounts again, and cuts off whoever no longer has one.
         os.kill(int((office.folder / "mosquitto.pid").read_text()), signal.SIGHUP)
     except (OSError, ValueError):
-        office.write(register)
-        write_accounts(office.folder, register.accounts())
+        office.write(before)
+        write_accounts(office.folder, before.accounts())
         raise RunError(f"the broker of {register.community} is not running; nothing was changed") from None
     return changed
 
@@ -119,16 +128,29 @@ def _change(office: Office, register: Register, guests: list[GuestEntry]) -> Reg
 def _announce(register: Register, patience_seconds: float) -> None:
     """Returns once the coordinator has saved the list."""
     topics = Topics(register.community)
+    keyring = admit(OPERATOR, {COORDINATOR: register.keyrings[COORDINATOR]}) if register.keyrings else None
+    wire = Wire(
+        ProcessConfig(
+            community=register.community,
+            run=register.run,
+            name="operator",
+            role="",
+            settings={},
+            keyring=keyring,
+        )
+    )
     guests = GuestList(run=register.run, seq=register.seq, seats=[guest.seat for guest in register.guests])
+    confirmation = Admission(run=guests.run, seq=guests.seq, seats=guests.seats)
     operator = Connection(
         host=LOOPBACK, port=register.inside_port, username=OPERATOR, password=register.operator_password
     )
     give_up = time.monotonic() + patience_seconds
     with Visit(operator, [topics.of("admission")]) as visit:
         while time.monotonic() < give_up and visit.client.is_connected():
-            visit.client.publish(topics.of("guests"), guests.model_dump_json(), qos=1, retain=True)
+            visit.client.publish(*wire.encode(guests, COORDINATOR))
             for _, payload in visit.messages(1.0):
-                answer = Admission.model_validate_json(payload)
-                if (answer.run, answer.seq) == (register.run, register.seq):
-                    return
+                # One that is retained from an earlier run bears another signature.
+                with contextlib.suppress(Refused):
+                    if wire.decode(Address("admission", COORDINATOR, EVERYONE), payload) == confirmation:
+                        return
     raise RunError("the coordinator does not answer: it is down, or the market has finished")

@@ -48,6 +48,13 @@ def enrol(office: Office, study: Study, folder: RunFolder, closed: str | None) -
     )
 
 
+def keep_keys(register: Register, configs: list[ProcessConfig]) -> tuple[Register, list[ProcessConfig]]:
+    """A resumed run goes on with the keys that it began with, for its guests' keys follow from those."""
+    keyrings = {config.name: config.keyring for config in configs if config.keyring} | register.keyrings
+    keyed = [config.model_copy(update={"keyring": keyrings.get(config.name)}) for config in configs]
+    return register.model_copy(update={"keyrings": keyrings}), keyed
+
+
 def certify(office: Office, register: Register, options: LiveOptions, port: int) -> Register:
     """Put the certificate in place. A generated one is kept, because the invitations trust no other."""
     before = register.outside
@@ -97,7 +104,8 @@ class Host:
     @contextlib.contextmanager
     def housing(self, configs: list[ProcessConfig]) -> Iterator[list[ProcessConfig]]:
         """The office outlives the run only if it has had guests, whom `--resume` lets in again."""
-        self._register = enrol(self._office, self._study, self._folder, self._closed)
+        register = enrol(self._office, self._study, self._folder, self._closed)
+        self._register, configs = keep_keys(register, configs)
         try:
             yield paced_configs(configs, self._study, self._options.pace)
         finally:

@@ -20,6 +20,7 @@ from peerwatt_schemas.base import Name, Record
 from peerwatt_schemas.config import Connection, Seat
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.grid import GridLayout
+from peerwatt_schemas.keyring import Keyring
 from peerwatt_schemas.roles import ROLES
 from peerwatt_schemas.topics import Topics
 
@@ -72,6 +73,8 @@ class Register(Record):
     operator_password: str = Field(default_factory=_password, repr=False)
     seq: int = 0
     guests: list[GuestEntry] = Field(default_factory=list)
+    keyrings: dict[str, Keyring] = Field(default_factory=dict)
+    """Of a sealed community: everyone who was ever admitted, for a newcomer's keys follow from theirs."""
 
     def accounts(self) -> list[Account]:
         topics = Topics(self.community)

@@ -54,7 +54,7 @@ def live_options(
 
 
 def _parse_listen(text: str) -> tuple[ipaddress.IPv4Address | ipaddress.IPv6Address, int]:
-    match = re.fullmatch(r"(?:\[(.+)\]|([^:]+))(?::([0-9]{1,5}))?", text)
+    match = re.fullmatch(r"(?:\[([0-9A-Fa-f:.]+)\]|([^:]+))(?::([0-9]{1,5}))?", text)
     try:
         if match is None or not 0 < (port := int(match[3] or TLS_PORT)) < 2**16:
             raise ValueError

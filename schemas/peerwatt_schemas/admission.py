@@ -6,6 +6,7 @@ from pydantic import Field
 
 from peerwatt_schemas.base import MAX_MEMBERS, Count, Name, Record
 from peerwatt_schemas.config import Connection, Seat
+from peerwatt_schemas.keyring import Keyring
 from peerwatt_schemas.messages import Message
 
 OPERATOR = "the.operator"
@@ -23,11 +24,12 @@ class GuestList(Message):
 
 
 class Admission(Message):
-    """The coordinator's word that it has saved the guest list with this `seq`."""
+    """The coordinator's word that it has saved this guest list. For the operator and the recorder."""
 
     kind = "admission"
     run: Name
     seq: Count
+    seats: Annotated[list[Seat], Field(max_length=MAX_MEMBERS)] = Field(default_factory=list)
 
 
 class HomeTopics(Record):
@@ -57,3 +59,5 @@ class Invitation(Record):
     """The standing members and the external grid. The clock names the other guests."""
     broker: Connection
     home: HomeTopics | None = None
+    keyring: Keyring | None = None
+    """With `privacy: sealed`."""
