@@ -21,7 +21,11 @@ sep='\n')" > /requirements.txt
 
 FROM system AS libraries
 COPY --from=requirements /requirements.txt /tmp/
-RUN pip install --requirement /tmp/requirements.txt
+COPY constraints.txt /tmp/
+# Containers are read-only, so modules are compiled here; but only those in use, which are few of them.
+RUN pip install --no-compile --constraint /tmp/constraints.txt --requirement /tmp/requirements.txt \
+    && python -c "import clarabel, cryptography.x509, fastapi, highspy, paho.mqtt.client, pandapower, \
+power_grid_model, rich.progress, rich.table, scipy.optimize, typer, uvicorn, yaml"
 
 FROM libraries
 COPY . /usr/src/peerwatt

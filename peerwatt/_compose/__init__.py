@@ -1,5 +1,7 @@
 """A community in containers: the compose file, and what runs in each container. These are their paths."""
 
+import signal
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +11,7 @@ USER_ID = 10001
 BROKER = "broker"
 INSIDE_PORT = 1883
 DASHBOARD_PORT = 8000
+STAY = "--stay"
 
 CONFIG = Path("/etc/peerwatt")
 """In each container: its own configuration."""
@@ -36,3 +39,13 @@ def wait_until(condition: Callable[[], object]) -> None:
     """Containers start in any order."""
     while not condition():
         time.sleep(0.2)
+
+
+def linger(config: Path) -> None:
+    """The engine restarts a pilot's container however it ends. So one that is done waits for the next run."""
+    if STAY in sys.argv:
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+        before = config.read_bytes()
+        while config.read_bytes() == before:
+            ALIVE.touch()
+            time.sleep(5)

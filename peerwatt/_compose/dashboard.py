@@ -1,5 +1,6 @@
 """The `dashboard` container: `peerwatt view` of the current run."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -11,6 +12,8 @@ from peerwatt import _compose as paths
 def main() -> int:
     pointer = paths.CONFIG / "folder"
     paths.wait_until(pointer.exists)
+    token = (paths.CONFIG / "token").read_text("utf-8")
+    print(f"Open http://localhost:{os.environ['PEERWATT_DASHBOARD_PORT']}/?token={token}")
     stopped = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stopped.set())
     while not stopped.is_set():

@@ -10,11 +10,13 @@ import yaml
 
 from peerwatt import _compose as paths
 from peerwatt._files.community_file import BUNDLED
+from peerwatt._files.upstream_file import file_of
 from peerwatt._files.yaml_file import Document
 from peerwatt._live.options import TLS_PORT, LiveOptions
+from peerwatt._live.pace import check_pace
 from peerwatt._split import split
 from peerwatt._study import Study
-from peerwatt_schemas.base import COORDINATOR, RECORDER
+from peerwatt_schemas.base import COORDINATOR
 from peerwatt_schemas.errors import InputError
 
 HEADER = "# Written by `peerwatt compose`; see docs/deploy.md.\n"
@@ -59,12 +61,23 @@ def _named_files(data: Any) -> Iterator[str]:
             yield from _named_files(item)
 
 
+def _files_of(file: Path) -> set[Path]:
+    """What a community file names, its upstream's files included, as paths from its folder."""
+    data = Document(file).data
+    named = {Path(name) for name in _named_files(data) if (file.parent / name).is_file()}
+    name = (data.get("upstream") or {}).get("community")
+    if name and (above := file_of(name, file.parent)):
+        path = Path(name) if (file.parent / name).is_file() else Path(name, above.name)
+        named |= {path, *(path.parent / each for each in _files_of(above))}
+    return named
+
+
 def _community_mount(file: Path, folder: Path) -> tuple[str, list[dict[str, Any]]]:
     """What `setup` is to load, and the mounts through which it sees every file that this names."""
     file = file.absolute()
     if file.parent.parent.resolve() == BUNDLED.resolve():
         return file.parent.name, []
-    named = {Path(name) for name in _named_files(Document(file).data) if (file.parent / name).is_file()}
+    named = _files_of(file)
     inside = [os.path.normpath((file.parent / name).parent) for name in named if not name.is_absolute()]
     home = os.path.normpath(file.parent)
     root = Path(os.path.commonpath([home, *inside]))
@@ -95,8 +108,12 @@ def compose_file(
         raise InputError(
             "--remote-coordinator needs --pace, and --listen for other hosts to reach the broker"
         )
-    names = [config.name for config in split(study, "run", "ledger")]
-    names = [name for name in names if not (remote_coordinator and name == COORDINATOR)]
+    if live:
+        check_pace(study)
+    roles = {config.name: config.role for config in split(study, "run", "ledger")}
+    names = [name for name in roles if not (remote_coordinator and name == COORDINATOR)]
+    # A pilot comes back after a reboot; a study ends.
+    stays = [paths.STAY] if live and live.pace == 1 else []
     common: Service = {
         "image": f"${{PEERWATT_IMAGE:-{image_name()}}}",
         "pull_policy": "never",
@@ -109,8 +126,7 @@ def compose_file(
     }
     running = common | {
         "depends_on": {"setup": {"condition": "service_completed_successfully"}},
-        # A pilot comes back after a reboot; a study ends.
-        "restart": "unless-stopped" if live and live.pace == 1 else "on-failure",
+        "restart": "unless-stopped" if stays else "on-failure",
         "healthcheck": {"test": ["CMD-SHELL", f"find {paths.ALIVE} -mmin -0.5 | grep -q ."], **_EVERY},
     }
     results = f"./results:{paths.RESULTS}"
@@ -160,10 +176,10 @@ def compose_file(
         address = f"[{live.address}]" if ":" in live.address else live.address
         services[paths.BROKER]["ports"] = [f"{address}:{live.port or TLS_PORT}:{TLS_PORT}"]
     for name in names:
-        volumes = own(_service_of(name)) + [results] * (name == RECORDER)
-        services[_service_of(name)] = running | {"command": _module("part"), "volumes": volumes}
+        volumes = own(_service_of(name)) + [results] * (roles[name] == "recorder")
+        services[_service_of(name)] = running | {"command": _module("part", *stays), "volumes": volumes}
     services["results"] = running | {
-        "command": _module("results"),
+        "command": _module("results", *stays),
         "network_mode": "none",
         "stop_grace_period": "2m",
         "volumes": [
@@ -173,10 +189,12 @@ def compose_file(
         ],
     }
     port = paths.DASHBOARD_PORT
+    published = f"${{PEERWATT_DASHBOARD_PORT:-{port}}}"
     health = f"import urllib.request; urllib.request.urlopen('http://127.0.0.1:{port}/health')"
     services["dashboard"] = running | {
         "command": _module("dashboard"),
-        "ports": [f"127.0.0.1:${{PEERWATT_DASHBOARD_PORT:-{port}}}:{port}"],
+        "ports": [f"127.0.0.1:{published}:{port}"],
+        "environment": {"PEERWATT_DASHBOARD_PORT": published},
         "healthcheck": {"test": ["CMD", "python", "-c", health], **_EVERY},
         # Apart from the market, so that no member's container can reach it.
         "networks": ["dashboard"],

@@ -22,6 +22,7 @@ def main() -> None:
     for earlier in set(paths.STATE.iterdir()) - {folder}:
         shutil.rmtree(earlier, ignore_errors=True)
     if (folder / paths.DONE_FILE).exists():
+        paths.linger(file)
         return
     node = load_node(file)
     beat_at = -math.inf

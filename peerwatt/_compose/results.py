@@ -27,6 +27,11 @@ def main() -> None:
     paths.wait_until((paths.CONFIG / paths.RUN_FILE).exists)
     run = RunFile.read(paths.CONFIG / paths.RUN_FILE)
     folders = {volume.name: volume / run.run for volume in paths.VOLUMES.iterdir()}
+    with Ledger(run.folder.ledger, writable=True) as ledger:
+        finished = ledger.get("finished")
+    if finished:
+        paths.linger(paths.CONFIG / paths.RUN_FILE)
+        return
     stopped = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stopped.set())
 
@@ -38,7 +43,7 @@ def main() -> None:
     give_up = time.monotonic() + (_STOPPING_SECONDS if stopped.is_set() else _STRAGGLER_SECONDS)
     paths.wait_until(lambda: all(map(done, folders)) or time.monotonic() > give_up)
     with Ledger(run.folder.ledger, writable=True) as ledger:
-        if not ledger.next_slot or ledger.get("finished"):
+        if not ledger.next_slot:
             return
     count_guests(run.study, run.folder)
     storages = {name: FolderStorage(folder) for name, folder in folders.items()}

@@ -65,7 +65,7 @@ def _new_folder(study: Study) -> RunFolder:
     paths.RESULTS.chmod(results.st_mode | 0o001)
     os.chdir(paths.RESULTS.parent)
     folder = RunFolder.create(study, None)
-    for path in (folder.path, *folder.path.iterdir()):
+    for path in (folder.path, *folder.path.rglob("*")):
         os.chown(path, owner.st_uid, paths.USER_ID)
         path.chmod(0o775 if path.is_dir() else 0o664)
     return folder

@@ -5,12 +5,23 @@ from typing import Any
 
 from peerwatt import _compose as paths
 from peerwatt._live.options import TLS_PORT, LiveOptions
-from peerwatt_schemas.base import RECORDER
 
 _HUB = "node.labels.peerwatt==hub"
-_ON_THE_HUB = ("setup", "results", paths.BROKER, RECORDER)
-"""They use the results folder, or are where the operator invites guests."""
-_NOT_IN_SWARM = ("build", "depends_on", "network_mode", "ports", "pull_policy", "restart", "security_opt", "tmpfs")
+"""The node with the results folder, and with the broker, in whose container the operator invites guests."""
+_NOT_IN_SWARM = (
+    "build",
+    "depends_on",
+    "network_mode",
+    "ports",
+    "pull_policy",
+    "restart",
+    "security_opt",
+    "tmpfs",
+)
+
+
+def _has_results(service: dict[str, Any]) -> bool:
+    return f"./results:{paths.RESULTS}" in service["volumes"]
 
 
 def stack_file(compose: dict[str, Any], live: LiveOptions | None) -> dict[str, Any]:
@@ -24,17 +35,21 @@ def stack_file(compose: dict[str, Any], live: LiveOptions | None) -> dict[str, A
         if name == "dashboard":
             # It speaks plain HTTP, and Swarm cannot publish a port on loopback alone.
             continue
-        place = _HUB if name in _ON_THE_HUB else f"${{PEERWATT_PLACEMENT:-{_HUB}}}"
+        place = _HUB if name == paths.BROKER or _has_results(service) else f"${{PEERWATT_PLACEMENT:-{_HUB}}}"
         services[name.replace(".", "_")] = kept(service) | {
             "volumes": [*service["volumes"], {"type": "tmpfs", "target": "/tmp"}],
             "networks": [name if service.get("network_mode") == "none" else "default"],
             "deploy": {
                 "placement": {"constraints": [place]},
-                "restart_policy": {"condition": "any" if service.get("restart") == "unless-stopped" else "on-failure"},
+                "restart_policy": {
+                    "condition": "any" if service.get("restart") == "unless-stopped" else "on-failure"
+                },
             },
         }
     if live and not ipaddress.ip_address(live.address).is_loopback:
-        services[paths.BROKER]["ports"] = [{"target": TLS_PORT, "published": live.port or TLS_PORT, "mode": "host"}]
+        services[paths.BROKER]["ports"] = [
+            {"target": TLS_PORT, "published": live.port or TLS_PORT, "mode": "host"}
+        ]
     return {
         "version": "3.8",
         "x-container": kept(compose["x-container"]),

@@ -128,7 +128,8 @@ def _change(office: Office, register: Register, guests: list[GuestEntry]) -> Reg
 def _announce(register: Register, patience_seconds: float) -> None:
     """Returns once the coordinator has saved the list."""
     topics = Topics(register.community)
-    keyring = admit(OPERATOR, {COORDINATOR: register.keyrings[COORDINATOR]}) if register.keyrings else None
+    # In a sealed community, the list bears the coordinator's own signature.
+    keyring = register.keyrings.get(COORDINATOR)
     wire = Wire(
         ProcessConfig(
             community=register.community,
@@ -140,14 +141,14 @@ def _announce(register: Register, patience_seconds: float) -> None:
         )
     )
     guests = GuestList(run=register.run, seq=register.seq, seats=[guest.seat for guest in register.guests])
-    confirmation = Admission(run=guests.run, seq=guests.seq, seats=guests.seats)
+    confirmation = Admission(run=guests.run, seq=guests.seq)
     operator = Connection(
         host=LOOPBACK, port=register.inside_port, username=OPERATOR, password=register.operator_password
     )
     give_up = time.monotonic() + patience_seconds
     with Visit(operator, [topics.of("admission")]) as visit:
         while time.monotonic() < give_up and visit.client.is_connected():
-            visit.client.publish(*wire.encode(guests, COORDINATOR))
+            visit.client.publish(*wire.encode(guests, EVERYONE))
             for _, payload in visit.messages(1.0):
                 # One that is retained from an earlier run bears another signature.
                 with contextlib.suppress(Refused):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from peerwatt._live.office import NEEDS_MOSQUITTO, Office, Register, offices_folder
 from peerwatt._live.options import LiveOptions
-from peerwatt._live.pace import GUEST_DESIGN, count_guests, paced_configs, paced_study
+from peerwatt._live.pace import GUEST_DESIGN, check_pace, count_guests, paced_configs, paced_study
 from peerwatt._run_folder import RunFolder
 from peerwatt._study import Study
 from peerwatt._watcher import Watcher
@@ -86,6 +86,7 @@ class Host:
         """Only checks: nothing is started or written."""
         if transport == "memory":
             raise InputError("--pace has no use with --transport memory, which runs on simulated time")
+        check_pace(study)
         if options.certificate and options.key:
             certificates.read(options.certificate, options.key, options.ca)
         self._closed = why_closed(study) if find_mosquitto() else NEEDS_MOSQUITTO

@@ -11,10 +11,16 @@ from peerwatt._study import Study
 from peerwatt_observer.ledger import Ledger
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
 from peerwatt_schemas.config import ProcessConfig
+from peerwatt_schemas.errors import InputError
 
 GUEST_DESIGN = "bilateral"
 _SLOT_BY_SLOT = ("bilateral", "managed")
 """The other designs plan across the slots of a window, and keep their own length."""
+
+
+def check_pace(study: Study) -> None:
+    if study.upstream:
+        raise InputError("--pace has no use with `upstream`: the wholesale market is not on the wall clock")
 
 
 def paced_study(study: Study, pace: float, folder: RunFolder) -> Study:

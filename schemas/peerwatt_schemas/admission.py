@@ -24,12 +24,11 @@ class GuestList(Message):
 
 
 class Admission(Message):
-    """The coordinator's word that it has saved this guest list. For the operator and the recorder."""
+    """The coordinator's word that it has saved the guest list with this `seq`."""
 
     kind = "admission"
     run: Name
     seq: Count
-    seats: Annotated[list[Seat], Field(max_length=MAX_MEMBERS)] = Field(default_factory=list)
 
 
 class HomeTopics(Record):

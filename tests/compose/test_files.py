@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from peerwatt._cli import app
 from peerwatt._compose.run_file import RunFile
-from peerwatt._files.community_file import bundled_names, load
+from peerwatt._files.community_file import load
 from peerwatt._split import split
 from peerwatt_schemas.errors import InputError
 from support.containers import compose_command
@@ -29,8 +29,8 @@ def test_the_root_file_is_the_villages(monkeypatch):
     )
 
 
-@pytest.mark.parametrize("name", bundled_names())
-def test_each_bundled_community_gets_a_container_for_each_process_and_survives_setup(name, monkeypatch):
+@pytest.mark.parametrize("name", ["armstrong", "hou", "ieee30"])
+def test_each_design_gets_a_container_for_each_process_and_survives_setup(name, monkeypatch):
     study = load(name)
     monkeypatch.setattr("peerwatt._files.community_file.load", lambda *_, **__: study)
     services = yaml.safe_load(compose(name, "--out", "-"))["services"]
