@@ -135,6 +135,7 @@ services:
       start_period: 2m
     command: [python, -P, -m, peerwatt._compose.dashboard]
     ports: ['127.0.0.1:${PEERWATT_DASHBOARD_PORT:-8000}:8000']
+    environment: {PEERWATT_DASHBOARD_PORT: '${PEERWATT_DASHBOARD_PORT:-8000}'}
     networks: [dashboard]
     volumes: ['config.dashboard:/etc/peerwatt:ro', './results:/results']
 networks:
