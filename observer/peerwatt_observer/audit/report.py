@@ -16,8 +16,9 @@ from peerwatt_schemas.profile import Floats
 from peerwatt_schemas.topics import CHANNELS, EVERYONE, Topics
 
 FORMAT = 1
-_SAMPLE_START_BYTES = 5_000_000
-_SAMPLE_END_MESSAGES = 1_000
+_SAMPLE_START_BYTES = 2_000_000
+_SAMPLE_START_MESSAGES = 5_000
+_SAMPLE_END_MESSAGES = 500
 
 
 def audit(
@@ -101,7 +102,7 @@ def _sample(trace: Trace) -> Iterator[Heard]:
     ids, size = trace.ids, 0
     for heard in trace.read(ids):
         size += len(heard.payload)
-        if size > _SAMPLE_START_BYTES:
+        if size > _SAMPLE_START_BYTES or heard.id - ids.start >= _SAMPLE_START_MESSAGES:
             start = max(heard.id, ids.stop - _SAMPLE_END_MESSAGES)
             # An estimate builds on those before it.
             yield from (
