@@ -12,19 +12,24 @@ from support.rogues import kind_of
 
 # An ordinary noon, and an hour before each of the year's two changes of the clock.
 STARTS = ("2024-06-01 12:00", "2024-03-31 01:00", "2024-10-27 01:00")
-# 1.5 kW in at 95 %, twice; then 1.5 kW out at 95 %; of 10 kWh.
-CHARGE = (0.3425, 0.485, 0.485 - 0.15 / 0.95)
 
 
 def variant(seed):
     algorithm = "rci" if seed % 5 == 4 else "admm"
-    return hamlet(algorithm=algorithm, window_slots=2 if seed % 4 == 3 else 1, start=STARTS[seed % 3])
+    # Most are steady and have two members. That is cheap, and leaves more of the faults for the closing.
+    contents = hamlet(3, algorithm, 2 if seed % 7 == 3 else 1, steady=seed % 8 > 0, start=STARTS[seed % 3])
+    contents["market"] |= {"deadline_seconds": 25, "silence_seconds": 3}
+    if seed % 4:
+        del contents["members"][1]
+    return contents
 
 
 def battery_keeps_its_charge(trial, results):
     with Ledger(results.folder) as ledger:
         charge = ledger.rows("SELECT value FROM figures WHERE name = 'soc' AND agent = 'roof' ORDER BY slot")
-    assert [soc for (soc,) in charge] == pytest.approx(CHARGE)
+    # 1.5 kW for an hour, in or out at 95 %, of 10 kWh.
+    last = 0.1425 if trial.study.community.members[0].pv[2] else -0.15 / 0.95
+    assert [soc for (soc,) in charge] == pytest.approx([0.3425, 0.485, 0.485 + last])
 
 
 def test_seeds_keep_the_promise(tmp_path):
