@@ -27,7 +27,9 @@ class Visit:
         self._broker, self._filters = broker, filters
         self._inbox: list[tuple[str, bytes]] = []
         self.client = Client(CallbackAPIVersion.VERSION2)
-        self.client.on_message = lambda _, __, message: self._inbox.append((message.topic, message.payload))
+        self.client.on_message = lambda _, __, message: self._inbox.append(
+            (message.topic, bytes(message.payload))
+        )
         log_in(self.client, broker)
 
     def __enter__(self) -> Self:

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from peerwatt._attach.checks import check_access, read_invitation
 from peerwatt._attach.home_link import HomeLink
+from peerwatt._files.as_typed import read_as_meant
 from peerwatt._files.mistakes import Mistakes
 from peerwatt._files.yaml_file import Document
 from peerwatt._process import load_node, serve_nodes, start_logging
@@ -75,13 +76,17 @@ def run_agent(path: Path) -> None:
 
 def read_agent_file(path: Path) -> AgentFile:
     document = Document(path)
+    data = document.data
+    if not isinstance(data, dict):
+        raise InputError(f"{path}: expected keys such as format, invitation and home")
+    mistakes = Mistakes(str(path), document, data)
+    read_as_meant(data, AgentFile, document, mistakes)
     try:
-        return AgentFile.model_validate(document.data)
+        file = AgentFile.model_validate(data)
     except ValidationError as error:
-        mistakes = Mistakes(str(path), document, document.data)
         mistakes.add_invalid(error, AgentFile)
-        mistakes.raise_any()
-        raise
+    mistakes.raise_any()
+    return file
 
 
 def _json_keys(path: Path) -> set[str]:

@@ -121,4 +121,4 @@ class HomeLink:
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         if message.topic == f"{self._home.discovery}/status" and message.payload == b"online":
             self._announce()
-        self.meters.hear(message.topic.removeprefix(self._root), message.payload)
+        self.meters.hear(message.topic.removeprefix(self._root), bytes(message.payload))

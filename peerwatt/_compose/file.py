@@ -11,7 +11,7 @@ import yaml
 from peerwatt import _compose as paths
 from peerwatt._files.community_file import BUNDLED
 from peerwatt._files.upstream_file import file_of
-from peerwatt._files.yaml_file import Document
+from peerwatt._files.yaml_file import Document, key_spelling
 from peerwatt._live.options import TLS_PORT, LiveOptions
 from peerwatt._live.pace import check_pace
 from peerwatt._split import split
@@ -53,8 +53,7 @@ def _bind(source: Path, target: Path, folder: Path) -> dict[str, Any]:
 
 def _named_files(data: Any) -> Iterator[str]:
     if isinstance(data, dict):
-        if isinstance(data.get("file"), str):
-            yield data["file"]
+        yield from (str(name) for key, name in data.items() if key_spelling(str(key)) == "file")
         data = list(data.values())
     if isinstance(data, list):
         for item in data:
@@ -65,7 +64,7 @@ def _files_of(file: Path) -> set[Path]:
     """What a community file names, its upstream's files included, as paths from its folder."""
     data = Document(file).data
     named = {Path(name) for name in _named_files(data) if (file.parent / name).is_file()}
-    name = (data.get("upstream") or {}).get("community")
+    name = str((data.get("upstream") or {}).get("community", ""))
     if name and (above := file_of(name, file.parent)):
         path = Path(name) if (file.parent / name).is_file() else Path(name, above.name)
         named |= {path, *(path.parent / each for each in _files_of(above))}

@@ -140,6 +140,21 @@ def test_bad_live_options_are_named(options, cause):
         live_options(**options)
 
 
+def test_an_agents_file_is_read_as_it_was_meant(tmp_path):
+    text = (
+        "format: 1\ninvitation: a.json\nhome:\n  broker: {host: pi, username: no, password: 007, tls: yes}\n"
+    )
+    (tmp_path / "agent.yaml").write_text(text + "  pv: {topic: 1, unit: W}", "utf-16")
+    home = read_agent_file(tmp_path / "agent.yaml").home
+
+    assert (home.broker.username, home.broker.password, home.broker.tls, home.pv.topic) == (
+        "no",
+        "007",
+        True,
+        "1",
+    )
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
