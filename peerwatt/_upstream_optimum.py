@@ -1,4 +1,4 @@
-"""A community and the market above it as one central problem. For comparison: no market result comes from it."""
+"""A community and the market above it as one central problem. No market result comes from it."""
 
 from typing import Any, NamedTuple
 

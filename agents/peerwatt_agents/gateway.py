@@ -1,15 +1,15 @@
 """The external-grid agent of a community that trades upstream: a supplier below, and a bidder above.
 
-The wholesale signal is the supplier's cost, and what the community then takes is the bidder's answer. So the two
-negotiations are one, and the wholesale market learns a net power and nothing else.
+The wholesale signal is the supplier's cost, and what the community then takes is the bidder's answer. So the
+two negotiations are one, and the wholesale market learns a net power and nothing else.
 
 The two windows must close on the same power, which takes two phases:
 
-1. The wholesale market wants to close. The bidder holds its last word back, and the supplier says it is content.
+1. The wholesale market wants to close. The bidder holds its last word back, and the supplier is content.
 2. The community wants to close. Both give their last word.
 
-If the community moves in between, the bidder objects, and the wholesale window reopens. A community window that
-closes with no wholesale agreement is reported as unsettled, and is billed at the posted tariff.
+If the community moves in between, the bidder objects, and the wholesale window reopens. A community window
+that closes with no wholesale agreement is reported as unsettled, and is billed at the posted tariff.
 """
 
 import math

@@ -64,7 +64,7 @@ def _slots_needed(community: Community, above: Community) -> int:
     ratio, rest = divmod(above.slot_minutes, community.slot_minutes)
     if rest:
         raise InputError(
-            f"its slots of {above.slot_minutes} min are no multiple of this community's {community.slot_minutes}"
+            f"its slots of {above.slot_minutes} min are no multiple of {community.slot_minutes} min"
         )
     slots, rest = divmod(community.slots, ratio)
     if rest:
