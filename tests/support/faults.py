@@ -19,8 +19,8 @@ from peerwatt._results import Results
 from peerwatt._run_folder import RunFolder
 from peerwatt._simulation import Simulation
 from peerwatt._study import Study
+from peerwatt_broker.bridge import node_for
 from peerwatt_broker.memory import steady_link
-from peerwatt_broker.node import Node
 from peerwatt_broker.storage import MemoryStorage
 from peerwatt_schemas.base import COORDINATOR
 from support.promise import Witness, assert_promise
@@ -129,7 +129,7 @@ class Trial:
         if name not in self.network.nodes:
             if name == COORDINATOR:
                 self.witness.coordinator_restarted()
-            node = Node(self.configs[name], self.storages[name])
+            node = node_for(self.configs[name], self.storages[name])
             computer = _Computer(self, node, *self.clocks.get(name, (0.0, 1.0)))
             self.network.attach(computer, self.slowness.get(name, 10))
 
