@@ -25,10 +25,10 @@ _JOIN_SILENCES = 4
 
 class SumClearing:
     def __init__(self, settings: OperatorSettings) -> None:
-        self._settings, clock = settings, settings.clock
-        self._feeder = Feeder(clock.grid, clock.rules, settings.lots) if clock.grid else None
+        self._settings = settings
+        self._feeder = Feeder(settings.grid, settings.rules, settings.lots) if settings.grid else None
         self._inspector = Inspector(self._feeder) if self._feeder else None
-        self.buses: dict[str, dict[int, int]] = {seat.name: {} for seat in clock.seats}
+        self.buses: dict[str, dict[int, int]] = {seat.name: {} for seat in settings.seats}
         """By aggregator: the lot at each of its buses."""
         for lot, seat in enumerate(settings.lots):
             self.buses[seat.name][seat.bus or 0] = lot
@@ -36,10 +36,10 @@ class SumClearing:
         self.horizon = 0
 
     def open(self, first_slot: int, slots: int) -> None:
-        settings, clock = self._settings, self._settings.clock
+        settings = self._settings
         self.horizon = settings.horizon.length(first_slot)
-        if self._feeder and clock.rules.policy == "adder":
-            self.loop = SecurityLoop(self._feeder, settings.adder, clock.reference_price, self.horizon)
+        if self._feeder and settings.rules.policy == "adder":
+            self.loop = SecurityLoop(self._feeder, settings.adder, settings.reference_price, self.horizon)
         unsteered = BusSignal(adder=[0.0] * self.horizon)
         self._sent = {name: dict.fromkeys(buses, unsteered) for name, buses in self.buses.items()}
         self._unsteered: Injection | None = None
@@ -115,7 +115,7 @@ class GridOperator(MarketClock):
     def __init__(self, config: ProcessConfig, saved: str | None) -> None:
         settings = OperatorSettings.model_validate(config.settings)
         self._sums = SumClearing(settings)
-        super().__init__(config, saved, settings.clock, self._sums)
+        super().__init__(config, saved, settings, self._sums)
         self._requests: dict[str, Request] = {}
         self._request_seq = 0
         self._ask_again_at = math.inf

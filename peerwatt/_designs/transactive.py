@@ -116,7 +116,7 @@ def _operator(study: Study, seated: list[Seat]) -> OperatorSettings:
         for member in members:
             connections_kw[name, study.buses.get(member.name)].append(member.connection_kw or math.inf)
     return OperatorSettings(
-        clock=common.coordinator_settings(study, seated).model_copy(update={"window_slots": 1}),
+        **dict(common.coordinator_settings(study, seated)) | {"window_slots": 1},
         lots=[
             Seat(name=name, bus=bus, connection_kw=sum(each) if math.isfinite(sum(each)) else None)
             for (name, bus), each in connections_kw.items()

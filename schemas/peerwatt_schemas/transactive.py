@@ -53,9 +53,9 @@ class AggregatorSettings(Record):
     silence_seconds: float
 
 
-class OperatorSettings(Record):
-    clock: CoordinatorSettings
+class OperatorSettings(CoordinatorSettings):
     """Its seats are the aggregators."""
+
     lots: list[Seat]
     """One for each aggregator and each bus at which it has customers, with their connections summed."""
     customers: list[int]

@@ -1,4 +1,4 @@
-"""The design `transactive` under faults, on real processes, and against the broker's ACL."""
+"""The design `transactive` under faults, and against the broker's ACL."""
 
 import contextlib
 import json
@@ -8,12 +8,11 @@ import queue
 import paho.mqtt.client as paho
 import pytest
 
-from peerwatt._api import clear
 from peerwatt._files.community_file import load
 from peerwatt._split import split
 from peerwatt_broker.accounts import account_for
 from peerwatt_broker.local import LocalBroker
-from support.checks import assert_books_close, power_kw
+from support.checks import assert_books_close
 from support.faults import Trial, keep_promise
 from support.needs import need_mosquitto
 from support.retail import edited, figure, lane
@@ -68,17 +67,6 @@ def test_a_slow_aggregator_does_not_hold_up_the_other_s_steps(impatient, tmp_pat
 
     assert trial.run().ok
     assert requests[:4] == ["south"] * 4
-
-
-def test_real_processes_clear_it_and_no_home_s_power_reaches_the_coordinator(study, tmp_path):
-    need_mosquitto()
-
-    results = clear(study, out=tmp_path / "run")
-
-    assert results.ok
-    assert results.dispatch.tariff.any()
-    assert power_kw(results)[HOMES].sum(axis=1).min() > -20
-    assert_books_close(results)
 
 
 def test_each_process_is_given_its_own_part_alone(study):

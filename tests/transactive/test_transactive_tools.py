@@ -1,0 +1,93 @@
+"""The design `transactive` on real processes, and under the tools that serve every design."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import peerwatt
+from peerwatt._auditing import audit_run
+from peerwatt._comparison import compare, row_of
+from peerwatt._files.community_file import load
+from peerwatt_observer.ledger import Ledger
+from support.checks import assert_books_close, power_kw
+from support.markets import write
+from support.needs import need
+from support.promise import assert_promise
+from support.retail import cleared, edited, lane
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("lane")
+    contents = lane(folder)
+    # Which leaves cedar alone at its bus, too.
+    contents["members"][3]["bus"] = 1
+    return write(folder, contents)
+
+
+@pytest.fixture(scope="module")
+def study(source):
+    return load(source)
+
+
+@pytest.fixture(scope="module")
+def results(source):
+    return peerwatt.run(source, out=source.parent / "run")
+
+
+def viewpoints(results):
+    with Ledger(results.folder) as ledger:
+        return audit_run(ledger)["viewpoints"]
+
+
+def test_separate_processes_clear_it_over_mqtt(results):
+    assert results.ok
+    assert results.summary["silent_slots"] == {}
+    assert results.dispatch.tariff.any()
+    assert power_kw(results)["external-grid"].max() < 20
+    assert_books_close(results)
+    assert_promise(results.folder)
+
+
+def test_compare_sets_both_adders_beside_no_steering_and_the_optimum(study, tmp_path):
+    comparison = compare(study, lambda label, each: row_of(label, cleared(each, tmp_path)))
+
+    unsteered, uniform, by_bus, central = comparison["rows"]
+    assert comparison["reference"] == central["name"]
+    assert unsteered["violations"] > 0
+    assert uniform["violations"] == by_bus["violations"] == central["violations"] == 0
+    assert unsteered["welfare"] > central["welfare"] > max(uniform["welfare"], by_bus["welfare"])
+
+
+def test_the_audit_shows_whose_load_the_sums_by_bus_do_not_hide(results):
+    views = viewpoints(results)
+
+    seen = {name for name, found in views["coordinator"]["estimates"].items() if found["net_load_kw"]}
+    assert seen == {"cedar", "damson"}
+    assert views["aggregator"]["loads_seen"] == views["broker"]["loads_seen"] == 4
+    assert views["peer"]["loads_seen"] == 0
+
+
+def test_sealed_it_clears_alike_and_the_broker_sees_no_load(study, tmp_path):
+    sealed = cleared(edited(study, lambda contents: contents.update(privacy="sealed")), tmp_path)
+
+    assert sealed.ok
+    assert sealed.dispatch.tariff.any()
+    assert viewpoints(sealed)["broker"]["loads_seen"] == 0
+
+
+def test_the_dashboard_shows_the_adder_and_its_negotiation(results):
+    chromium, errors = need(shutil.which("chromium"), "Chromium is not installed"), []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium).new_page()
+        page.set_default_timeout(240_000)
+        page.on("pageerror", lambda error: errors.append(error.stack))
+        page.goto((results.folder / "report.html").as_uri())
+        page.wait_for_function(
+            """() => [...document.querySelectorAll(".js-plotly-plot")]
+                .flatMap((plot) => plot.data).some((line) => /adder/i.test(line.name))"""
+        )
+        page.get_by_text("north and coordinator settle").wait_for(state="attached")
+
+    assert errors == []
