@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ class PublicFacts(NamedTuple):
     typical_price: float
     has_trades: bool
     """False: the design sends no estimates, and a member's whole price is in its signal."""
+    alone_at: Mapping[int, str] = MappingProxyType({})
+    """By bus: its only member, whose power a sum by bus does not hide."""
 
 
 class Findings(NamedTuple):
@@ -72,6 +75,10 @@ class Listener:
             self._note(heard.sender, window, message)
         elif heard.receiver in self._members:
             self._note(heard.receiver, window, message)
+        elif isinstance(message, Report):
+            for bus, total in (message.buses or {}).items():
+                if (alone := self._facts.alone_at.get(bus)) in self._members and total.power_kw:
+                    self._dossiers[alone].power_kw[0, self._facts.windows[window].start] = total.power_kw[0]
 
     def _notes_on(self, name: str, window: int) -> WindowNotes:
         if window not in self._notes and len(self._notes) >= _OPEN_WINDOWS:

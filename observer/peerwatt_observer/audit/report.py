@@ -1,6 +1,7 @@
 """The audit of a run, as the data that `peerwatt audit --json` prints."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -94,7 +95,11 @@ def _public_facts(ledger: Ledger) -> PublicFacts:
     typical_price = float(known.mean()) if known.any() else 1.0
     trades = Topics(ledger.about.name).root + "trade/*"
     has_trades = ledger.value("SELECT 1 FROM messages WHERE topic GLOB ?", trades) is not None
-    return PublicFacts(windows, hour, posted[0], posted[1], typical_price, has_trades)
+    seated = Counter(seat.bus for seat in ledger.about.seats)
+    alone_at = {
+        seat.bus: seat.name for seat in ledger.about.seats if seat.bus is not None and seated[seat.bus] == 1
+    }
+    return PublicFacts(windows, hour, posted[0], posted[1], typical_price, has_trades, alone_at)
 
 
 def _sample(trace: Trace) -> Iterator[Heard]:

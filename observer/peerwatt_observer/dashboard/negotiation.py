@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from peerwatt_observer.dashboard.security import security_negotiation
 from peerwatt_observer.ledger import Ledger
 from peerwatt_observer.trace import Heard, Trace
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
@@ -14,6 +15,8 @@ _MAX_MESSAGES = 6_000
 
 def negotiation(ledger: Ledger, span: range) -> dict[str, Any]:
     """The largest trade of the span's last window; in a design with no trading pairs, a member's steering."""
+    if ledger.about.design == "transactive":
+        return security_negotiation(ledger, span)
     windows = "SELECT window, first_slot FROM windows WHERE first_slot < ? ORDER BY first_slot DESC LIMIT 1"
     found = ledger.rows(windows, span.stop)
     if not found:
