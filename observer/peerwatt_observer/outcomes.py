@@ -6,7 +6,7 @@ from peerwatt_observer.ledger import Ledger
 from peerwatt_schemas.closing import Outcome
 from peerwatt_schemas.messages import Trade
 
-_WINDOWS_AT_ONCE = 50
+_SLOTS_AT_ONCE = 100
 
 
 def outcomes(ledger: Ledger, window: int, only: str | None = None) -> dict[str, Outcome]:
@@ -47,6 +47,6 @@ def outcomes(ledger: Ledger, window: int, only: str | None = None) -> dict[str, 
 
 def outcomes_since(ledger: Ledger, name: str, first_slot: int) -> Iterator[Outcome]:
     """The next few that a participant lacks. It asks again for the rest."""
-    query = "SELECT window FROM windows WHERE first_slot >= ? ORDER BY first_slot LIMIT ?"
-    for (window,) in ledger.rows(query, first_slot, _WINDOWS_AT_ONCE):
+    query = "SELECT window FROM windows WHERE first_slot >= ? AND first_slot < ? ORDER BY first_slot"
+    for (window,) in ledger.rows(query, first_slot, first_slot + _SLOTS_AT_ONCE):
         yield outcomes(ledger, window, name)[name]

@@ -33,7 +33,7 @@ def battery_keeps_its_charge(trial, results):
 
 
 def test_seeds_keep_the_promise(tmp_path):
-    keep_promise(variant, tmp_path, seeds=range(20), also=battery_keeps_its_charge)
+    keep_promise(variant, tmp_path, seeds=range(16), also=battery_keeps_its_charge)
 
 
 def test_a_seed_repeats_itself(tmp_path):

@@ -1,0 +1,163 @@
+"""Seeded fuzzing of the decoders and of every role's handlers. PEERWATT_FUZZ=10 does ten times as much."""
+
+import contextlib
+import json
+import os
+import random
+
+import pandapower
+import pytest
+
+from peerwatt._files.community_file import load
+from peerwatt_broker.role import Refused
+from peerwatt_broker.wire import Wire
+from peerwatt_schemas.topics import CHANNELS
+from support.faults import Trial
+from support.feeders import feeder
+from support.hamlet import hamlet
+from support.rogues import kind_of
+
+EFFORT = int(os.environ.get("PEERWATT_FUZZ", "1"))
+NUMBERS = (
+    0,
+    1,
+    -1,
+    2,
+    3,
+    2_879,
+    0.5,
+    -0.0,
+    1e-300,
+    5e-324,
+    1e12,
+    -1e12,
+    1e100,
+    1e308,
+    2**53,
+    2**64,
+    float("nan"),
+)
+NAMES = (
+    "roof",
+    "engine",
+    "dairy",
+    "external-grid",
+    "coordinator",
+    "recorder",
+    "stranger",
+    "a/b",
+    "+",
+    "",
+    "é" * 99,
+)
+WORDS = ("open", "closing", "waiting", "finished", "online", "offline", "done", "rci", "0001-01-01T00:00:00Z")
+JUNK = (None, True, False, [], {}, [[]], [0], [1e12] * 3)
+
+
+def mutated(value, chance):
+    """One change somewhere in a JSON value, most often one that leaves it well formed."""
+    if chance.random() < 0.04:
+        return chance.choice(JUNK + NUMBERS + NAMES)
+    if isinstance(value, dict) and value:
+        key, draw = chance.choice(list(value)), chance.random()
+        rest = {name: each for name, each in value.items() if name != key}
+        if draw < 0.15:
+            return rest | ({chance.choice(NAMES): value[key]} if draw < 0.08 else {})
+        return rest | {key: mutated(value[key], chance)}
+    if isinstance(value, list) and value:
+        if chance.random() < 0.2:
+            return chance.choice((value[1:], value * 2))
+        at = chance.randrange(len(value))
+        return [mutated(each, chance) if index == at else each for index, each in enumerate(value)]
+    if isinstance(value, bool):
+        return not value
+    if isinstance(value, int | float):
+        return chance.choice((*NUMBERS, value + 1, value - 1, -value))
+    return [chance.choice(NUMBERS + NAMES)] if value == [] else chance.choice(NAMES + WORDS)
+
+
+def fuzzed(packet, chance):
+    payload = bytearray(packet.payload)
+    if chance.random() < 0.15:
+        at = chance.randrange(len(payload))
+        payload[at : at + chance.randrange(9)] = chance.choice(
+            (chance.randbytes(3), b"", b"[" * 2_000, b"9" * 5_000)
+        )
+    else:
+        value = json.loads(payload)
+        for _ in range(chance.choice((1, 1, 2, 4))):
+            value = mutated(value, chance)
+        payload = json.dumps(value).encode()
+    return packet._replace(payload=bytes(payload))
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    """With a cable that must be steered, so that signals are sent too."""
+    path = tmp_path_factory.mktemp("grid") / "grid.json"
+    pandapower.to_json(feeder(max_i_ka=0.005), path)
+    contents = hamlet(2, steady=True, grid={"file": str(path)}, market={"deadline_seconds": 60})
+    for member, bus in zip(contents["members"], (2, 3, 1), strict=True):
+        member["bus"] = bus
+    return load(contents)
+
+
+@pytest.fixture(scope="module")
+def recording(study, tmp_path_factory):
+    """The configurations of an honest run, and all that was published in it."""
+    trial, packets = Trial(study, tmp_path_factory.getbasetemp()), []
+    trial.network.taps.append(lambda sender, packet: packets.append(packet))
+    assert trial.run().ok
+    return trial.configs, packets
+
+
+def test_a_decoder_gives_a_message_or_a_refusal(recording):
+    configs, packets = recording
+    wire, chance = Wire(configs["recorder"]), random.Random(0)
+    samples = list({kind_of(packet): packet for packet in packets}.values())
+    assert len(samples) >= 9
+    accepted, tries = 0, 10_000 * EFFORT
+    for _ in range(tries):
+        packet = fuzzed(chance.choice(samples), chance)
+        address = wire.topics.parse(packet.topic)
+        if chance.random() < 0.1:
+            address = address._replace(kind=chance.choice(list(CHANNELS)))
+        with contextlib.suppress(Refused):
+            assert isinstance(wire.decode(address, packet.payload), CHANNELS[address.kind].model)
+            accepted += 1
+    assert 0.1 * tries < accepted < 0.9 * tries
+
+
+@pytest.mark.parametrize("seed", range(2 * EFFORT))
+def test_a_member_that_sends_anything_breaks_neither_a_process_nor_the_promise(study, tmp_path, seed):
+    def babble(packet, chance):
+        strays = [packet._replace(topic=packet.topic.replace("/roof/", f"/{chance.choice(NAMES)}/"))]
+        return [fuzzed(packet, chance), fuzzed(packet, chance), packet, *strays]
+
+    trial = Trial(study, tmp_path, seed)
+    trial.slowness = dict.fromkeys(trial.configs, 75)
+    name = ("engine", "dairy")[seed % 2]
+    trial.misdeeds[name], trial.rogues = babble, {name}
+    trial.run()
+
+
+@pytest.mark.parametrize("name", ["roof", "external-grid", "coordinator", "recorder"])
+def test_no_handler_crashes_whoever_the_sender(study, recording, tmp_path, name):
+    """Replays an honest run to one role, with mutations mixed in: the coordinator's own messages too."""
+    _, packets = recording
+    closing = [
+        at for at, packet in enumerate(packets) if kind_of(packet) not in ("trade", "report", "signal")
+    ]
+    for seed in range(8 * EFFORT):
+        chance = random.Random(seed)
+        trial = Trial(study, tmp_path)
+        trial.start(name)
+        node, now = trial.network.nodes[name].node, 0.0
+        kept = {*closing, *chance.sample(range(len(packets)), 100)}
+        for at, packet in enumerate(packets):
+            if at in kept or b'"final":true' in packet.payload:
+                for each in [fuzzed(packet, chance) for _ in range(chance.choice((0, 1, 3)))] + [packet]:
+                    node.deliver(each.topic, each.payload, now)
+                now += chance.choice((0.01, 0.01, 0.01, 1.0))
+                node.step(now)
+        node.role.close()
