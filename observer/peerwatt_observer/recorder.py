@@ -25,6 +25,7 @@ _SETTLEMENTS = {
     "transactive": "peerwatt_observer.retail_settlement",
 }
 """By design. Each module has a class `Settlement`, made from the recorder's settings."""
+_POSITIONS_HELD = 4
 _FAREWELL_SECONDS = 5.0
 """How long it stays after the last window, for whoever still lacks an outcome."""
 
@@ -47,7 +48,7 @@ class Recorder(Role):
         self._about = settings.about
         self._seated: dict[str, Seat] = {}
         self._guests: set[str] = set()
-        self._positions: dict[str, Position] = {}
+        self._positions: dict[str, dict[tuple[int, int], Position]] = {}
         self._verdict: Verdict | None = None
         self._book_by = self._leave_at = math.inf
         self._presence: dict[str, str] = {}
@@ -91,9 +92,7 @@ class Recorder(Role):
     def step(self, now: float) -> list[Effect]:
         if self._verdict is not None:
             key = (self._verdict.window, self._verdict.revision)
-            positions = {
-                name: each for name, each in self._positions.items() if (each.window, each.revision) == key
-            }
+            positions = {name: held[key] for name, held in self._positions.items() if key in held}
             awaited = self._seated.keys() & {*self._verdict.members, EXTERNAL_GRID} - set(
                 self._verdict.absent
             )
@@ -135,9 +134,11 @@ class Recorder(Role):
     def _note_position(self, sender: str, position: Position) -> None:
         if sender not in self._seated:
             raise Refused("the sender has no seat in this market")
-        held = self._positions.get(sender)
-        if held is None or (position.window, position.revision) > (held.window, held.revision):
-            self._positions[sender] = position
+        # Not just the highest number: one for a future window would then shut out the one that counts.
+        held = self._positions.setdefault(sender, {})
+        held.setdefault((position.window, position.revision), position)
+        if len(held) > _POSITIONS_HELD:
+            del held[next(iter(held))]
 
     def _note_verdict(self, verdict: Verdict, now: float) -> None:
         next_slot = self._ledger.next_slot

@@ -19,6 +19,7 @@ TOLERANCE = 1e-4
 """Estimates agree within this share of the trader's volume and of the price."""
 MAX_ROUNDS = 5_000
 _NEGLIGIBLE_KW = 1e-8
+_MAX_INBOX_CELLS = 100_000
 _SEQ_PER_LIFE = 1_000_000
 
 
@@ -132,6 +133,9 @@ class Book:
         agreeing += [start + slot for slot in agreed]
         self._inbox.power_kw += estimate.power_kw
         self._inbox.price += estimate.price
+        if len(cells) > _MAX_INBOX_CELLS:
+            # No step is taken while a window closes, and a flood must not pile up meanwhile.
+            self._read_inbox()
 
     def advance(self, now: float) -> list[tuple[str, Estimate]]:
         """Take one step, and say what is worth saying to each partner whose turn it is."""
