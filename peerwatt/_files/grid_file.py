@@ -61,7 +61,7 @@ def _cannot_open(error: Exception, version: object) -> InputError:
     if isinstance(error, UserWarning) and "newer" in str(error):
         return InputError(f"{saved}the pandapower that is installed is older: {reason}")
     return InputError(
-        f"{saved}the installed pandapower cannot load it ({type(error).__name__}: {reason}); {_SAVE_AGAIN}"
+        f"{saved}this pandapower cannot load it ({type(error).__name__}: {reason}); {_SAVE_AGAIN}"
     )
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -52,12 +52,16 @@ def _options(given: dict[str, Any]) -> "SeriesOptions":
         ) from None
 
 
-def series_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command every flag. It receives them together, in its parameter `options`."""
+def some_series_options(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return lambda command: series_options(command, names)
+
+
+def series_options(command: Callable[..., None], names: Sequence[str] = tuple(FLAGS)) -> Callable[..., None]:
+    """Gives a command the flags. It receives them together, in its parameter `options`."""
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
-        options = _options({name: arguments.pop(name) for name in FLAGS})
+        options = _options({name: arguments.pop(name) for name in names})
         command(**arguments, options=options)
 
     own = [each for each in inspect.signature(command).parameters.values() if each.name != "options"]
@@ -72,6 +76,7 @@ def series_options(command: Callable[..., None]) -> Callable[..., None]:
             ],
         )
         for name, (kind, metavar, text) in FLAGS.items()
+        if name in names
     ]
     with_flags.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
     with_flags.__annotations__ = {each.name: each.annotation for each in (*own, *flags)}

@@ -32,7 +32,7 @@ def shape_of(values: Floats) -> Shape:
     slight = -changes[falls] < 0.1 * values[falls]
     reset = values[falls + 1] <= np.minimum(0.5 * values[falls], 3 * rises.max())
     if (~(slight | reset)).sum() > 1 or len(rises) < 3:
-        return "varying"
+        return "rising" if len(rises) >= 24 and len(falls) < 0.1 * len(rises) else "varying"
     return (
         "counter"
         if len(rises) >= 24 and np.ptp(rises) > 1e-6 * typical and len(falls) < 0.1 * len(rises)

@@ -1,13 +1,14 @@
 """Gives each row its interval of time."""
 
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import UTC, datetime, tzinfo
 
 import numpy as np
 
 from peerwatt._series.clock import DAY, Clock
 from peerwatt._series.options import Ambiguous, Reasons, SeriesOptions, setting
-from peerwatt._series.zones import to_instants, wall_text
+from peerwatt._series.words import words
+from peerwatt._series.zones import to_instants, wall_text, zone_by_repeated_hour
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Flags, Floats, Indices
 
@@ -33,29 +34,45 @@ def is_newest_first(clock: Clock) -> bool:
     return bool((changes < 0).sum() > (changes > 0).sum())
 
 
-def stamp_marks(clock: Clock, filled: Flags, options: SeriesOptions, reasons: Reasons) -> tuple[str, Flags]:
-    """`start` or `end`, and the rows to keep."""
-    wall, keep = clock.wall, np.ones(len(filled), bool)
-    step = usual_step(wall) or DAY
-    first, last = wall.min() % DAY, wall.max() % DAY
-    # An export of whole days may open with a row for midnight that holds only the meter's reading.
-    opening_row = first == last == 0 and step < DAY and not filled[wall.argmin()] and filled.sum() > 1
+def rough_order(clock: Clock) -> Indices:
+    """Before the zone is known. Rows that only step back with the clock are in order as they are."""
+    stamps = clock.wall - np.nan_to_num(clock.offsets)
+    return np.argsort(stamps, kind="stable") if (np.diff(stamps) < -3600).any() else np.arange(len(stamps))
+
+
+def _whole_days(first: float, last: float, step: float, opens_empty: bool) -> str | None:
+    """Which end of their intervals stamps must mark, for the table to hold whole days."""
+    first, last = first % DAY, last % DAY
+    if step < DAY and last == 0 and (first == step or (first == 0 and opens_empty)):
+        return "end"
+    return "start" if first == 0 and (last == DAY - step or step >= DAY) else None
+
+
+def stamp_marks(
+    clock: Clock, filled: Flags, home: tzinfo | None, options: SeriesOptions, reasons: Reasons
+) -> tuple[str, Flags]:
+    """`start` or `end`, and the rows to keep. `home` is the user's zone, whose days a file in UTC may hold."""
+    instants, keep = clock.wall - np.nan_to_num(clock.offsets), np.ones(len(filled), bool)
+    outer, step = [int(instants.argmin()), int(instants.argmax())], usual_step(clock.wall) or DAY
+    # An export may open with a row for midnight that holds only the meter's reading.
+    opens_empty = bool(not filled[outer[0]] and filled.sum() > 1)
+    ends = clock.wall[outer].tolist()
+    shown = _whole_days(ends[0], ends[1], step, opens_empty)
+    if not shown and home and (not np.isnan(clock.offsets).any() or "utc" in words(clock.header)):
+        ends = [datetime.fromtimestamp(at, home).replace(tzinfo=UTC).timestamp() for at in instants[outer]]
+        shown = _whole_days(ends[0], ends[1], step, opens_empty)
     if options.stamps:
         marks, why = options.stamps, "as the option says"
     elif clock.marks:
         marks, why = clock.marks, "as the file says"
-    elif step < DAY and last == 0 and (first == step or opening_row):
-        marks, why = "end", "they run from one step after midnight to midnight"
-    elif first == 0 and (last == DAY - step or step >= DAY):
-        marks, why = "start", "they run from midnight to one step before midnight"
+    elif shown:
+        marks, why = shown, "then the rows make whole days"
     else:
         marks, why = "start", "assumed"
         if not clock.is_iso:
-            reasons.warnings.append(
-                f"its stamps are taken to start their intervals; if not, set {setting('stamps', 'end')}"
-            )
-    if marks == "end" and opening_row:
-        keep[wall.argmin()] = False
+            otherwise = setting("stamps", "end")
+            reasons.warnings.append(f"its stamps are taken to start their intervals; if not, set {otherwise}")
+    keep[outer[0]] = not (marks == shown == "end" and ends[0] % DAY == 0)
     reasons.found["stamps"] = f"at the {marks} of each interval: {why}"
     return marks, keep
 
@@ -80,7 +97,9 @@ def _once(instants: Floats, values: Floats, clock: Clock, lines: Indices, zone: 
             and len(differ) < 0.2 * len(order)
         ):
             raise Ambiguous(
-                f"{cause}, and the clock of {zone} does not go back then", "timezone", "Europe/Berlin"
+                f"{cause}, and the clock of {zone} does not go back then",
+                "timezone",
+                zone_by_repeated_hour(clock.wall) or "UTC",
             )
         raise InputError(f"{cause}; keep one of them")
     return order[~again]

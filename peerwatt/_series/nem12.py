@@ -14,7 +14,7 @@ def nem12_sheet(records: Sheet) -> Sheet:
 
 def _rows(records: Sheet) -> Iterator[Row]:
     # The market's clock has no summer time.
-    yield 0, ["date", "start UTC+10", "NMI", "channel", "unit", "value"]
+    yield 0, ["start", "NMI", "channel", "unit", "value"]
     channel: list[str] = []
     minutes = 0
     day: list[Row] = []
@@ -37,7 +37,14 @@ def _rows(records: Sheet) -> Iterator[Row]:
                     raise ValueError
                 date = f"{cells[1][:4]}-{cells[1][4:6]}-{cells[1][6:]}"
                 day = [
-                    (line, [date, f"{at // 60:02}:{at % 60:02}", *channel, "" if quality == "N" else value])
+                    (
+                        line,
+                        [
+                            f"{date}T{at // 60:02}:{at % 60:02}+10:00",
+                            *channel,
+                            "" if quality == "N" else value,
+                        ],
+                    )
                     for at, value in zip(range(0, 1440, minutes), cells[2:], strict=False)
                 ]
         except (IndexError, ValueError, ZeroDivisionError):

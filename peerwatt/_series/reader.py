@@ -11,7 +11,7 @@ import numpy as np
 from peerwatt._files.hints import listed, nearest
 from peerwatt._files.saved import naming, read_bytes
 from peerwatt._series import counters, intervals
-from peerwatt._series.channels import Channel, choose, is_unit_column, list_channels, matching
+from peerwatt._series.channels import Channel, choose, is_unit_column, list_channels, matching, quantity_of
 from peerwatt._series.clock import Clock, read_clock
 from peerwatt._series.meaning import Clues, choose_unit, is_counter
 from peerwatt._series.numbers import decimal_mark, decimal_shown, read_numbers
@@ -19,7 +19,7 @@ from peerwatt._series.options import Ambiguous, Defaults, Quantity, Reasons, Ser
 from peerwatt._series.series import Series
 from peerwatt._series.sheet import MAX_FILE_BYTES, Sheet, open_sheets
 from peerwatt._series.table import Column, Table, find_table
-from peerwatt._series.units import Unit
+from peerwatt._series.units import Unit, find_unit
 from peerwatt._series.wide import unfold
 from peerwatt._series.words import fold
 from peerwatt._series.zones import choose_zone
@@ -74,10 +74,16 @@ class DataFile:
         self._path, self._label, self._defaults = path, label or str(path), defaults or Defaults()
         self._layouts: dict[tuple[object, ...], _Layout | InputError] = {}
 
-    def names(self, options: SeriesOptions) -> list[str]:
-        """Of the series in it."""
+    def names(self, options: SeriesOptions, quantity: Quantity | None = None) -> list[str]:
+        """Of the series in it, without those that are plainly of the other quantity."""
         with naming(self._label):
-            return [channel.name for channel in self._layout(options).channels if not channel.aside]
+            channels = [channel for channel in self._layout(options).channels if not channel.aside]
+        return [each.name for each in channels if not quantity or quantity_of(each) in (quantity, None)]
+
+    def units(self, options: SeriesOptions) -> set[Unit | None]:
+        """That the headers of its series state."""
+        with naming(self._label):
+            return {find_unit(each.column.label) for each in self._layout(options).channels if not each.aside}
 
     def read(self, options: SeriesOptions, quantity: Quantity | None = None) -> Series:
         with naming(self._label):
@@ -166,11 +172,7 @@ class DataFile:
             reasons.found["order"] = "newest first"
         in_rows = [layout.text(column, rows[~np.isnan(values)][:1]) for column in layout.describing]
         is_plain = not (table.title or channel.key or layout.is_wide) and (clock is None or clock.is_iso)
-        in_order = (
-            values
-            if clock is None
-            else values[np.argsort((clock.wall - np.nan_to_num(clock.offsets))[rows], kind="stable")]
-        )
+        in_order = values if clock is None else values[intervals.rough_order(clock.select(rows))]
         clues = Clues(
             channel,
             in_order,
@@ -195,7 +197,9 @@ class DataFile:
         given = options.step_minutes and 60 * options.step_minutes
         fallback = self._defaults.step_minutes and 60.0 * self._defaults.step_minutes
         durations, marks = None, "start"
-        zone: tzinfo = parse_zone(self._defaults.timezone) if self._defaults.timezone else UTC
+        named = options.timezone or self._defaults.timezone
+        home = parse_zone(named) if named else None
+        zone = home or UTC
         try:
             if clock is None:
                 if not (given := given or fallback):
@@ -204,11 +208,11 @@ class DataFile:
             else:
                 clock = clock.select(rows)
                 if not counts:
-                    marks, keep = intervals.stamp_marks(clock, ~np.isnan(values), options, reasons)
+                    marks, keep = intervals.stamp_marks(clock, ~np.isnan(values), home, options, reasons)
                     clock, values, rows = clock.select(np.flatnonzero(keep)), values[keep], rows[keep]
                 zone = choose_zone(clock, table.title, marks, options, self._defaults, reasons)
                 instants, order = intervals.place_rows(clock, values, table.lines[rows], zone, marks, reasons)
-                instants, values = intervals.snap(instants), values[order]
+                instants, values, zone = intervals.snap(instants), values[order], home or zone
                 durations = None if clock.durations is None else clock.durations[order]
         except Ambiguous as question:
             questions.append(question)

@@ -72,7 +72,7 @@ def _separator(text: str) -> str:
     """The first one that most lines with digits have. Commas come last, as they are decimal marks too."""
     if match := re.match(r'\s*"?sep=([\t;|,])', text, re.IGNORECASE):
         return match[1]
-    lines = [re.sub(r'"[^"]*"', "0", line[:20_000]) for line in islice(_lines(text), 200) if line.strip()]
+    lines = [re.sub(r'"[^"]*"', '"0"', line[:20_000]) for line in islice(_lines(text), 200) if line.strip()]
     data = [line for line in lines if re.search(r"\d", line)][-60:] or lines
     for separator in "\t;|,":
         counts = Counter(line.count(separator) for line in data)
@@ -80,7 +80,8 @@ def _separator(text: str) -> str:
             continue
         # One column of decimal commas, under a header that has no comma.
         lone = separator == "," and all(re.fullmatch(r"\s*-?[\d.]+(,\d+)?\s*", line) for line in data[1:])
-        return ";" if lone and "," not in lines[0] else separator
+        has_words = any("," in line and re.search(r"[^\W\d]", line) for line in lines)
+        return ";" if lone and not has_words and "," not in lines[0] else separator
     spaced = sum(bool(re.fullmatch(r"[\d:/.TZ+-]+( +[\d:/.eE+-]+)+", line.strip())) for line in data)
     return " " if 2 * spaced > len(data) else ","
 

@@ -91,11 +91,7 @@ def _match(shape: str, start: int, end: int) -> re.Match[str] | None:
 @lru_cache(maxsize=4096)
 def _parse(shape: str) -> tuple[re.Match[str], ...]:
     """One match for an instant, two for a range, none for anything else."""
-    if (
-        "0" not in shape
-        or len(shape) > _LONGEST
-        or re.fullmatch(r"[-+]?[0.,]*(?:e[-+]?0+)?", shape.replace(".00.", "x"))
-    ):
+    if "0" not in shape or len(shape) > _LONGEST:
         return ()
     if whole := _match(shape, 0, len(shape)):
         return (whole,)

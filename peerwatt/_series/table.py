@@ -124,7 +124,8 @@ def _first_data_row(head: list[Row]) -> int:
         cells, row = head[first - 1][1], kinds[first - 1]
         if common[0] >= 0:
             broken = "N" in row and bool(re.match(r"\d+[-./]\d", "".join(cells[place : place + 1])))
-            is_data = broken or (signatures[first - 1] == common and (first > 1 or len(cells) > 1))
+            fuller = "N" in row and set(common) < set(signatures[first - 1])
+            is_data = broken or fuller or (signatures[first - 1] == common and (first > 1 or len(cells) > 1))
         else:
             is_data = first > 1 and "W" not in row and "T" not in row
         if not is_data:

@@ -51,7 +51,7 @@ def _stated_zone(text: str) -> tuple[tzinfo, bool] | None:
     return next(((ZoneInfo(name), False) for name, known in _ZONE_WORDS.items() if found & known), None)
 
 
-def _zone_by_repeated_hour(wall: Floats) -> tzinfo | None:
+def zone_by_repeated_hour(wall: Floats) -> tzinfo | None:
     """Europe's three zones change at one instant, so each repeats another hour."""
     stamps, counts = np.unique(wall, return_counts=True)
     repeated = stamps[counts > 1]
@@ -70,14 +70,12 @@ def choose_zone(
     defaults: Defaults,
     reasons: Reasons,
 ) -> tzinfo:
-    """The zone of stamps that have no offset, and the one in which times are shown."""
+    """The zone of stamps that have no offset."""
     given = parse_zone(options.timezone) if options.timezone else None
     if not np.isnan(clock.offsets).any():
         reasons.found["time zone"] = "the stamps carry their offset"
-        first = timezone(
-            timedelta(seconds=float(clock.offsets[clock.wall.argmin()] % DAY + DAY / 2) % DAY - DAY / 2)
-        )
-        return given or (parse_zone(defaults.timezone) if defaults.timezone else first)
+        offset = float(clock.offsets[clock.wall.argmin()])
+        return timezone(timedelta(seconds=offset)) if abs(offset) < DAY else UTC
     about_time = [
         line
         for cells in title
@@ -88,7 +86,7 @@ def choose_zone(
         zone, why = stated[0], "as the file says"
     elif given:
         zone, why = given, "as the option says"
-    elif marks == "start" and (shown := _zone_by_repeated_hour(clock.wall)):
+    elif marks == "start" and (shown := zone_by_repeated_hour(clock.wall)):
         zone, why = shown, "it is the one that repeats the hour that the file repeats"
     elif defaults.timezone:
         zone, why = parse_zone(defaults.timezone), "the community's, as the file names none"
