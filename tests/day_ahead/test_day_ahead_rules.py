@@ -212,3 +212,11 @@ def test_random_markets_reach_the_central_optimum_and_its_duals(tmp_path, seed):
     found = gaps(study, results)
     assert found.welfare < 1e-3
     assert found.price < 1e-2
+
+
+@pytest.mark.parametrize("header", ["speed", "wind speed [m/s]", "speed_w"])
+def test_wind_speeds_from_a_file_keep_their_size(tmp_path, header):
+    (tmp_path / "weather.csv").write_text(f"{header}\n5\n12.5\n")
+    farm = {"name": "farm", "wind": {"speed": {"file": str(tmp_path / "weather.csv")}, "rated_kw": 5.0}}
+
+    assert load(market([farm], slots=2)).community.members[0].wind.speed == [5, 12.5]
