@@ -27,7 +27,7 @@ class RunFolder:
     def create(cls, study: Study, out: Path | None, run: str | None = None) -> "RunFolder":
         """Never takes over a folder that holds anything."""
         try:
-            path = _new_folder(study.community.name) if out is None else _claim(out)
+            path = new_folder(study.community.name) if out is None else _claim(out)
         except OSError as error:
             raise InputError(f"cannot make the results folder {error.filename}: {error.strerror}") from None
         folder = cls(path, run or secrets.token_hex(8))
@@ -71,7 +71,7 @@ def _claim(path: Path) -> Path:
     return path
 
 
-def _new_folder(name: str) -> Path:
+def new_folder(name: str) -> Path:
     stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
     count = 1
     while True:

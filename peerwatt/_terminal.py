@@ -105,7 +105,10 @@ def _bills(results: Results) -> Table:
 
 def print_summary(results: Results) -> None:
     summary, out = results.summary, console()
-    out.print("", _figures(summary), _bills(results))
+    bills = _bills(results)
+    # A wide table runs past the edge, rather than have its amounts cut short.
+    out.width = max(out.width, out.measure(bills, options=out.options.update_width(1_000)).maximum)
+    out.print("", _figures(summary), bills)
     for name, slots in summary["silent_slots"].items():
         out.print(
             f"{name} was silent in {slots} slots, and a fallback stands in for its power.", style="yellow"
@@ -114,7 +117,7 @@ def print_summary(results: Results) -> None:
         short = f"a car of {car['agent']} left {car['missing_kwh']:.3g} kWh short of its need"
         out.print(f"{car['time'][:16].replace('T', ' ')}  {short}", style="yellow", soft_wrap=True)
     if len(summary["notes"]) > _MAX_PROBLEMS:
-        out.print("The policy left notes on many slots: see grid.csv.")
+        out.print("The coordinator left notes on many slots: see grid.csv.")
     else:
         for note in summary["notes"]:
             when = note["time"][:16].replace("T", " ")

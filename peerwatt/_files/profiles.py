@@ -40,7 +40,12 @@ class ProfileReader:
         self._read: dict[tuple[FileProfile, str], Floats] = {}
 
     def read(self, profile: FileProfile, quantity: str) -> list[float]:
-        """`quantity` is `power` or `price`."""
+        """`quantity` is `power`, `price` or `speed`."""
+        if quantity == "speed":
+            if profile.unit is not None:
+                raise InputError("speeds are read in m/s, so `unit` has no use; convert with `scale`")
+            # As kW, numbers pass through unchanged.
+            profile = profile.model_copy(update={"unit": "kW", "counter": False})
         # Members often share a shape, each with a scale of its own.
         key = (profile.model_copy(update={"scale": float(profile.scale != 1), "add": 0.0}), quantity)
         if key not in self._read:

@@ -40,6 +40,9 @@ def negotiation(ledger: Ledger, span: range) -> dict[str, Any]:
         if any(each.sealed for each in heard):
             return {"missing": "This market is sealed: only the two ends of a negotiation can read it."}
         steps = list(_steps(heard, window, slot - first_slot, one))
+        if ledger.about.design == "day-ahead":
+            # There the tariff on feeding in is the whole price, with its sign turned.
+            steps = [(end, power_kw, price and -price) for end, power_kw, price in steps]
         if len(steps) > 1:
             time = ledger.about.calendar.time(slot).isoformat()
             return {"time": time, "ends": [one, other], "steps": steps}

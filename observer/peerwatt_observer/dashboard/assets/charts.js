@@ -5,6 +5,8 @@ const PRICE_NAMES = new Map([
   ["import_price", ["Buying from outside", COLOURS.ink, "dash"]],
   ["export_price", ["Selling to outside", COLOURS.grey, "dash"]],
   ["local_price", ["Local trades", COLOURS.teal, "solid"]],
+  ["carbon_price", ["Carbon price, per kg", COLOURS.ink, "solid"]],
+  ["allowance_price", ["Allowance price, per kg", COLOURS.grey, "solid"]],
 ]);
 
 // Plotly reads a few tags, and %{…}, in labels.
@@ -57,7 +59,9 @@ function showPrices(run) {
   const averages = Object.fromEntries([...parts].map((name) => [name, across(name, mean)]));
   const traces = priceParts({ ...averages, ...market }, times);
   const split = traces.length > 0;
-  Object.keys(market).filter(isPrice).forEach((name, index) => {
+  // A pool has no price of its own for local trades, and a product that is free all day needs no line.
+  const worthShowing = (name) => !run.pool || (name !== "local_price" && market[name].some((value) => value));
+  Object.keys(market).filter(isPrice).filter(worthShowing).forEach((name, index) => {
     const [label, colour, dash] = PRICE_NAMES.get(name) ?? [titled(name), PALETTE[(index + 2) % PALETTE.length], "solid"];
     traces.push(line(label, times, market[name], colour, { dash, width: dash === "dash" ? 1.5 : 2.5 }));
   });
@@ -72,7 +76,7 @@ function showPrices(run) {
   }
   byId("price-story").textContent = [
     split ? "The parts of the price, averaged over the members." : "What a kWh cost, in the community and outside it.",
-    steered ? "Below, the range of the tariffs on feeding in that steered the members." : "No grid tariff was needed.",
+    steered ? "Below, the range of the tariffs on feeding in that steered the members." : run.pool ? "Lines are the price of each product." : "No grid tariff was needed.",
   ].join(" ");
   plot("prices", traces, steered ? [unit, `Tariff, ${unit}`] : [unit]);
 }
@@ -91,6 +95,11 @@ function showLimits(run) {
     );
   };
   add(highest, "loading_percent", rules.max_loading_percent, "y", true);
+  if (run.pool) {
+    traces.splice(0, 2,
+      line("AC flow", times, traces[1].y, COLOURS.teal, { legendgroup: "after" }),
+      line("DC flow, which the limit is on", times, run.series.get("")?.dc_loading_percent ?? [], COLOURS.ink));
+  }
   const voltages = slots.flatMap((slot) => (slot.unsteered ?? slot.state)?.voltage_pu ?? []);
   // Only the side of the band that the grid comes near.
   const room = [lowest(voltages) - low, high - highest(voltages)];

@@ -112,7 +112,9 @@ function showFeeder(run, slot) {
     ? `the grid was not safe: ${problem}.`
     : unsteered
       ? "the market alone would have strained the grid. The coordinator steered it inside its limits."
-      : "the market kept within the grid's limits by itself, so the two pictures are the same.";
+      : run.pool
+        ? "every line kept its limit in the DC flow, on which this market clears. Both pictures show the AC flow."
+        : "the market kept within the grid's limits by itself, so the two pictures are the same.";
   byId("feeder-story").textContent = `On ${moment(time)}, ${story}${note ? ` Note: ${note}.` : ""}`;
   const ramp = (colours) => html("i", { style: `background: linear-gradient(90deg, ${colours.map((each) => `rgb(${each})`)})` });
   byId("feeder-legend").replaceChildren(

@@ -21,7 +21,9 @@ function showFlows(run, slot) {
   const total = sum(trades.map((trade) => trade[2]));
   const local = sum(trades.filter((trade) => !trade.slice(0, 2).includes(EXTERNAL_GRID)).map((trade) => trade[2]));
   byId("flow-story").textContent = total
-    ? `From sellers on the left to buyers on the right. ${amount(local, unit)} of ${amount(total, unit)} stayed in the community.`
+    ? `From sellers on the left to buyers on the right. ${run.pool
+      ? "The coordinator buys from all and sells to all."
+      : `${amount(local, unit)} of ${amount(total, unit)} stayed in the community.`}`
     : "Nothing was traded.";
   const width = Math.max(target.clientWidth, 300), height = 380, gap = 15, margin = width > 480 ? 168 : 92;
   target.setAttribute("viewBox", `0 0 ${width} ${height}`);

@@ -10,10 +10,12 @@ const view = { run: null, slot: null, member: null, first: null, player: null, f
 function prepared(data) {
   const series = new Map(data.series);
   const seated = data.about.seats.map((seat) => seat.name);
-  const members = [...new Set([...seated, ...series.keys()])].filter((name) => name && name !== EXTERNAL_GRID);
+  const members = [...new Set([...seated, ...series.keys()])].filter((name) => !["", EXTERNAL_GRID, "coordinator"].includes(name));
+  // One market for all, whose line limits are on DC flows.
+  const pool = data.about.design === "day-ahead";
   const places = data.about.layout && data.about.rules && placeBuses(data.about.layout);
   const live = data.progress.closed < data.progress.of;
-  return { ...data, series, members, places, live, times: data.slots.map((slot) => wallClock(slot.time)) };
+  return { ...data, series, members, pool, places, live, times: data.slots.map((slot) => wallClock(slot.time)) };
 }
 
 function setState(text, mood = "") {
@@ -37,13 +39,19 @@ function showHeader(run) {
   setState([running, ...faults].filter(Boolean).join(" · ") || verdict, faults.length ? "bad" : running ? "" : "good");
   const money = (value) => [number(value, Math.abs(value) < 1000 ? 2 : 0), about.currency];
   const energy = (value) => scaled(value, "Wh");
+  const percent = (value) => [number(value, 0), "%"];
   const tiles = [
     [summary.savings, money, "gained over having no market"],
     [summary.traded_locally_kwh, energy, "traded among members"],
-    [summary.imported_kwh || null, energy, "bought from outside"],
-    [summary.exported_kwh || null, energy, "sold to outside"],
+    [(!run.pool && summary.imported_kwh) || null, energy, "bought from outside"],
+    [(!run.pool && summary.exported_kwh) || null, energy, "sold to outside"],
+    [summary.mean_energy_price, (value) => [number(value, 3), `${about.currency}/kWh`], "mean energy price"],
+    [summary.emissions_kg, (value) => [number(value / 1000, value < 1e5 ? 2 : 0), "t"], "of CO₂ emitted"],
+    [summary.lost_load_kwh >= 0.05 && summary.lost_load_kwh, energy, "of load not served"],
     [summary.curtailed_kwh, energy, "of sun and wind left unused"],
-    [summary.max_loading_percent, (value) => [number(value, 0), "%"], "peak loading of the grid"],
+    run.pool
+      ? [summary.max_dc_loading_percent, percent, "peak DC loading of a line"]
+      : [summary.max_loading_percent, percent, "peak loading of the grid"],
   ].filter(([value]) => slots.length && typeof value === "number");
   byId("tiles").replaceChildren(...tiles.map(([value, format, label]) => {
     const [figure, unit] = format(value);
