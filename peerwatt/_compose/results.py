@@ -10,7 +10,7 @@ import time
 
 from peerwatt import _compose as paths
 from peerwatt._compose.run_file import RunFile
-from peerwatt._live.pace import count_guests
+from peerwatt._live.pace import close_diaries, count_guests
 from peerwatt._results import Results
 from peerwatt._terminal import print_summary
 from peerwatt_broker.storage import FolderStorage
@@ -47,6 +47,8 @@ def main() -> None:
             return
     count_guests(run.study, run.folder)
     storages = {name: FolderStorage(folder) for name, folder in folders.items()}
+    if not done(RECORDER):
+        close_diaries(run.folder, storages)
     run.folder.finish(run.study, storages, time.monotonic() - started)
     with Ledger(run.folder.ledger, writable=True) as ledger:
         ledger.put(finished=done(RECORDER))

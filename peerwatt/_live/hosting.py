@@ -7,7 +7,14 @@ from pathlib import Path
 
 from peerwatt._live.office import NEEDS_MOSQUITTO, Office, Register, offices_folder
 from peerwatt._live.options import LiveOptions
-from peerwatt._live.pace import GUEST_DESIGN, check_pace, count_guests, paced_configs, paced_study
+from peerwatt._live.pace import (
+    GUEST_DESIGN,
+    check_pace,
+    close_diaries,
+    count_guests,
+    paced_configs,
+    paced_study,
+)
 from peerwatt._run_folder import RunFolder
 from peerwatt._study import Study
 from peerwatt._watcher import Watcher
@@ -15,7 +22,7 @@ from peerwatt_broker import certificates
 from peerwatt_broker.accounts import Account
 from peerwatt_broker.local import LocalBroker, free_port
 from peerwatt_broker.mosquitto import TlsListener, find_mosquitto
-from peerwatt_broker.storage import write_atomically
+from peerwatt_broker.storage import FolderStorage, write_atomically
 from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.community import Market
 from peerwatt_schemas.config import Connection, ProcessConfig
@@ -112,7 +119,9 @@ class Host:
         finally:
             if not (self._office.exists and self._office.read().seq):
                 shutil.rmtree(self._office.folder)
-        count_guests(self._study, self._folder)
+        folder = self._folder
+        close_diaries(folder, {each.name: FolderStorage(folder.state_of(each.name)) for each in configs})
+        count_guests(self._study, folder)
 
     def start_broker(self, private: Path, accounts: Sequence[Account], log: Path) -> LocalBroker:
         office, options, register = self._office, self._options, self._register

@@ -1,6 +1,8 @@
 """What a pace changes in a community: the length of its windows and, in real time, its calendar."""
 
 import dataclasses
+import json
+from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -8,6 +10,7 @@ from pydantic import BaseModel
 
 from peerwatt._run_folder import RunFolder
 from peerwatt._study import Study
+from peerwatt_broker.storage import Storage
 from peerwatt_observer.ledger import Ledger
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
 from peerwatt_schemas.config import ProcessConfig
@@ -16,6 +19,9 @@ from peerwatt_schemas.errors import InputError
 GUEST_DESIGN = "bilateral"
 _SLOT_BY_SLOT = ("bilateral", "managed")
 """The other designs plan across the slots of a window, and keep their own length."""
+_STOOD = """
+    SELECT 1 FROM windows WHERE window = ? AND NOT EXISTS (
+        SELECT 1 FROM dispatch WHERE slot = first_slot AND agent = ? AND status = 'silent')"""
 
 
 def check_pace(study: Study) -> None:
@@ -64,6 +70,15 @@ def paced_configs(configs: list[ProcessConfig], study: Study, pace: float) -> li
         return config.model_copy(update={"settings": settings})
 
     return [paced(config) if config.name == COORDINATOR else config for config in configs]
+
+
+def close_diaries(folder: RunFolder, storages: Mapping[str, Storage]) -> None:
+    """A member writes up a window when the next begins. A stop in between leaves only its last word."""
+    with Ledger(folder.ledger, writable=True) as ledger:
+        for name, storage in storages.items():
+            word = json.loads(storage.load() or "{}").get("last_word")
+            if word and ledger.value(_STOOD, word["report"]["window"], name):
+                ledger.add_figures([(name, word["first_slot"], word["conduct"]["diary"])])
 
 
 def count_guests(study: Study, folder: RunFolder) -> None:

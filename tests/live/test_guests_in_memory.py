@@ -8,7 +8,7 @@ import pytest
 
 from peerwatt import Results
 from peerwatt._files.community_file import load
-from peerwatt._live.pace import paced_configs, paced_study
+from peerwatt._live.pace import close_diaries, paced_configs, paced_study
 from peerwatt._run_folder import RunFolder
 from peerwatt._simulation import Simulation
 from peerwatt_agents.guest.meters import Meters, parse
@@ -104,6 +104,15 @@ def test_windows_open_by_the_wall_clock_and_the_run_ends_with_its_calendar(tmp_p
 
     assert pilot.network.run(seconds=3 * seconds_apart)
     assert list(opened.values()) == pytest.approx([0, seconds_apart, 2 * seconds_apart], abs=0.1)
+
+
+def test_a_stop_just_after_a_booking_loses_no_welfare(tmp_path):
+    pilot = Pilot(tmp_path, community([{"name": "flat", "load": 2.0, "utility": {"b": 0.5}}], slots=2))
+    with Ledger(pilot.folder.ledger) as ledger:
+        assert pilot.network.run(lambda: ledger.next_slot == 1)
+    close_diaries(pilot.folder, pilot.simulation.storages)
+
+    assert pilot.results().summary["welfare"] == pytest.approx(2 * (0.5 - 0.3))
 
 
 def test_in_real_time_an_old_calendar_goes_on_from_the_present_slot(tmp_path):

@@ -50,10 +50,11 @@ def test_home_assistant_joins_a_sealed_community_over_the_operators_certificate(
     for flag, text in zip(("certificate", "key", "ca"), certificates.generate("localhost"), strict=True):
         (tmp_path / flag).write_text(text)
         options += [f"--{flag}", tmp_path / flag]
+    contents = community(ROOF, slots=300, privacy="sealed")
     config = "homeassistant/device/peerwatt_street_home/config"
     with (
         Listener(home_broker | {"username": "house"}, "#") as assistant,
-        LiveRun(tmp_path, community(ROOF, slots=300, privacy="sealed"), *options) as run,
+        LiveRun(tmp_path, contents, *options) as run,
     ):
         for sensor, state in {"house_power": "4500", "pv_power": "500.0", "battery_level": "90"}.items():
             assistant.say(f"statestream/sensor/{sensor}/state", state, retain=True)
@@ -67,12 +68,18 @@ def test_home_assistant_joins_a_sealed_community_over_the_operators_certificate(
         assert json.loads(assistant.wait(config)) == device
         assert run.stop() == 0, run.log("run")
 
+        # The agent stays up, and its invitation and keys outlive the launcher.
+        [(slots,)] = run.rows("SELECT count(*) FROM slots")
+        query = "SELECT 1 FROM contracts WHERE seller = 'roof' AND buyer = 'home' AND slot > ?"
+        with LiveRun(tmp_path, contents, *options, "--resume") as resumed:
+            wait_for(lambda: run.rows(query, slots), "a trade after the restart")
+            assert resumed.stop() == 0, run.log("run")
+
     assert invitation["broker"]["ca_certificate"] == (tmp_path / "ca").read_text()
     assert (tmp_path / "home.invitation.json").stat().st_mode & 0o077 == 0
     assert {key: state[key] for key in device["components"]} == pytest.approx(
         {"setpoint_kw": -1.0, "battery_kw": 3.0, "price": 0.1}, abs=1e-3
     )
-    assert run.rows("SELECT 1 FROM contracts WHERE seller = 'roof' AND buyer = 'home'")
     assert "refused" not in "".join(
         path.read_text() for path in run.results.glob("logs/*r.log") if "broker" not in path.name
     )

@@ -6,6 +6,7 @@ import shutil
 import sys
 from types import SimpleNamespace
 
+import psutil
 import pytest
 
 from peerwatt import Results
@@ -47,13 +48,16 @@ def pilot(tmp_path_factory):
             }
             wait_for(lambda: len(run.rows(_ALL_TRADING)) >= 2, "two windows with all three")
             state = json.loads(meter.wait(home["root"] + "market/state"))
+        megabytes = psutil.Process(agents["meter"].pid).memory_info().rss / 2**20
         for name in GUESTS:
             assert run.cli("revoke", name).returncode == 0
         exits = {name: agent.wait(120) for name, agent in agents.items()}
         [(revoked_at,)] = run.rows("SELECT count(*) FROM slots")
         wait_for(lambda: run.rows("SELECT 1 FROM slots WHERE slot > ?", revoked_at), "windows without them")
         status = run.stop()
-    return SimpleNamespace(run=run, results=Results(run.results), state=state, exits=exits, status=status)
+    return SimpleNamespace(
+        run=run, results=Results(run.results), state=state, exits=exits, megabytes=megabytes, status=status
+    )
 
 
 def test_members_and_guests_meet_at_the_optimum(pilot):
@@ -100,6 +104,11 @@ def test_a_revoked_guest_is_cut_off_told_why_and_gone_from_later_slots(pilot):
     assert "revoked" in pilot.run.log("engine")
     assert "Traceback" not in pilot.run.log("engine") + pilot.run.log("meter")
     assert power_kw(pilot.results).iloc[-1][list(GUESTS)].isna().all()
+
+
+def test_a_homes_agent_is_small(pilot):
+    print(f"{pilot.megabytes:.1f} MB")
+    assert pilot.megabytes < 60
 
 
 def test_the_third_imports_nothing_from_peerwatt():
