@@ -46,10 +46,11 @@ class SecurityLoop:
 
     @property
     def note(self) -> str | None:
-        if self.stage in ("adders", "holding"):
+        capped = bool(np.isfinite(self._caps_kw).any())
+        if not capped and self.stage != "over":
             return None
-        capped = "homes were capped" if np.isfinite(self._caps_kw).any() else "no cap helps either"
-        return f"no price adder brings this slot within limits; {capped}"
+        remedy = "homes were capped" if capped else "no cap helps either"
+        return f"no price adder brings this slot within limits; {remedy}"
 
     def signal(self, lot: int) -> BusSignal:
         low_kw, high_kw = (None if np.isnan(cap) else cap for cap in self._caps_kw[:, lot].tolist())
