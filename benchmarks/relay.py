@@ -1,6 +1,7 @@
 """The estimates of a run, sent again by bare paho clients that decide nothing.
 
-As in the run, each trader is a process, one more listens to all, and an estimate waits for the one it answers.
+As in the run, each trader is a process, one more listens to all, and an estimate waits for the one that it
+answers.
 """
 
 import json

@@ -65,7 +65,7 @@ class Results:
 
     @cached_property
     def trace(self) -> "DataFrame":
-        """One row for each message, as `peerwatt trace --format csv` gives it. `attrs["gaps"]` lists the gaps."""
+        """One row for each message, as `peerwatt trace` exports it. `attrs["gaps"]` lists the gaps."""
         from peerwatt._trace_listing import frame
 
         with Ledger(self.folder / "run.sqlite") as ledger:

@@ -133,7 +133,8 @@ def print_summary(results: Results) -> None:
         within = " within the grid's limits" if summary["policy"] else ""
         out.print(f"All {summary['slots']} slots cleared{within}.", style="green")
     else:
-        counts = f"{summary['violations']} in violation of the grid's limits, {summary['unsettled_slots']} unsettled"
+        counts = f"{summary['violations']} in violation of the grid's limits, "
+        counts += f"{summary['unsettled_slots']} unsettled"
         out.print(f"Of {summary['slots']} slots: {counts}.", style="red", soft_wrap=True)
         for problem in summary["problems"][:_MAX_PROBLEMS]:
             out.print(f"  {problem['time'][:16].replace('T', ' ')}  {problem['cause']}", soft_wrap=True)

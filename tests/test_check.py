@@ -2,10 +2,10 @@
 
 import pandapower
 import pytest
-from support.feeders import feeder
-from support.markets import cli, simulate, street
 
 import peerwatt
+from support.feeders import feeder
+from support.markets import cli, simulate, street
 
 FAULTY = """\
 format: 1

@@ -6,12 +6,12 @@ import shlex
 import pytest
 import typer
 import yaml
-from support.markets import simulate
-from support.needs import ROOT
 
 from peerwatt._cli import app
 from peerwatt_schemas.community import Community, Market
 from peerwatt_schemas.member import Battery, Member
+from support.markets import simulate
+from support.needs import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EACH_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

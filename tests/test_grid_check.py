@@ -4,14 +4,14 @@ import numpy as np
 import pandapower
 import pandapower.networks
 import pytest
-from support.checks import assert_books_close, pandapower_check, power_kw
-from support.feeders import feeder
-from support.markets import cli, community, simulate, write
 
 from peerwatt._grid_model import reduce_grid
 from peerwatt_coordinator.feeder import Feeder, Injection
 from peerwatt_schemas.config import Seat
 from peerwatt_schemas.grid import GridRules
+from support.checks import assert_books_close, pandapower_check, power_kw
+from support.feeders import feeder
+from support.markets import cli, community, simulate, write
 
 
 def on_grid(net, folder, members, policy="nodal", **fields):

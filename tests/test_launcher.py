@@ -8,15 +8,15 @@ import subprocess
 
 import psutil
 import pytest
-from support.checks import assert_books_close
-from support.markets import cli, command, simulate, street, wait_for, write
-from support.needs import need_mosquitto
 
 import peerwatt
 from peerwatt_broker.accounts import Account
 from peerwatt_broker.local import free_port
 from peerwatt_broker.mosquitto import write_configuration
 from peerwatt_observer.ledger import Ledger
+from support.checks import assert_books_close
+from support.markets import cli, command, simulate, street, wait_for, write
+from support.needs import need_mosquitto
 
 ENDLESS = street(slots=100_000, market={"window_slots": 1})
 

@@ -6,14 +6,14 @@ import sys
 
 import pandapower
 import pytest
-from support.feeders import feeder
-from support.markets import community
 
 from peerwatt._files.community_file import load
 from peerwatt._run_folder import RunFolder
 from peerwatt._simulation import Simulation
 from peerwatt_schemas.member import Battery, Member, Quadratic
 from peerwatt_schemas.topics import CHANNELS
+from support.feeders import feeder
+from support.markets import community
 
 MEMBERS = [
     {
@@ -91,7 +91,8 @@ def test_each_process_is_given_its_own_part_alone(watched):
 
 def test_a_household_loads_no_heavy_library(watched, tmp_path):
     (tmp_path / "barn.json").write_text(watched[0]["barn"].model_dump_json())
-    code = "import sys, pathlib, peerwatt._process as p; p.load_node(pathlib.Path('barn.json')); print(*sys.modules)"
+    code = "import sys, pathlib, peerwatt._process as p; p.load_node(pathlib.Path('barn.json'))"
+    code += "; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
 
     assert "peerwatt_agents.prosumer" in loaded

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.checks import power_kw
-from support.markets import simulate, street
 
 import peerwatt
 from peerwatt._files.community_file import load
 from peerwatt._run_folder import RunFolder
 from peerwatt._simulation import Simulation
 from peerwatt_agents.negotiation.pull import Pull
+from support.checks import power_kw
+from support.markets import simulate, street
 
 
 @pytest.mark.parametrize("algorithm", ["admm", "rci"])

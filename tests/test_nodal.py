@@ -3,6 +3,7 @@
 import numpy as np
 import pandapower
 import pytest
+
 from support import optimum
 from support.checks import assert_books_close, pandapower_check, power_kw
 from support.feeders import ac_excess, feeder

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
+
 from support import optimum
 from support.checks import assert_books_close, power_kw
 from support.markets import community, simulate
@@ -42,7 +43,7 @@ def markets(draw):
 
 
 def corner_cases(unit_kw):
-    """By slot: tied costs; no seller; no buyer; nothing to trade; 3 W short; 3 W over; exact; negative prices."""
+    """By slot: ties; no seller; no buyer; nothing to trade; 3 W short; 3 W over; exact; negative prices."""
 
     def kw(*values):
         return [value * unit_kw for value in values]

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from support.checks import power_kw
-from support.markets import community, simulate
 
 from peerwatt_agents.battery import self_consume
 from peerwatt_schemas.member import Battery
+from support.checks import power_kw
+from support.markets import community, simulate
 
 BATTERY = {
     "capacity_kwh": 10,

@@ -8,13 +8,13 @@ import pandapower
 import pandas as pd
 import pytest
 import yaml
-from support.checks import assert_books_close, pandapower_check, power_kw
-from support.markets import cli, simulate
-from support.needs import ROOT, need_mosquitto
 
 import peerwatt
 from peerwatt_observer.export import export
 from peerwatt_observer.ledger import Ledger
+from support.checks import assert_books_close, pandapower_check, power_kw
+from support.markets import cli, simulate
+from support.needs import ROOT, need_mosquitto
 
 VILLAGE = ROOT / "peerwatt" / "communities" / "village"
 

@@ -9,7 +9,7 @@ from peerwatt_schemas.profile import Floats
 def self_consume(
     battery: Battery, soc: float, surplus_kw: Floats, slot_hours: float
 ) -> tuple[Floats, Floats]:
-    """Charge from a surplus and cover a deficit. Returns the power given out, and the charge after each slot."""
+    """Charge from a surplus and cover a deficit. Returns the output, and the charge after each slot."""
     output_kw, socs = [], []
     soc_per_kw = slot_hours / battery.capacity_kwh
     for surplus in surplus_kw.tolist():

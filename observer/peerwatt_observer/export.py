@@ -15,7 +15,8 @@ from peerwatt_observer.summary import summarise
 
 _QUERIES = {
     "dispatch.csv": """
-        SELECT time, agent, power_kw, tariff, status FROM dispatch JOIN slots USING (slot) ORDER BY slot, agent""",
+        SELECT time, agent, power_kw, tariff, status
+        FROM dispatch JOIN slots USING (slot) ORDER BY slot, agent""",
     "trades.csv": """
         SELECT time, seller, buyer, power_kw, price, seller_fee + buyer_fee AS fee, seller_fee, buyer_fee,
             seller_tariff, buyer_tariff

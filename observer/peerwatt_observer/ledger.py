@@ -27,15 +27,17 @@ CREATE TABLE dispatch (
     slot INTEGER, agent TEXT, power_kw REAL NOT NULL, tariff REAL NOT NULL, status TEXT NOT NULL,
     PRIMARY KEY (slot, agent)) WITHOUT ROWID;
 CREATE TABLE contracts (
-    slot INTEGER, seller TEXT, buyer TEXT, power_kw REAL NOT NULL, price REAL NOT NULL, seller_fee REAL NOT NULL,
-    buyer_fee REAL NOT NULL, seller_tariff REAL NOT NULL, buyer_tariff REAL NOT NULL,
+    slot INTEGER, seller TEXT, buyer TEXT, power_kw REAL NOT NULL, price REAL NOT NULL,
+    seller_fee REAL NOT NULL, buyer_fee REAL NOT NULL, seller_tariff REAL NOT NULL, buyer_tariff REAL NOT NULL,
     PRIMARY KEY (slot, seller, buyer)) WITHOUT ROWID;
 CREATE TABLE transfers (
-    window INTEGER NOT NULL, payer TEXT NOT NULL, payee TEXT NOT NULL, item TEXT NOT NULL, amount REAL NOT NULL);
+    window INTEGER NOT NULL, payer TEXT NOT NULL, payee TEXT NOT NULL, item TEXT NOT NULL,
+    amount REAL NOT NULL);
 CREATE TABLE figures (
     name TEXT, agent TEXT, slot INTEGER, value REAL NOT NULL, PRIMARY KEY (name, agent, slot)) WITHOUT ROWID;
 CREATE TABLE presence (agent TEXT PRIMARY KEY, state TEXT NOT NULL, time REAL NOT NULL);
-CREATE TABLE messages (id INTEGER PRIMARY KEY, time REAL NOT NULL, topic TEXT NOT NULL, payload BLOB NOT NULL);
+CREATE TABLE messages (
+    id INTEGER PRIMARY KEY, time REAL NOT NULL, topic TEXT NOT NULL, payload BLOB NOT NULL);
 """
 
 PUBLIC = ""
@@ -140,7 +142,7 @@ class Ledger:
                 self._add_figures(agent, verdict.first_slot, columns)
 
     def add_figures(self, entries: Iterable[tuple[str, int, Mapping[str, Sequence[float]]]]) -> None:
-        """Each entry is an agent, a first slot, and columns by name. A later figure replaces an earlier one."""
+        """Each entry is an agent, a first slot, and columns by name. The latest figure stands."""
         with self.db:
             for entry in entries:
                 self._add_figures(*entry)

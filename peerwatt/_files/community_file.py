@@ -54,7 +54,7 @@ def locate(source: str | Path) -> Path:
 
 
 def load(source: Source, *, slots: int | None = None, **overrides: str | None) -> Study:
-    """Raises one `InputError` with every mistake. `design`, `algorithm`, `policy` and `slots` override the file."""
+    """Raises one `InputError` with every mistake. The options override the file."""
     if isinstance(source, Mapping):
         data, folder, label, document = copy.deepcopy(dict(source)), Path(), "community", None
     else:

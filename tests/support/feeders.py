@@ -10,7 +10,7 @@ _empty_network = functools.cache(pandapower.create_empty_network)
 
 
 def feeder(parents=(0, 1), length_km=0.05, max_i_ka=0.27, trafo_mva=0.25):
-    """Bus 0 is the supply and bus 1 the busbar. Cable i ends at bus i + 2, and starts at bus parents[i] + 1."""
+    """Bus 0 is the supply and bus 1 the busbar. Cable i runs from bus parents[i] + 1 to bus i + 2."""
     net = copy.deepcopy(_empty_network())
     names = ["supply", "busbar", *(f"pole {number}" for number in range(1, len(parents) + 1))]
     pandapower.create_buses(net, len(names), [20, *[0.4] * (len(names) - 1)], name=names)

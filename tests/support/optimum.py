@@ -1,4 +1,4 @@
-"""Central solves of one slot, written from the community file's definition and sharing no code with Peerwatt."""
+"""Central solves of one slot, from the community file's definition. They share no code with Peerwatt."""
 
 import cvxpy as cp
 import numpy as np

@@ -48,7 +48,7 @@ class Pull:
         return sold - self.buy_slope * np.maximum(marginal - self.buy_above, 0.0)
 
     def meet(self, a: Floats, b: Floats) -> Floats:
-        """The marginal cost at which the total equals the supply of a trader whose marginal cost is a·P + b."""
+        """The marginal cost at which the total meets a trader's supply curve, a·P + b."""
         return self._root(a * self._total_kw + b - self._knots, a, 1.0)
 
     def marginal_for(self, total_kw: Floats) -> Floats:
