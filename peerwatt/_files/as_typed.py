@@ -135,6 +135,7 @@ def read_as_meant(
                     mistakes.add(
                         (*place, typed), "this key is there twice, in two spellings; expected it once"
                     )
+                    continue
                 inner = known.get(key, expected.values)
                 value[key] = read(item, inner, (*place, key)) if inner else item
         elif isinstance(value, list) and (items := expected.items):

@@ -102,7 +102,7 @@ def _from_excel(data: bytes, note: Note) -> Any:
             raise InputError("it holds no pandapower grid: it lacks the sheets 'bus' and 'parameters'")
         wanted = [name for name in book.sheetnames if name not in PROGRAM_TABLES]
         for name in wanted:
-            # pandapower decodes some cells as JSON, with the same imports. pandas pads every row to the widest.
+            # pandapower decodes some cells as JSON, with the same imports. pandas pads rows to the widest.
             widest = 0
             for number, cells in workbook_rows(book[name]):
                 cleaned(cells, note)

@@ -34,6 +34,9 @@ class Mistakes:
         # Whatever follows from a mistake at the same place is noise.
         self._found.setdefault(place, text)
 
+    def has(self, place: Place) -> bool:
+        return any(found[: len(place)] == place for found in self._found)
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
@@ -59,6 +62,8 @@ class Mistakes:
                     text = "expected keys and values"
                 elif fault.get("ctx", {}).get("pattern") == NAME_PATTERN:
                     text = "expected a name of up to 64 letters (A to Z), digits, - and _"
+                elif place[-1:] == ("currency",):
+                    text = "expected a currency such as EUR"
                 text += f", got {_brief(fault['input'])}"
                 if place[:-1] in lists_seen and fault.get("ctx", {}).get("ge") == 0:
                     text += (

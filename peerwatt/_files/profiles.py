@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from peerwatt._files.saved import find, naming
-from peerwatt._series import DataFile, Defaults, Series, SeriesOptions
+from peerwatt._series import DataFile, Defaults, Quantity, Series, SeriesOptions
 from peerwatt._series.options import setting
 from peerwatt._series.units import CENTS, CURRENCIES
 from peerwatt_schemas.community import Calendar
@@ -41,30 +42,23 @@ class ProfileReader:
 
     def read(self, profile: FileProfile, quantity: str) -> list[float]:
         """`quantity` is `power`, `price` or `speed`."""
-        if quantity == "speed":
-            if profile.unit is not None:
-                raise InputError("speeds are read in m/s, so `unit` has no use; convert with `scale`")
-            # As kW, numbers pass through unchanged.
-            profile = profile.model_copy(update={"unit": "kW", "counter": False})
         # Members often share a shape, each with a scale of its own.
         key = (profile.model_copy(update={"scale": float(profile.scale != 1), "add": 0.0}), quantity)
         if key not in self._read:
-            self._read[key] = self._slots(profile, quantity == "price")
+            self._read[key] = self._slots(profile, cast(Quantity, quantity))
         values: list[float] = (self._read[key] * profile.scale + profile.add).tolist()
         return values
 
-    def _slots(self, profile: FileProfile, is_price: bool) -> Floats:
+    def _slots(self, profile: FileProfile, quantity: Quantity) -> Floats:
         path = find(profile.file, self._folder)
         file = self._files.setdefault(path.absolute(), DataFile(path, profile.file, self._defaults))
-        series = file.read(
-            profile.model_copy(update={"scale": 1.0, "add": 0.0}), "price" if is_price else "power"
-        )
+        series = file.read(profile.model_copy(update={"scale": 1.0, "add": 0.0}), quantity)
         with naming(profile.file):
             values, filled = series.for_slots(
                 self._defaults.start, self._calendar.slot_minutes, self._calendar.slots
             )
             notes = [*series.reasons.warnings, *filter(None, [filled])]
-            if is_price:
+            if quantity == "price":
                 values = values * self._to_currency(series, profile)
         if not series.is_dated and not profile.step_minutes and series.slots not in self._row_counts:
             notes.append(

@@ -140,6 +140,8 @@ def list_channels(table: Table, clock: Clock | None) -> list[Channel]:
 def quantity_of(channel: Channel) -> Quantity | None:
     label = f"{channel.key} {channel.column.label}"
     if unit := find_unit(channel.column.label) or find_unit(channel.key):
+        if unit.name == "m/s":
+            return "speed"
         return "price" if unit.kind == "price" else "power"
     return "price" if words(label) & PRICE or money_in(label) else None
 
@@ -211,7 +213,9 @@ def choose(
     table: Table,
     clock: Clock | None,
 ) -> Channel:
-    offered = [channel for channel in channels if not channel.aside] or channels
+    offered = [
+        channel for channel in channels if not channel.aside or quantity == quantity_of(channel) == "speed"
+    ] or channels
     found = offered if wanted is None else matching(channels, wanted)
     if not found:
         for column in table.columns:

@@ -51,7 +51,7 @@ def _whole_days(first: float, last: float, step: float, opens_empty: bool) -> st
 def stamp_marks(
     clock: Clock, filled: Flags, home: tzinfo | None, options: SeriesOptions, reasons: Reasons
 ) -> tuple[str, Flags]:
-    """`start` or `end`, and the rows to keep. `home` is the user's zone, whose days a file in UTC may hold."""
+    """`start` or `end`, and the rows to keep. A file in UTC may hold whole days of the zone `home`."""
     instants, keep = clock.wall - np.nan_to_num(clock.offsets), np.ones(len(filled), bool)
     outer, step = [int(instants.argmin()), int(instants.argmax())], usual_step(clock.wall) or DAY
     # An export may open with a row for midnight that holds only the meter's reading.

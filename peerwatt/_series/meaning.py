@@ -21,6 +21,7 @@ from peerwatt._series.units import (
     parse_unit,
     price_unit,
     register_unit,
+    speed_unit,
 )
 from peerwatt._series.words import COUNTER, ENERGY, PRICE, words
 from peerwatt_schemas.errors import InputError
@@ -96,9 +97,22 @@ def _price_by_size(money: str | None, values: Floats) -> tuple[Unit, str] | None
     return None
 
 
+def _speed(label: str, options: SeriesOptions, reasons: Reasons) -> Unit:
+    if unit := speed_unit(options.unit or label):
+        return unit
+    if other := parse_unit(options.unit) if options.unit else find_unit(label):
+        raise InputError(f"{label.strip()!r} is in {other.name}; expected a wind speed")
+    reasons.warnings.append(f"it states no unit: read in m/s; if not, set {setting('unit', 'km/h')}")
+    return Unit("m/s", "speed")
+
+
 def choose_unit(clues: Clues, quantity: Quantity | None, options: SeriesOptions, reasons: Reasons) -> Unit:
     channel = clues.channel
     label = f"{channel.key} {channel.column.label}"
+    if quantity == "speed":
+        return _speed(label, options, reasons)
+    if options.unit and not parse_unit(options.unit):
+        raise InputError(f"{options.unit} is a speed; expected a power, an energy or a price")
     price = quantity == "price" if quantity else None
     if words(label) & PRICE and not quantity:
         price = True

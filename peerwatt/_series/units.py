@@ -10,7 +10,7 @@ from peerwatt._series.words import PRICE, TARIFF, fold, words
 @dataclass(frozen=True)
 class Unit:
     name: str
-    kind: Literal["power", "energy", "price", "other"]
+    kind: Literal["power", "energy", "price", "speed", "other"]
     factor: float = 1.0
     """To kW, to kWh, or to whole currency units per kWh."""
     currency: str | None = None
@@ -107,6 +107,13 @@ def register_unit(text: str) -> Unit | None:
     """Meters show the OBIS registers of active energy in kWh, and of active power in kW."""
     match = _REGISTER.search(text)
     return None if match is None else KW if match[1] == "7" else KWH
+
+
+def speed_unit(text: str) -> Unit | None:
+    """Of wind."""
+    match = re.search(r"(?<![a-z])(m[/_]?s|km[/_]?h|mph|kn)(?![a-z])", fold(text))
+    factors = {"ms": 1.0, "kmh": 1 / 3.6, "mph": 0.44704, "kn": 1852 / 3600}
+    return None if match is None else Unit(match[1], "speed", factors[re.sub("[/_]", "", match[1])])
 
 
 def parse_unit(text: str) -> Unit | None:

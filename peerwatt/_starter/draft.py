@@ -24,7 +24,7 @@ _COMMENTS = {
     "`peerwatt check` lists every mistake in it, and `peerwatt run` clears it.",
     "start": "The first slot, on the clock of `timezone`.",
     "market": "design: bilateral, managed, integrated, transactive or day-ahead. algorithm: admm or rci.",
-    "grid": "A pandapower file or network, or a SimBench code. Leave the section out for a market with no grid.\n"
+    "grid": "A pandapower file or network, or a SimBench code. Leave it out for a market with no grid.\n"
     "Its own loads and generators stay, as background. policy: nodal, tariff, tracing or none.",
     "external_grid": "The supplier's tariff. Each price is a number, a list with one a slot, or a file:\n"
     "  import_price: {file: spot.csv, add: 0.18}",

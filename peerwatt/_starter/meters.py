@@ -20,7 +20,7 @@ _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".json", ".jsonl")
 _WORDS = {
     "export": "export exported injection injectie einspeisung teruglevering immessa immissione vertido",
     "import": "import imported offtake afname bezug netzbezug levering prelievo prelevata soutirage",
-    "pv": "pv solar produced production generation yield erzeugung ertrag produzione produccion opwek productie",
+    "pv": "pv solar produced production generation yield erzeugung ertrag produzione produccion opwek",
     "load": "load demand consumed consumption usage verbrauch last consommation consumo verbruik forbrug",
 }
 _ROLES = {role: frozenset(text.split()) for role, text in _WORDS.items()}
@@ -87,6 +87,9 @@ def _columns(
     """The column for each member and role."""
     owner, file_role = _owner(path.stem), _role(path.stem)
     if len(names) == 1:
+        if set(tokens(path.stem)) <= _FILLER and not set(tokens(names[0])) <= _FILLER:
+            # In a file such as pv_kw.csv, it is the column that has the member's name.
+            owner = _owner(names[0])
         # A utility calls any download an export.
         return {(owner, _role(names[0]) or ("pv" if file_role == "pv" else "load")): None}
     by_role: dict[str, list[str]] = {}
