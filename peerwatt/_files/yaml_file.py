@@ -72,7 +72,7 @@ class _Builder:
             if isinstance(event, yaml.DocumentStartEvent):
                 node = self._node(next(self._events), 0)
                 if root and node.text != "":
-                    raise _Refusal(event.start_mark.line + 1, "a second document starts here; expected one")
+                    raise _Refusal(node.line, "a second document starts here; expected one")
                 root = root or node
         return root or _Node(1, "", None)
 

@@ -6,6 +6,7 @@ meter's name or a direction.
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -165,7 +166,7 @@ def matching(channels: list[Channel], wanted: str | int) -> list[Channel]:
             return any(own[at : at + len(asked)] == asked for at in range(len(own)))
         return set(asked) <= words(" ".join(labels))
 
-    tests = [
+    tests: list[Callable[[Channel], bool]] = [
         lambda each: each.name == text,
         lambda each: fold(each.name) == fold(text),
         lambda each: bool(asked) and tokens(each.name) in (asked, last),

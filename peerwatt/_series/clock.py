@@ -222,7 +222,7 @@ def read_clock(
             fields[:, OFFSET] = part.stamps.fields[:, OFFSET]
     if not by_kind["instant"] and len(used) > 1 and by_kind["date"]:
         _carry_dates_down(fields, used[0])
-    readable = ~np.isnan(fields[:, [FIRST, SECOND, SECONDS]]).any(axis=1)
+    readable = ~np.isnan(fields[:, FIRST] + fields[:, SECOND] + fields[:, SECONDS])
     _drop_other_rows(table, readable, used, reasons)
     if not readable.any():
         raise InputError("it has no row with a date and time")

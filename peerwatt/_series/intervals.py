@@ -61,6 +61,7 @@ def stamp_marks(
     if not shown and home and (not np.isnan(clock.offsets).any() or "utc" in words(clock.header)):
         ends = [datetime.fromtimestamp(at, home).replace(tzinfo=UTC).timestamp() for at in instants[outer]]
         shown = _whole_days(ends[0], ends[1], step, opens_empty)
+    marks: str
     if options.stamps:
         marks, why = options.stamps, "as the option says"
     elif clock.marks:
@@ -102,7 +103,7 @@ def _once(instants: Floats, values: Floats, clock: Clock, lines: Indices, zone: 
                 zone_by_repeated_hour(clock.wall) or "UTC",
             )
         raise InputError(f"{cause}; keep one of them")
-    return order[~again]
+    return np.compress(~again, order)
 
 
 def place_rows(

@@ -83,8 +83,8 @@ def _tables(value: Any, path: str, title: _Rows) -> Iterator[tuple[str, _Rows]]:
         elif all(map(_is_scalar, value)):
             yield path, [*title, [path or "value"], *([item] for item in value)]
         else:
-            for index, item in enumerate(value, 1):
-                yield from _tables(item, f"{path}.{index}".lstrip(".") if len(value) > 1 else path, title)
+            for count, item in enumerate(value, 1):
+                yield from _tables(item, f"{path}.{count}".lstrip(".") if len(value) > 1 else path, title)
         return
     if all(map(_is_time, value)):
         name = path.rpartition(".")[2] or "value"
