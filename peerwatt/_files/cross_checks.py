@@ -36,6 +36,8 @@ def check_names(data: dict[str, Any], mistakes: Mistakes) -> None:
 
 
 def check_prices(data: dict[str, Any], mistakes: Mistakes) -> None:
+    if any(mistakes.has(("external_grid", key)) for key in ("import_price", "export_price")):
+        return
     try:
         tariff = data["external_grid"]
         gain = np.atleast_1d(np.subtract(tariff["export_price"], tariff["import_price"], dtype=float))
