@@ -1,7 +1,7 @@
 """Large communities over Mosquitto: `python benchmarks/scale.py [--workers N] [--managers] [MEMBERS ...]`.
 
-The grid is the low-voltage network of Schutterwald, as pandapower ships it, cut down to as many substations as
-the members need. Each member takes the place of one of its loads, with a profile from `village`.
+The grid is the low-voltage network of Schutterwald, as pandapower ships it, cut down to as many substations
+as the members need. Each member takes the place of one of its loads, with a profile from `village`.
 """
 
 import argparse

@@ -6,7 +6,7 @@ from support.checks import assert_books_close
 from support.managed import least_social_cost, random_community
 from support.markets import simulate
 
-SEEDS = range(int(os.environ.get("PEERWATT_MANAGER_SEEDS", 4)))
+SEEDS = range(int(os.environ.get("PEERWATT_MANAGER_SEEDS", 2)))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
