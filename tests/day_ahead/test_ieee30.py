@@ -37,7 +37,7 @@ def test_it_reaches_the_central_optimum_and_its_duals(study, results):
 
 
 def test_a_seeded_variation_does_too(study, tmp_path):
-    other = varied(study, seed=1)
+    other = edited(varied(study, seed=1), lambda contents: contents.update(slots=10))
 
     assert_optimal(other, run_study(other, tmp_path))
 
