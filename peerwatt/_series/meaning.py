@@ -100,7 +100,10 @@ def _price_by_size(money: str | None, values: Floats) -> tuple[Unit, str] | None
 def _speed(label: str, options: SeriesOptions, reasons: Reasons) -> Unit:
     if unit := speed_unit(options.unit or label):
         return unit
-    if other := parse_unit(options.unit) if options.unit else find_unit(label):
+    other = (
+        parse_unit(options.unit) if options.unit else None if "speed" in words(label) else find_unit(label)
+    )
+    if other:
         raise InputError(f"{label.strip()!r} is in {other.name}; expected a wind speed")
     reasons.warnings.append(f"it states no unit: read in m/s; if not, set {setting('unit', 'km/h')}")
     return Unit("m/s", "speed")
