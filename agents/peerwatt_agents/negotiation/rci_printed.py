@@ -3,7 +3,7 @@
 For reproducing the paper. The gains suit its units (cents and kW) and its costs, and it stops when the steps
 are small, whether or not the two ends agree. Two misprints are mended: Eq. 16 adds the two ends' powers, and
 only Eq. 20 turns to `min` for a buyer. A trade moves when its partner has answered, so with everyone in lock
-step this is the paper's iteration exactly.
+step this is the paper's iteration exactly, until a trader meets the stop rule.
 """
 
 import numpy as np

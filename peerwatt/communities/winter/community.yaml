@@ -7,7 +7,7 @@ timezone: Europe/Berlin
 slot_minutes: 1
 slots: 1440
 currency: ct
-market: {design: bilateral, algorithm: rci}
+market: {design: bilateral, algorithm: admm}
 grid:
   file: grid.json
   policy: tariff
