@@ -66,10 +66,12 @@ def main() -> None:
             with Ledger(results.folder) as ledger:
                 welfare = welfare_by_slot(ledger)[0][counted]
             best_welfare = best.welfare[counted]
+            # A slot in which nothing is traded has no size of its own.
+            size = np.maximum(np.abs(best_welfare), 0.01 * np.abs(best_welfare).max())
             print(
                 f"{options.community}, {policy}, {summary['algorithm']}",
                 f"welfare in {counted.sum()} slots {welfare.sum():,.2f}, optimum {best_welfare.sum():,.2f}",
-                f"worst slot {np.abs(welfare / best_welfare - 1).max():.4%} off",
+                f"worst slot {(np.abs(welfare - best_welfare) / size).max():.4%} off",
                 f"curtailed {summary['curtailed_kwh']:,.4f} kWh, optimum {best.curtailed_kwh.sum():,.4f}",
                 f"{summary['violations']} violations, {summary['unsettled_slots']} unsettled",
                 *(f"{problem['time']}: {problem['cause']}" for problem in summary["problems"][:3]),

@@ -11,7 +11,7 @@ currency: USD
 market: {design: bilateral, algorithm: admm}
 grid:
   file: grid.json
-  policy: tracing
+  policy: nodal
   voltage_pu: [0.95, 1.05]
   max_loading_percent: 100
   tracing: {step_percent: 5}
