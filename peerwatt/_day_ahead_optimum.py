@@ -66,7 +66,8 @@ class DayAheadModel:
 
     def price(self, name: str, cost_scale: float = 1.0) -> Floats:
         """After a solve of `cost * cost_scale`: a member's price per kWh in each slot."""
-        return np.atleast_1d(self._links[name].dual_value) / (self.unit_kw * self._hours * cost_scale)
+        dual: Floats = np.atleast_1d(self._links[name].dual_value)
+        return dual / (self.unit_kw * self._hours * cost_scale)
 
     def state(self) -> dict[str, float]:
         """After a solve: each unit's last power, and each store's last charge."""
