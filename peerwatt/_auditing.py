@@ -13,12 +13,8 @@ from peerwatt_observer.audit.scoring import Truth
 from peerwatt_observer.audit.wording import in_words
 from peerwatt_observer.dashboard.page import write_report
 from peerwatt_observer.ledger import Ledger
-from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.member import Member, Quadratic
-
-_HOMES = ("prosumer", "home", "bidder")
-"""The roles that members have."""
 
 
 def audit_run(
@@ -42,13 +38,11 @@ def report_on(study: Study, ledger: Ledger, folder: Path) -> None:
 
 def _audit(ledger: Ledger, study: Study | None, reason: str | None, **options: Any) -> dict[str, Any]:
     roles = ledger.get("roles", {})
-    names = dict.fromkeys([*(seat.name for seat in ledger.about.seats), *roles])
-    members = [name for name in names if name != EXTERNAL_GRID and roles.get(name, "prosumer") in _HOMES]
     truths = study and {
         member.name: _truth(member, roles.get(member.name, "prosumer"), ledger)
         for member in study.community.members
     }
-    return audit(ledger, members, truths, **options) | {"unscored_because": reason}
+    return audit(ledger, truths, **options) | {"unscored_because": reason}
 
 
 def _study_of(ledger: Ledger, community: str | None) -> tuple[Study | None, str | None]:
@@ -80,7 +74,7 @@ def _truth(member: Member, role: str, ledger: Ledger) -> Truth:
     query = "SELECT slot, power_kw FROM dispatch WHERE agent = ? AND slot < ?"
     for slot, power_kw in ledger.rows(query, member.name, slots):
         net_load_kw[slot] = -power_kw
-    if slots and role == "prosumer" and not getattr(member, "plans_ahead", False):
+    if slots and role == "prosumer" and not member.plans_ahead:
         stance = HomePlan(member, ledger.about.calendar.slot_hours, 0, slots, {}).stance
         min_kw, max_kw = stance.min_kw, stance.max_kw
     has_pv = bool(np.any(member.pv or 0)) or (member.kind == "pv" and member.generator is not None)

@@ -74,7 +74,7 @@ def rows(
     """The messages in the order heard. `warn` is told of each gap among them."""
     trace, finder = Trace(ledger), GapFinder()
     zone = ZoneInfo(ledger.about.calendar.timezone)
-    next_id, reported = 0, 0
+    next_id = 0
     while True:
         last_pass = not follow or _has_ended(ledger)
         ids = trace.ids
@@ -85,17 +85,11 @@ def rows(
                 finder.note(heard)
                 yield heard.row(zone) | {"window": window}
         if last_pass or ids.stop > next_id:
-            # While the run goes on, a hole among the newest messages may yet be filled.
-            gaps = [
-                gap
-                for gap in finder.gaps()
-                if reported <= gap.after_id and (last_pass or gap.after_id < next_id)
-            ]
+            gaps = finder.gaps(math.inf if last_pass else next_id)
             for gap in gaps[:_SHOWN_GAPS]:
                 warn(f"Gap: {gap}")
             if more := gaps[_SHOWN_GAPS:]:
                 warn(f"Gap: {sum(gap.missing for gap in more)} more missing, in {len(more)} places")
-            reported = gaps[-1].after_id + 1 if gaps else reported
         next_id = max(next_id, ids.stop)
         if last_pass:
             break

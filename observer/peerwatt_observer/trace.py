@@ -1,6 +1,7 @@
 """Reads the trace: each message as it travelled, and the places where messages are missing."""
 
 import base64
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -112,13 +113,15 @@ class Trace:
         first, last = (self._ledger.value(f"SELECT {end}(id) FROM messages") for end in ("min", "max"))
         return range(first, last + 1) if first else range(0)
 
-    def read(self, ids: range | None = None) -> Iterator[Heard]:
+    def read(self, ids: range | None = None, containing: bytes = b"") -> Iterator[Heard]:
         """Page by page, so that a slow reader never keeps a live run's log from being folded in."""
         ids = self.ids if ids is None else ids
-        query = "SELECT id, time, topic, payload FROM messages WHERE id >= ? AND id < ? ORDER BY id"
+        query = """
+            SELECT id, time, topic, payload FROM messages
+            WHERE id >= ? AND id < ? AND instr(payload, ?) ORDER BY id"""
         for start in range(ids.start, ids.stop, _PAGE):
-            for number, time, topic, payload in self._ledger.rows(query, start, min(start + _PAGE, ids.stop)):
-                yield Heard(number, time, topic, *self.address(topic), payload)
+            for row in self._ledger.rows(query, start, min(start + _PAGE, ids.stop), containing):
+                yield Heard(*row[:3], *self.address(row[2]), row[3])
 
     def window_of(self, heard: Heard) -> int | None:
         """Call it for each message in turn: one that names no window belongs to that of the last clock."""
@@ -164,11 +167,14 @@ class GapFinder:
         elif heard.kind in _NUMBERED_KINDS and (seq := _whole(fields := heard.fields(), "seq")) is not None:
             self._streams[heard.topic, _whole(fields, "window")][seq] = heard.id
 
-    def gaps(self) -> list[Gap]:
-        found = [
-            Gap(topic, ids[before], after - before - 1)
-            for (topic, _), ids in self._streams.items()
-            for before, after in pairwise(sorted(ids))
-            if 1 < after - before < _RESTART_JUMP
-        ]
+    def gaps(self, before_id: float = math.inf) -> list[Gap]:
+        """Each is given once. Messages from `before_id` on wait, as a late one may yet come."""
+        found = []
+        for (topic, _), ids in self._streams.items():
+            for before, after in pairwise(sorted(ids) if len(ids) > 1 else ()):
+                if ids[after] >= before_id:
+                    break
+                after_id = ids.pop(before)
+                if 1 < after - before < _RESTART_JUMP:
+                    found.append(Gap(topic, after_id, after - before - 1))
         return sorted(found, key=lambda gap: gap.after_id)

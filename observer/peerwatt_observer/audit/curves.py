@@ -69,7 +69,7 @@ def thinned(points: Points) -> Points:
 
 
 def fit(points: Points, typical_price: float, posted: Floats) -> Line | None:
-    """The line through most of the surest points. A level line at a `posted` price is the grid's, not a member's."""
+    """The line through most of the surest points. A level one at a (sorted) `posted` price is not one."""
     points = thinned(points)
     for tolerance in _TOLERANCES:
         sure = points.where(points.doubt <= tolerance)
@@ -89,7 +89,7 @@ def _consensus(power_kw: Floats, price: Floats, allowed: float, posted: Floats, 
     one, other = (tried[index] for index in np.triu_indices(len(tried), 1))
     rise = price[other] - price[one]
     level = np.abs(rise) <= allowed
-    is_posted = (np.abs(price[:, None] - posted) <= about).any(axis=1)
+    is_posted = np.searchsorted(posted, price - about) < np.searchsorted(posted, price + about)
     grids_own = is_posted[one] & (np.abs(rise) <= 2 * about)
     a = rise / (power_kw[other] - power_kw[one])
     near = np.abs(price[one, None] + a[:, None] * (power_kw - power_kw[one, None]) - price) <= allowed

@@ -1,9 +1,9 @@
 """Points on a member's marginal cost, from the estimates that it sent and heard in one window.
 
-A trader sets all its trades at one marginal cost, and under ADMM that cost is the price it sends. So the sum of
-its powers and their common price lie on its curve. It tells only the partners whose turn it is, but the other
-trades follow from the update rule, which is public: each answer gives away the penalty on its trade, and until
-the next one the trade moves by the change in price over that penalty.
+A trader sets all its trades at one marginal cost, and under ADMM that cost is the price it sends. So the sum
+of its powers and their common price lie on its curve. It tells only the partners whose turn it is, but the
+other trades follow from the update rule, which is public: each answer gives away the penalty on its trade,
+and until the next one the trade moves by the change in price over that penalty.
 """
 
 from array import array
@@ -83,7 +83,7 @@ def _kw_per_price(sent: Cells, heard: Cells, width: int, start_price: float) -> 
 
 
 def _steps(sent: Cells, typical_price: float) -> tuple[Indices, Indices]:
-    """For some steps in each slot: the last cell that trades at the step's price, and the last before the next."""
+    """For some steps of each slot: the last cell at the step's price, and the last before the next step."""
     trading = np.flatnonzero(sent.power_kw)
     trading = trading[np.argsort(sent.slot[trading], kind="stable")]
     slot = sent.slot[trading]

@@ -123,7 +123,7 @@ class Listener:
             dossier.points += [thinned(points.where(side * points.power_kw > 0)) for side in (1, -1)]
 
     def _market_price(self, span: slice) -> Floats:
-        """While the community imports, a kWh is worth the import price; while it exports, the export price."""
+        """A kWh is worth the import price while the community imports, and else the export price."""
         facts = self._facts
         if not facts.has_trades:
             return np.zeros(span.stop - span.start)

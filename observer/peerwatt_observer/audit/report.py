@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,27 +13,29 @@ from peerwatt_observer.audit.scoring import SCORES, Truth, marks, totals, typica
 from peerwatt_observer.audit.traffic import Traffic
 from peerwatt_observer.audit.viewpoints import BROKER, viewpoints
 from peerwatt_observer.ledger import PUBLIC, Ledger
+from peerwatt_observer.members import members_of
 from peerwatt_observer.trace import GapFinder, Heard, Trace
 from peerwatt_schemas.profile import Floats
 from peerwatt_schemas.topics import CHANNELS, EVERYONE, Topics
 
 FORMAT = 1
 _SAMPLE_START_BYTES = 2_000_000
-_SAMPLE_START_MESSAGES = 5_000
+_SAMPLE_MESSAGES = 5_000
 _SAMPLE_END_MESSAGES = 500
 
 
+# Anyone may have sent any figure, so an overflow is a stray point and no fault.
+@np.errstate(all="ignore")
 def audit(
     ledger: Ledger,
-    members: Sequence[str],
     truths: Mapping[str, Truth] | None = None,
     *,
     peer: str | None = None,
     coalition: Sequence[str] = (),
     sample: bool = False,
 ) -> dict[str, Any]:
-    """`sample` reads only the two ends of a long trace, and leaves out the estimates for each member."""
-    trace, facts = Trace(ledger), _public_facts(ledger)
+    """`sample` reads only the most telling parts of a long trace, and leaves out the estimates."""
+    trace, facts, members = Trace(ledger), _public_facts(ledger), members_of(ledger)
     views = viewpoints(members, ledger.get("roles", {}), peer, coalition)
     listeners = [Listener([name for name in members if name not in view.agents], facts) for view in views]
     traffic, gaps = Traffic(trace.topics, members), GapFinder()
@@ -104,19 +107,17 @@ def _public_facts(ledger: Ledger) -> PublicFacts:
 
 def _sample(trace: Trace) -> Iterator[Heard]:
     """Negotiations give most away as they start, and windows as they close."""
-    ids, size = trace.ids, 0
+    ids, size, rest = trace.ids, 0, range(0)
     for heard in trace.read(ids):
         size += len(heard.payload)
-        if size > _SAMPLE_START_BYTES or heard.id - ids.start >= _SAMPLE_START_MESSAGES:
-            start = max(heard.id, ids.stop - _SAMPLE_END_MESSAGES)
-            # An estimate builds on those before it.
-            yield from (
-                each
-                for each in trace.read(range(start, ids.stop))
-                if start == heard.id or each.kind != "trade"
-            )
-            return
+        if size > _SAMPLE_START_BYTES or heard.id - ids.start >= _SAMPLE_MESSAGES:
+            rest = range(heard.id, ids.stop)
+            break
         yield heard
+    yield from islice(trace.read(rest[:-_SAMPLE_END_MESSAGES], b'"final":true'), _SAMPLE_MESSAGES)
+    # An estimate builds on those before it.
+    unbroken = len(rest) <= _SAMPLE_END_MESSAGES
+    yield from (each for each in trace.read(rest[-_SAMPLE_END_MESSAGES:]) if unbroken or each.kind != "trade")
 
 
 def _guess(truths: Mapping[str, Truth], facts: PublicFacts) -> dict[str, Any]:

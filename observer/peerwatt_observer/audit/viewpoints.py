@@ -33,7 +33,7 @@ class Viewpoint:
 def viewpoints(
     members: Sequence[str], roles: Mapping[str, str], peer: str | None, coalition: Sequence[str]
 ) -> list[Viewpoint]:
-    """The broker, the coordinator, a peer, a coalition, and the processes of each role that serves members."""
+    """The broker, the coordinator, a peer, a coalition, and each role that serves the members."""
     chosen = [("--peer", peer)] * (peer is not None) + [("--coalition", name) for name in coalition]
     if strangers := [(option, name) for option, name in chosen if name not in {*members, *roles}]:
         raise InputError(f"{option}: {name!r} took no part in this run" for option, name in strangers)

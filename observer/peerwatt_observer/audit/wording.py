@@ -55,9 +55,9 @@ def guess(report: Report) -> str | None:
     scores = report["guess"]
     return scores and (
         f"With no trace, taking everyone for the community's typical member gets the cost curve of "
-        f"{scores['costs_recovered']} of {report['members']}, the bounds of {scores['bounds_recovered']}, the net "
-        f"load of {scores['loads_recovered']}, PV for {scores['pv_correct']} and a battery for "
-        f"{scores['battery_correct']}."
+        f"{scores['costs_recovered']} of {report['members']}, the bounds of "
+        f"{scores['bounds_recovered']}, the net load of {scores['loads_recovered']}, PV for "
+        f"{scores['pv_correct']} and a battery for {scores['battery_correct']}."
     )
 
 
@@ -65,16 +65,16 @@ def patterns(report: Report) -> list[str]:
     traffic, lines = report["traffic"], []
     if pair := traffic["busiest_pair"]:
         lines.append(
-            f"Topics name both ends: {traffic['trading_pairs']} pairs negotiated. {_names(list(pair['ends']))} "
-            f"talked most, with {pair['messages']:,} messages."
+            f"Topics name both ends: {traffic['trading_pairs']} pairs negotiated. "
+            f"{_names(list(pair['ends']))} talked most, with {pair['messages']:,} messages."
         )
     if signals := traffic["signals"]:
         lines.append(f"The coordinator steered {len(signals)} members: {_names(list(signals))}.")
     sizes = list(traffic["position_bytes"].items())
     if sizes and sizes[0][1] != sizes[-1][1]:
         lines.append(
-            f"A position grows with the number of trades: {sizes[0][0]} sent the largest ({sizes[0][1]:,} bytes) "
-            f"and {sizes[-1][0]} the smallest ({sizes[-1][1]:,})."
+            f"A position grows with the number of trades: {sizes[0][0]} sent the largest "
+            f"({sizes[0][1]:,} bytes) and {sizes[-1][0]} the smallest ({sizes[-1][1]:,})."
         )
     offline = list(traffic["went_offline"])
     lines.append(

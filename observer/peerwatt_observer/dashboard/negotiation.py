@@ -8,53 +8,65 @@ from peerwatt_observer.ledger import Ledger
 from peerwatt_observer.trace import Heard, Trace
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
 from peerwatt_schemas.messages import Estimate, Report, Signal
+from peerwatt_schemas.topics import CHANNELS, NAMED
 
 _SEARCHED_MESSAGES = 300_000
 _MAX_MESSAGES = 6_000
 
 
 def negotiation(ledger: Ledger, span: range) -> dict[str, Any]:
-    """The largest trade of the span's last window; in a design with no trading pairs, a member's steering."""
+    """From the span's hardest window, or from its last if the trace no longer has that."""
     if ledger.about.design == "transactive":
         return security_negotiation(ledger, span)
-    windows = "SELECT window, first_slot FROM windows WHERE first_slot < ? ORDER BY first_slot DESC LIMIT 1"
-    found = ledger.rows(windows, span.stop)
-    if not found:
+    query = """
+        SELECT window, first_slot, slots, max(rounds) FROM slots JOIN windows USING (window)
+        WHERE slot >= ? AND slot < ? GROUP BY window ORDER BY first_slot DESC"""
+    windows = ledger.rows(query, span.start, span.stop)
+    if not windows:
         return {"missing": "No window has closed yet."}
-    [(window, first_slot)] = found
-    trades = """
+    trace = Trace(ledger)
+    for window, first_slot, slots, _ in dict.fromkeys((max(windows, key=lambda row: row[3]), windows[0])):
+        for slot, one, other in _pairs(ledger, first_slot, first_slot + slots):
+            heard = _latest(ledger, trace, one, other)
+            if any(each.sealed for each in heard):
+                return {"missing": "This market is sealed: only the two ends of a negotiation can read it."}
+            steps = list(_steps(heard, window, slot - first_slot, one))
+            if ledger.about.design == "day-ahead":
+                # There the tariff on feeding in is the whole price, with its sign turned.
+                steps = [(end, power_kw, price and -price) for end, power_kw, price in steps]
+            if {end for end, _, _ in steps} == {0, 1}:
+                time = ledger.about.calendar.time(slot).isoformat()
+                return {"time": time, "ends": [one, other], "steps": steps}
+    return {"missing": "The trace holds no negotiation of these slots."}
+
+
+def _pairs(ledger: Ledger, first_slot: int, end: int) -> list[tuple[int, str, str]]:
+    """A slot and two ends: the largest trade, local if any is; then the member that was steered most."""
+    traded = """
         SELECT slot, seller, buyer FROM contracts WHERE slot >= ? AND slot < ?
         ORDER BY power_kw < 0.01, ? IN (seller, buyer), power_kw DESC LIMIT 1"""
     steered = """
         SELECT slot, agent, ? FROM dispatch WHERE slot >= ? AND slot < ? AND agent != ?
         ORDER BY abs(tariff * power_kw) DESC, abs(power_kw) DESC LIMIT 1"""
-    trace = Trace(ledger)
-    for slot, one, other in (
-        *ledger.rows(trades, first_slot, span.stop, EXTERNAL_GRID),
-        *ledger.rows(steered, COORDINATOR, first_slot, span.stop, EXTERNAL_GRID),
-    ):
-        pair = {trace.topics.of("trade", one, other), trace.topics.of("trade", other, one)}
-        if other == COORDINATOR:
-            pair = {trace.topics.of("report", one), trace.topics.of("signal", receiver=one)}
-        heard = _latest(ledger, trace, *pair)
-        if any(each.sealed for each in heard):
-            return {"missing": "This market is sealed: only the two ends of a negotiation can read it."}
-        steps = list(_steps(heard, window, slot - first_slot, one))
-        if ledger.about.design == "day-ahead":
-            # There the tariff on feeding in is the whole price, with its sign turned.
-            steps = [(end, power_kw, price and -price) for end, power_kw, price in steps]
-        if len(steps) > 1:
-            time = ledger.about.calendar.time(slot).isoformat()
-            return {"time": time, "ends": [one, other], "steps": steps}
-    return {"missing": "The trace holds no negotiation of this window."}
+    return [
+        *ledger.rows(traded, first_slot, end, EXTERNAL_GRID),
+        *ledger.rows(steered, COORDINATOR, first_slot, end, EXTERNAL_GRID),
+    ]
 
 
 def _latest(ledger: Ledger, trace: Trace, one: str, other: str) -> list[Heard]:
-    query = "SELECT id, time, topic, payload FROM messages WHERE id > ? AND topic IN (?, ?) ORDER BY id DESC LIMIT ?"
-    rows = ledger.rows(query, trace.ids.stop - _SEARCHED_MESSAGES, one, other, _MAX_MESSAGES)
-    return [
-        Heard(number, time, topic, *trace.address(topic), body) for number, time, topic, body in rows[::-1]
+    """The messages between two ends, of any kind."""
+    topics = [
+        trace.topics.of(kind, sender, receiver)
+        for sender, receiver in ((one, other), (other, one))
+        for kind, channel in CHANNELS.items()
+        if channel.sender in (sender, NAMED) and channel.receiver in (receiver, NAMED)
     ]
+    query = f"""
+        SELECT id, time, topic, payload FROM messages
+        WHERE id > ? AND topic IN ({", ".join("?" * len(topics))}) ORDER BY id DESC LIMIT ?"""
+    rows = ledger.rows(query, trace.ids.stop - _SEARCHED_MESSAGES, *topics, _MAX_MESSAGES)
+    return [Heard(*row[:3], *trace.address(row[2]), row[3]) for row in reversed(rows)]
 
 
 def _steps(

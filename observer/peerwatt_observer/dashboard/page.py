@@ -2,11 +2,12 @@
 
 import base64
 import hashlib
-import json
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+
+from pydantic_core import to_json
 
 from peerwatt_broker.storage import write_atomically
 from peerwatt_observer.dashboard.snapshot import snapshot
@@ -40,7 +41,7 @@ def page(data: dict[str, Any] | None = None) -> str:
         + " ".join(f"'sha256-{each}'" for each in hashes)
     )
     # With no "<" in them, the data cannot end their element.
-    embedded = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    embedded = to_json(data, inf_nan_mode="null").decode().replace("<", "\\u003c")
     return "\n".join(
         [
             '<!doctype html><html lang="en"><head><meta charset="utf-8">',

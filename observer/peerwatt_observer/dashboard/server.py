@@ -12,7 +12,8 @@ from typing import Annotated, Any
 
 import uvicorn
 from fastapi import FastAPI, Query, Request, Response
-from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse, RedirectResponse
+from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
+from pydantic_core import to_json
 
 from peerwatt_observer.dashboard.page import page
 from peerwatt_observer.dashboard.snapshot import snapshot, version
@@ -37,6 +38,10 @@ in the dashboard's log.</p><input name="token" type="password" aria-label="Token
 
 Opener = Callable[[], Ledger]
 Auditor = Callable[[Ledger], dict[str, Any]]
+
+
+def _json(data: dict[str, Any]) -> Response:
+    return Response(to_json(data, inf_nan_mode="null"), media_type="application/json")
 
 
 def _is_loopback(host: str | None) -> bool:
@@ -81,7 +86,7 @@ def create_app(open_ledger: Opener, auditor: Auditor, token: str | None) -> Fast
 
     @app.exception_handler(InputError)
     def not_started(_request: Request, _error: InputError) -> Response:
-        return JSONResponse({"waiting": True})
+        return _json({"waiting": True})
 
     @app.get("/health")
     def health() -> Response:
@@ -96,7 +101,7 @@ def create_app(open_ledger: Opener, auditor: Auditor, token: str | None) -> Fast
         with open_ledger() as ledger:
             # One transaction, so that a window booked meanwhile is either all there or not at all.
             ledger.db.execute("BEGIN")
-            return JSONResponse({} if known == version(ledger) else snapshot(ledger, first))
+            return _json({} if known == version(ledger) else snapshot(ledger, first))
 
     @app.get("/audit")
     def audit() -> Response:
@@ -105,7 +110,7 @@ def create_app(open_ledger: Opener, auditor: Auditor, token: str | None) -> Fast
             due = state[2] is not None or time.monotonic() > audited.get("at", 0) + _AUDIT_SECONDS
             if not audited or (due and state != audited["state"]):
                 audited.update(report=auditor(ledger), state=state, at=time.monotonic())
-            return JSONResponse(audited["report"])
+            return _json(audited["report"])
 
     return app
 

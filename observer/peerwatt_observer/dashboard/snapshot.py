@@ -9,6 +9,7 @@ from typing import Any
 from peerwatt_observer.bills import bills
 from peerwatt_observer.dashboard.negotiation import negotiation
 from peerwatt_observer.ledger import PUBLIC, Ledger
+from peerwatt_observer.members import members_of
 from peerwatt_observer.summary import summarise
 from peerwatt_observer.trace_writer import message_count
 from peerwatt_schemas.base import EXTERNAL_GRID
@@ -42,7 +43,7 @@ def snapshot(ledger: Ledger, first: int | None = None) -> dict[str, Any]:
     return {
         "version": version(ledger),
         "about": about.model_dump(mode="json"),
-        "roles": ledger.get("roles", {}),
+        "members": members_of(ledger),
         "summary": summarise(ledger),
         "progress": {"closed": closed, "settled": ledger.settled_slots, "of": about.calendar.slots},
         "span": {"first": first, "length": length},
@@ -83,7 +84,7 @@ def _series(ledger: Ledger, span: range) -> list[tuple[str, dict[str, list[float
 
 
 def _trades(ledger: Ledger, span: range) -> dict[str, Any]:
-    """Seller, buyer, amount and price: in kWh over the span, and in kW for each slot. The largest, if many."""
+    """The largest, as seller, buyer, amount and price: in kWh over the span, and in kW for each slot."""
     query = f"""
         SELECT seller, buyer, sum(power_kw) AS total, sum(power_kw * price) / sum(power_kw) FROM contracts
         WHERE {_IN_SPAN} GROUP BY seller, buyer HAVING total > 1e-4 ORDER BY total DESC LIMIT ?"""

@@ -112,7 +112,7 @@ function showNegotiation(run) {
   const { missing, time, ends, steps } = run.negotiation;
   byId("negotiation").hidden = Boolean(missing);
   byId("negotiation-story").textContent = missing ??
-    `${ends[0]} and ${ends[1]} settle ${moment(time)}. Each moves towards the other, until they agree.`;
+    `${ends[0]} and ${ends[1]} settle ${moment(time)}. Each answers the other, until neither would move.`;
   if (missing) return;
   const traces = [1, 2].flatMap((column) => ends.map((name, end) => {
     const said = [...steps.entries()].filter(([, step]) => step[0] === end && step[column] !== null);

@@ -9,13 +9,11 @@ const view = { run: null, slot: null, member: null, first: null, player: null, f
 
 function prepared(data) {
   const series = new Map(data.series);
-  const seated = data.about.seats.map((seat) => seat.name);
-  const members = [...new Set([...seated, ...series.keys()])].filter((name) => !["", EXTERNAL_GRID, "coordinator"].includes(name));
   // One market for all, whose line limits are on DC flows.
   const pool = data.about.design === "day-ahead";
   const places = data.about.layout && data.about.rules && placeBuses(data.about.layout);
   const live = data.progress.closed < data.progress.of;
-  return { ...data, series, members, pool, places, live, times: data.slots.map((slot) => wallClock(slot.time)) };
+  return { ...data, series, pool, places, live, times: data.slots.map((slot) => wallClock(slot.time)) };
 }
 
 function setState(text, mood = "") {
