@@ -38,9 +38,9 @@ def report_on(study: Study, ledger: Ledger, folder: Path) -> None:
 
 def _audit(ledger: Ledger, study: Study | None, reason: str | None, **options: Any) -> dict[str, Any]:
     roles = ledger.get("roles", {})
-    truths = study and {
+    truths = {
         member.name: _truth(member, roles.get(member.name, "prosumer"), ledger)
-        for member in study.community.members
+        for member in (study.community.members if study else ())
     }
     return audit(ledger, truths, **options) | {"unscored_because": reason}
 

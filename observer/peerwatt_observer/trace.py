@@ -121,7 +121,7 @@ class Trace:
             WHERE id >= ? AND id < ? AND instr(payload, ?) ORDER BY id"""
         for start in range(ids.start, ids.stop, _PAGE):
             for row in self._ledger.rows(query, start, min(start + _PAGE, ids.stop), containing):
-                yield Heard(*row[:3], *self.address(row[2]), row[3])
+                yield Heard(row[0], row[1], row[2], *self.address(row[2]), row[3])
 
     def window_of(self, heard: Heard) -> int | None:
         """Call it for each message in turn: one that names no window belongs to that of the last clock."""

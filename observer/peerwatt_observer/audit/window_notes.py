@@ -75,7 +75,9 @@ class WindowNotes:
         self, slot: Indices, signal: Indices | int, power_kw: Floats, price: Floats, doubt: Floats
     ) -> Points:
         added, per_kw = np.array(self._signals)[signal, :, slot].T
-        return Points(slot + float(self._first_slot), power_kw, price - added - per_kw * power_kw, doubt)
+        return Points(
+            (slot + self._first_slot).astype(float), power_kw, price - added - per_kw * power_kw, doubt
+        )
 
     def _from_estimates(self) -> Points:
         sent = self._sent.cells()
