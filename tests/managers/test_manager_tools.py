@@ -1,9 +1,12 @@
 """Managers under the policies, faults and tools that serve every design."""
 
 import math
+import re
+import shutil
 
 import pandapower
 import pytest
+from playwright.sync_api import sync_playwright
 
 from peerwatt._api import clear
 from peerwatt._auditing import audit_run
@@ -15,6 +18,7 @@ from support.faults import Trial, keep_promise
 from support.feeders import feeder
 from support.managed import managed_street
 from support.markets import community, simulate, write
+from support.needs import need
 
 
 def two_windows(design):
@@ -102,3 +106,18 @@ def test_sealing_changes_no_figure_and_blinds_the_broker(compared, tmp_path):
     assert power_kw(sealed).engine.iloc[0] == pytest.approx(11 / 3, abs=5e-3)
     assert views["broker"]["costs_recovered"] == 0
     assert "manager" in views
+
+
+def test_the_dashboard_shows_trades_through_managers(compared):
+    chromium, errors = need(shutil.which("chromium"), "Chromium is not installed"), []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium).new_page()
+        page.set_default_timeout(240_000)
+        page.on("pageerror", lambda error: errors.append(error.stack))
+        page.goto((compared[1]["managed"].folder / "report.html").as_uri())
+        page.wait_for_function("document.getElementById('flows').textContent.includes('east → west')")
+        story = page.text_content("#flow-story")
+
+    assert errors == []
+    # The sellers' 6.7 kWh, which change hands three times.
+    assert re.search(r"6\.[67]\d*\skWh of 6\.[67]\d*\skWh stayed", story)
