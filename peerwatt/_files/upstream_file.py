@@ -92,9 +92,13 @@ def _check_fit(community: Community, above: Community, mistakes: Mistakes) -> No
     if community.name.casefold() in {*upper, above.name.casefold()}:
         mistakes.add(("name",), f"is also its name in {above.name}, where that is taken; choose another")
     processes = {PREFIX + name for name in upper}
-    for key, parties in (("members", community.members), ("managers", managers_of(community))):
-        for index, party in enumerate(parties):
-            if party.name.casefold() in processes:
+    own = {
+        "members": [member.name for member in community.members],
+        "managers": [manager.name for manager in managers_of(community)],
+    }
+    for key, names in own.items():
+        for index, name in enumerate(names):
+            if name.casefold() in processes:
                 mistakes.add(
                     (key, index, "name"), f"is the name of a process of {above.name}; choose another"
                 )
