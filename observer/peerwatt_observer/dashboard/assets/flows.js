@@ -19,11 +19,15 @@ function showFlows(run, slot) {
   const whole = byId("flow-period").value === "span", unit = whole ? "Wh" : "W", target = byId("flows");
   const trades = whole ? run.trades.span : run.trades.slots[slot];
   const total = sum(trades.map((trade) => trade[2]));
-  const local = sum(trades.filter((trade) => !trade.slice(0, 2).includes(EXTERNAL_GRID)).map((trade) => trade[2]));
+  // What a manager or an aggregator sells was sold to it first, and counts once.
+  const made = trades.filter((trade) => !["manager", "aggregator"].includes(run.roles?.[trade[0]]));
+  const supplied = sum(made.map((trade) => trade[2]));
+  const outside = sum(trades.filter((trade) => trade.slice(0, 2).includes(EXTERNAL_GRID)).map((trade) => trade[2]));
+  const local = Math.max(supplied - outside, 0);
   byId("flow-story").textContent = total
     ? `From sellers on the left to buyers on the right. ${run.pool
       ? "The coordinator buys from all and sells to all."
-      : `${amount(local, unit)} of ${amount(total, unit)} stayed in the community.`}`
+      : `${amount(local, unit)} of ${amount(supplied, unit)} stayed in the community.`}`
     : "Nothing was traded.";
   const width = Math.max(target.clientWidth, 300), height = 380, gap = 15, margin = width > 480 ? 168 : 92;
   target.setAttribute("viewBox", `0 0 ${width} ${height}`);
