@@ -44,6 +44,7 @@ def snapshot(ledger: Ledger, first: int | None = None) -> dict[str, Any]:
         "version": version(ledger),
         "about": about.model_dump(mode="json"),
         "members": members_of(ledger),
+        "roles": ledger.get("roles", {}),
         "summary": summarise(ledger),
         "progress": {"closed": closed, "settled": ledger.settled_slots, "of": about.calendar.slots},
         "span": {"first": first, "length": length},
