@@ -1,6 +1,7 @@
 """A community that has been read and checked."""
 
 import hashlib
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,6 +39,10 @@ class Study:
     def fingerprint(self) -> str:
         """Leaves out defaults, so that a key added by a later release does not change it."""
         text = self.community.model_dump_json(exclude_defaults=True)
-        layout = self.grid.layout.model_dump_json(exclude_defaults=True) if self.grid else ""
+        layout = ""
+        if grid := self.grid:
+            # Rounded, because the last digits differ from one machine to the next.
+            entries = (math.hypot(*entry) for edge in grid.edges for entry in edge.admittance)
+            layout = grid.layout.model_dump_json(exclude_defaults=True) + " ".join(f"{x:.6g}" for x in entries)
         above = self.upstream.study.fingerprint if self.upstream else ""
         return hashlib.sha256((text + layout + above).encode()).hexdigest()
