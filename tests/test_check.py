@@ -76,7 +76,7 @@ def test_every_mistake_is_listed_at_once_with_its_line(tmp_path, verb):
         ({"format": 2}, {}, "format"),
         ({}, {"policy": "nodal"}, "needs one"),
         ({}, {"transport": "pigeon"}, "mqtt or memory"),
-        ({}, {"broker": "http://localhost"}, "mqtt://"),
+        ({}, {"broker": "http://localhost"}, "expected mqtt"),
     ],
 )
 def test_a_mistake_names_its_cause_and_starts_nothing(tmp_path, change, options, words):
