@@ -18,6 +18,7 @@ from peerwatt_broker.children import DISK_FULL, STOPPED
 from peerwatt_broker.lifeline import follow_launcher
 from peerwatt_broker.node import Node
 from peerwatt_broker.storage import FolderStorage
+from peerwatt_schemas.base import Record
 from peerwatt_schemas.config import ProcessConfig, ProsumerSettings
 from peerwatt_schemas.errors import InputError, PeerwattError
 from peerwatt_schemas.roles import ROLES
@@ -72,7 +73,9 @@ def serve(paths: Sequence[Path]) -> bool:
 def prepare() -> None:
     """In the launcher's nursery: do once what each of its children would do."""
     importlib.import_module(ROLES["prosumer"].module)
-    for model in (ProcessConfig, ProsumerSettings, *(channel.model for channel in CHANNELS.values())):
+    models: list[type[Record]] = [ProcessConfig, ProsumerSettings]
+    models.extend(channel.model for channel in CHANNELS.values())
+    for model in models:
         model.model_rebuild()
     if sys.platform == "linux":
         # A process then waits for its turn when a message arrives, and finds many waiting, not one.

@@ -43,6 +43,8 @@ class Study:
         if grid := self.grid:
             # Rounded, because the last digits differ from one machine to the next.
             entries = (math.hypot(*entry) for edge in grid.edges for entry in edge.admittance)
-            layout = grid.layout.model_dump_json(exclude_defaults=True) + " ".join(f"{x:.6g}" for x in entries)
+            layout = grid.layout.model_dump_json(exclude_defaults=True) + " ".join(
+                f"{x:.6g}" for x in entries
+            )
         above = self.upstream.study.fingerprint if self.upstream else ""
         return hashlib.sha256((text + layout + above).encode()).hexdigest()

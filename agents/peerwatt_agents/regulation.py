@@ -22,4 +22,4 @@ def concede(
     goes_up = up_cost <= down_cost
     if request.round > _FREE_ROUNDS and last_kw is not None and len(last_kw) == len(goes_up):
         goes_up = np.where((gain[0] > gain[1]) & (np.array(last_kw) != 0), np.array(last_kw) > 0, goes_up)
-    return np.where(goes_up, up_kw, down_kw)
+    return np.asarray(np.where(goes_up, up_kw, down_kw))

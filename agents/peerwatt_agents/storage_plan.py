@@ -20,7 +20,8 @@ class StoragePlan(Plan):
     ) -> None:
         battery, end_soc = member.battery, None
         if battery and battery.control == "market":
-            battery, end_soc = None, battery.soc if battery.soc_end is None else battery.soc_end
+            end_soc = battery.soc if battery.soc_end is None else battery.soc_end
+            battery = None
         # The connection limits the sum, so the home by itself may pass it.
         rest = member.model_copy(update={"battery": battery, "connection_kw": None})
         self._home = home = HomePlan(rest, calendar.slot_hours, first_slot, slots, state)

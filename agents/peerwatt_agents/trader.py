@@ -34,7 +34,7 @@ class Plan(ABC):
 
     def fallback_kw(self) -> Floats:
         """With no market, draw what is needed and feed in nothing that the grid was not checked for."""
-        return np.clip(0.0, self.stance.min_kw, self.stance.max_kw)
+        return np.minimum(np.maximum(self.stance.min_kw, 0.0), self.stance.max_kw)
 
     def grid_prices(self, marginal: Floats) -> GridPrices | None:
         return None

@@ -166,7 +166,7 @@ class _Session:
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         with contextlib.suppress(UnicodeDecodeError):
-            self.inbox.append((message.topic, message.payload))
+            self.inbox.append((message.topic, bytes(message.payload)))
 
     def _on_close(self, *_: Any) -> None:
         if self._socket is not None:
@@ -180,10 +180,17 @@ def probe(broker: Connection, community: str) -> None:
     heard: list[Any] = []
     client = Client(CallbackAPIVersion.VERSION2)
     log_in(client, broker)
-    client.on_connect = lambda *event: (
-        heard.append(event[3]) if event[3].is_failure else client.subscribe(topic)
-    )
-    client.on_subscribe = lambda *_: client.publish(topic, b"echo")
+
+    def on_connect(_client: Client, _data: Any, _flags: Any, reason: ReasonCode, _props: Any) -> None:
+        if reason.is_failure:
+            heard.append(reason)
+        else:
+            client.subscribe(topic)
+
+    def on_subscribe(*_: Any) -> None:
+        client.publish(topic, b"echo")
+
+    client.on_connect, client.on_subscribe = on_connect, on_subscribe
     client.on_message = lambda *_: heard.append(None)
     where = f"the broker at {broker.host}:{broker.port}"
     try:

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from peerwatt_coordinator.power_flow import Phasors, phasors, power_flow_for
 from peerwatt_schemas.config import Seat
 from peerwatt_schemas.grid import GridModel, GridRules
-from peerwatt_schemas.profile import Floats, Indices
+from peerwatt_schemas.profile import Flags, Floats, Indices
 
 _VOLTAGE_WEIGHT = 10.0
 """0.001 p.u. over the voltage limit counts as much as 1 % over a rating."""
@@ -40,6 +40,15 @@ class Flow(NamedTuple):
     """(slots, edges): of the end that is nearer to its rating."""
     excess: Floats
     """(slots, limits), positive where broken: each node's upper voltage, each node's lower, each edge."""
+
+    @property
+    def safe(self) -> Flags:
+        """For each slot. One that diverged is not."""
+        return np.asarray((self.excess <= ROUNDING).all(axis=1))
+
+    def only(self, slot: int) -> "Flow":
+        one = slice(slot, slot + 1)
+        return Flow(self.voltage[one], self.current[one], self.loading_percent[one], self.excess[one])
 
 
 class Feeder:

@@ -80,7 +80,7 @@ class Inspector:
         return [
             f"{self._feeder.seats[member].name} is at {abs(power_kw[member]):.4g} kW, "
             f"over its connection of {self._connection_kw[member]:g} kW"
-            for member in np.flatnonzero(np.abs(power_kw) > self._connection_kw * (1 + 1e-9))
+            for member in np.flatnonzero(np.abs(power_kw) > self._connection_kw * (1 + 1e-9)).tolist()
         ]
 
     def _broken_limits(self, flow: Flow, slot: int) -> list[str]:

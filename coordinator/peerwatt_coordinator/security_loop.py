@@ -11,10 +11,10 @@ from typing import Literal
 import numpy as np
 
 from peerwatt_coordinator.adders import Adders
-from peerwatt_coordinator.feeder import ROUNDING, Feeder, Injection
+from peerwatt_coordinator.feeder import Feeder, Injection
 from peerwatt_coordinator.security import Limits, SecurityNegotiation, Tuning
 from peerwatt_schemas.messages import BusSignal
-from peerwatt_schemas.profile import Floats, Indices
+from peerwatt_schemas.profile import Flags, Floats, Indices
 from peerwatt_schemas.retail import AdderRules
 
 _MARGIN = 1e-3
@@ -64,7 +64,7 @@ class SecurityLoop:
                 self._apply(self.negotiation, injection.power_kw[0])
             return self._content
         self._about, self.negotiation = about, None
-        unsafe = ~(self._feeder.flow(injection).excess <= ROUNDING).all(axis=1)
+        unsafe = ~self._feeder.flow(injection).safe
         if self.stage == "adders":
             if not unsafe[0]:
                 self._safe_price = self.adders.price.copy()
@@ -84,7 +84,7 @@ class SecurityLoop:
             self.negotiation = SecurityNegotiation(limits, lots_of, self._tuning)
         return self._content
 
-    def _limits(self, injection: Injection, present: Floats) -> Limits:
+    def _limits(self, injection: Injection, present: Flags) -> Limits:
         """Eq. 18 and 19, around an AC power flow. Where that diverges, around a share of the same powers."""
         for halvings in range(30):
             share = 0.5**halvings

@@ -28,7 +28,8 @@ CREATE TABLE dispatch (
     PRIMARY KEY (slot, agent)) WITHOUT ROWID;
 CREATE TABLE contracts (
     slot INTEGER, seller TEXT, buyer TEXT, power_kw REAL NOT NULL, price REAL NOT NULL,
-    seller_fee REAL NOT NULL, buyer_fee REAL NOT NULL, seller_tariff REAL NOT NULL, buyer_tariff REAL NOT NULL,
+    seller_fee REAL NOT NULL, buyer_fee REAL NOT NULL, seller_tariff REAL NOT NULL,
+    buyer_tariff REAL NOT NULL,
     PRIMARY KEY (slot, seller, buyer)) WITHOUT ROWID;
 CREATE TABLE transfers (
     window INTEGER NOT NULL, payer TEXT NOT NULL, payee TEXT NOT NULL, item TEXT NOT NULL,

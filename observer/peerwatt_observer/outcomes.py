@@ -1,6 +1,7 @@
 """Each participant's copy of a closed window. It is read from the ledger, so it can be sent again."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from peerwatt_observer.ledger import Ledger
 from peerwatt_schemas.closing import Outcome
@@ -14,7 +15,7 @@ def outcomes(ledger: Ledger, window: int, only: str | None = None) -> dict[str, 
     [(first_slot, slots)] = ledger.rows("SELECT first_slot, slots FROM windows WHERE window = ?", window)
     span = (first_slot, first_slot + slots - 1, only)
     power_kw: dict[str, list[float]] = {only: [0.0] * slots} if only else {}
-    statuses = {}
+    statuses: dict[str, Any] = {}
     query = """SELECT slot, agent, power_kw, status FROM dispatch
         WHERE slot BETWEEN ? AND ? AND agent = coalesce(?, agent)"""
     for slot, name, power, status in ledger.rows(query, *span):

@@ -143,7 +143,7 @@ class Book:
         channels = [
             (row, channel, waiting)
             for row, (channel, waiting) in enumerate(
-                zip(self._channels, pending.any(axis=1).tolist(), strict=True)
+                zip(self._channels, np.asarray(pending.any(axis=1)).tolist(), strict=True)
             )
             if self._present[row] and channel.sent < MAX_ROUNDS
         ]
@@ -161,7 +161,7 @@ class Book:
             pending[:, slots] = self._propose(slots)
             sent = np.array([channel.sent for channel in self._channels], int)
             pending[sent >= MAX_ROUNDS] = False
-            self._live = pending.any(axis=0)
+            self._live[:] = pending.any(axis=0)
             busiest = (pending * (sent[:, None] + 1)).max(axis=0, initial=0)
             self.rounds = np.maximum(self.rounds, busiest)
         self._answered[:] = False
@@ -228,8 +228,11 @@ class Book:
         self._asked &= ~speaking
         cells = ((self._changed_seq > marks[:, 1:]) & speaking).nonzero()
         slots, apart = cells[1].tolist(), self._apart[cells].tolist()
-        power_kw, price = self._estimates[:2, *cells].tolist()
-        counts, moved = np.bincount(cells[0], minlength=len(pending)).tolist(), changed.any(axis=1).tolist()
+        power_kw, price = self._estimates[:2, cells[0], cells[1]].tolist()
+        counts, moved = (
+            np.bincount(cells[0], minlength=len(pending)).tolist(),
+            np.asarray(changed.any(axis=1)).tolist(),
+        )
         estimates, end = [], 0
         for row in rows:
             channel = self._channels[row]

@@ -49,7 +49,7 @@ class Constraints:
 
         self.emission_kg = on_power([each.emission_kg for each in register])[0]
         self.allowance_kg = on_power([each.allowance_kg for each in register])[0]
-        reserve = on_power([[-each.reserve_need for each in register]] * 2)
+        reserve = on_power(np.array([[-each.reserve_need for each in register]] * 2))
         reserve[:, self.members :] = np.eye(2).repeat(held, axis=1)
         weights = [on_power(np.ones(self.members)), reserve]
         reserve_floor = 0.0 if reserve[:, : self.members].any() else -np.inf

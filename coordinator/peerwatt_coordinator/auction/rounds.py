@@ -99,13 +99,13 @@ class Rounds:
         self._best = min(self._best, size)
         self._history = [*self._history[-_MEMORY:], (plain_kw, residual)]
         if len(self._history) < 2:
-            return plain_kw
+            return np.asarray(plain_kw)
         points, residuals = (np.diff(column, axis=0) for column in zip(*self._history, strict=True))
         gram = residuals @ residuals.T
         # Without the ridge, a residual that stays the same would ask for a leap without end.
         ridge = 1e-8 * np.trace(gram) + _RIDGE * size**2 + 1e-300
         mix = np.linalg.solve(gram + ridge * np.eye(len(gram)), residuals @ residual)
-        return plain_kw - np.tensordot(mix, points, 1)
+        return np.asarray(plain_kw - np.tensordot(mix, points, 1))
 
     def _project(self) -> None:
         self._wanted_kw = np.where(self._fixed, self._opening_kw, self._wanted_kw)

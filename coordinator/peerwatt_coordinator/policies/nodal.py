@@ -72,7 +72,7 @@ class Nodal:
         if not len(slots):
             return busy
         point, flow = self._solvable(view.injection.at(slots))
-        unsafe = ~(flow.excess <= ROUNDING).all(axis=1) | (point.power_kw != power_kw[slots]).any(axis=1)
+        unsafe = ~flow.safe | (point.power_kw != power_kw[slots]).any(axis=1)
         for row, slot in enumerate(slots.tolist()):
             if unsafe[row] and slot not in self._steered:
                 self._begin(slot, power_kw[slot])

@@ -75,10 +75,9 @@ class InPasses(ABC):
         if not len(slots):
             return busy
         flow = self.feeder.flow(view.injection.at(slots))
-        safe = (flow.excess <= ROUNDING).all(axis=1)
+        safe = flow.safe
         for row, slot in enumerate(slots.tolist()):
-            own = Flow(*(column[row : row + 1] for column in flow))
-            busy[slot] = not safe[row] and self._pass(slot, view, own)
+            busy[slot] = not safe[row] and self._pass(slot, view, flow.only(row))
         self._accepted_kw[slots] = np.where(busy[slots, None], np.nan, power_kw[slots])
         return busy
 
