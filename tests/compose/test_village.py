@@ -33,13 +33,19 @@ def village(tmp_path_factory):
             if name not in ("broker", "dashboard")
         }
         house = containers["house-01"]
-        view = engine().containers.run(
+        snoop = engine().containers.run(
             house.image,
             ["sh", "-c", "find / -xdev -readable -name community.yaml 2>/dev/null; cat /etc/peerwatt/*"],
             volumes_from=[house.id],
             network_mode="none",
-            remove=True,
+            detach=True,
         )
+        try:
+            # Read once it has ended: a log that is followed can lose its last line.
+            assert snoop.wait(timeout=120)["StatusCode"] == 0
+            view = snoop.logs()
+        finally:
+            snoop.remove(force=True)
     return SimpleNamespace(
         project=project, results=peerwatt.Results(run), containers=containers, exits=exits, view=view.decode()
     )
