@@ -19,6 +19,7 @@ from peerwatt_broker.local import LocalBroker
 from peerwatt_broker.nursery import Nursery
 from peerwatt_broker.storage import FolderStorage, Storage, write_atomically
 from peerwatt_observer.ledger import Ledger
+from peerwatt_schemas.base import COORDINATOR, RECORDER
 from peerwatt_schemas.config import Connection
 from peerwatt_schemas.errors import InputError
 
@@ -88,6 +89,7 @@ def launch(
         for name, guests in hosts(configs, workers).items():
             paths = [private / f"{guest}.config.json" for guest in guests]
             processes.append(nursery.start(name, paths, folder.logs / f"{name}.log"))
+        children.favour(processes, (COORDINATOR, RECORDER))
         with host.open(watcher) if host else contextlib.nullcontext(), Ledger(folder.ledger) as ledger:
             supervise(processes, local.child if local else None, ledger, study.community.slots, watcher)
     return {config.name: FolderStorage(folder.state_of(config.name)) for config in configs}

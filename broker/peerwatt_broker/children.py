@@ -13,6 +13,10 @@ from typing import IO, Any, Protocol, Self
 
 from peerwatt_schemas.errors import RunError
 
+_CROWDED = 6
+"""Processes to a core."""
+_GIVE_WAY = 12
+
 DISK_FULL = 74
 """A child's exit status. Its log may be on the same disk, and then says nothing."""
 STOPPED = 75
@@ -89,6 +93,20 @@ class Child:
         how = f"was killed by signal {-code}" if code < 0 else f"ended with status {code}"
         tail = self._log.read_text("utf-8", "replace").strip().splitlines()[-20:]
         return RunError("\n".join([f"{self.name} {how}" + (":" if tail else "."), *tail]))
+
+
+def favour(children: Sequence[Child], names: Sequence[str]) -> None:
+    """On a crowded host, let the others give way to those that everyone waits for.
+
+    With only an equal share of the cores, the coordinator is so late with each signal that the traders spend
+    most of their rounds on polishing an answer to the last one.
+    """
+    if len(children) > _CROWDED * (os.cpu_count() or 1):
+        niceness = os.getpriority(os.PRIO_PROCESS, 0) + _GIVE_WAY
+        for child in children:
+            if child.name not in names:
+                with contextlib.suppress(OSError):
+                    os.setpriority(os.PRIO_PROCESS, child.process.pid, niceness)
 
 
 def stop(children: Iterable[Child], patience_seconds: float = 8.0) -> None:
