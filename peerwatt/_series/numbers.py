@@ -60,11 +60,9 @@ def decimal_mark(text: str, separator: str | None, elsewhere: Callable[[], str |
         return "point"
     if shown := decimal_shown(text) or elsewhere():
         return shown
-    # A spreadsheet splits at commas where it writes decimal points, and at semicolons where it writes commas.
+    # A file split at commas has decimal points. Semicolons prove nothing: English exports use them too.
     if separator == "," and "," not in text:
         return "point"
-    if separator == ";" and "." not in text:
-        return "comma"
     example = next(cell for cell in text.split("\n") if "." in cell or "," in cell)
     if not is_number(example):
         return "point"

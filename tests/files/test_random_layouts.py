@@ -9,7 +9,7 @@ from peerwatt._series import SeriesOptions, read_series
 from peerwatt_schemas.errors import InputError
 from support.layouts import random_sample
 
-COUNT = int(os.environ.get("PEERWATT_LAYOUTS", "150"))
+COUNT = int(os.environ.get("PEERWATT_LAYOUTS", "400"))
 
 
 def read_answering_questions(path, answers):
