@@ -138,6 +138,13 @@ def test_malformed_keys_are_refused(market, words):
         load(street(market=market))
 
 
+def nearest(name, distance_km):
+    """As the manual has it: among equals, the neighbour in the file. b and f share a bus."""
+    place = list(BUSES).index
+    others = [other for other in BUSES if other != name]
+    return sorted(others, key=lambda other: (distance_km[name, other], abs(place(other) - place(name))))
+
+
 def random_market(seed, grid, distance_km):
     chance = np.random.default_rng(seed)
 
@@ -164,10 +171,7 @@ def random_market(seed, grid, distance_km):
     if seed % 3 == 1:
         pairs = [pair for pair in pairs if chance.random() < 0.4]
     if seed % 3 == 2:
-        near = {
-            name: sorted(set(BUSES) - {name}, key=lambda other, name=name: distance_km[name, other])[:3]
-            for name in BUSES
-        }
+        near = {name: nearest(name, distance_km)[:3] for name in BUSES}
         pairs = [[one, other] for one, other in pairs if other in near[one] or one in near[other]]
     fees = {key: rate(0.02) for key in ("local", "distance", "imports", "exports")}
     market = {

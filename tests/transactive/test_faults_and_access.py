@@ -36,7 +36,7 @@ def impatient(study):
 
 def did_as_booked(trial, results):
     assert_books_close(results)
-    for home in set(HOMES) - trial.rogues:
+    for home in sorted(set(HOMES) - trial.rogues):
         rows = results.dispatch[results.dispatch.agent == home]
         cleared = (rows.status == "cleared").to_numpy()
         assert figure(results, "power_kw", home)[cleared] == pytest.approx(rows.power_kw[cleared].to_numpy())
