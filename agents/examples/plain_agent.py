@@ -33,23 +33,31 @@ class Trade:
         self.power = self.heard_power = self.anchor_power = 0.0
         self.said = (0.0, reference_price)
         self.penalty = reference_price / max(-MIN_KW, MAX_KW)
-        self.exchanges, self.mark = 0, None
+        self.peak = self.moved_power = self.moved_price = 0.0
+        self.answers, self.recent = 0, (0.0, 0.0)
 
     def hear(self, power, price):
         self.heard_power, self.heard_price = -power, price
-        self.anchor_power, self.anchor_price = (self.said[0] - power) / 2, (self.said[1] + price) / 2
-        self.exchanges += 1
-        size = max(abs(self.said[0]), abs(power))
-        if size > 1e-12 and (self.exchanges % 5 == 1 or self.exchanges == 2):
-            natural = self.reference_price / size
-            if self.mark:
-                price_moved = abs(self.anchor_price - self.mark[1]) / self.penalty + 1e-30
-                ratio = price_moved / (abs(self.anchor_power - self.mark[0]) + 1e-30)
-                factor = clip(ratio**0.4, 1 / 8, 8) ** (1 / (1 + self.exchanges / 500) ** 2)
-                self.penalty = clip(self.penalty * factor, natural / 1e4, natural * 1e4)
-            else:
-                self.penalty = natural
-            self.mark = (self.anchor_power, self.anchor_price)
+        said_power, said_price = self.said
+        self.anchor_power = 0.35 * said_power - 0.65 * power
+        self.anchor_price = 0.35 * said_price + 0.65 * price
+        size, gap = max(abs(said_power), abs(power)), abs(said_power + power)
+        if size > 1e-8 or self.peak:
+            self.adapt((said_power - power) / 2, (said_price + price) / 2, size, gap)
+
+    def adapt(self, mean_power, mean_price, size, gap):
+        first, trading = not self.peak, size > 1e-8
+        self.peak = max(self.peak, size)
+        steps = (0, 0) if first else (mean_power - self.recent[0], mean_price - self.recent[1])
+        self.recent = (mean_power - 0.3 * steps[0], mean_price - 0.3 * steps[1])
+        self.moved_power = 0.3 * self.moved_power + abs(steps[0]) + 1e-30
+        self.moved_price = 0.3 * self.moved_price + abs(steps[1]) + 1e-30
+        typical_price = max(self.reference_price, abs(mean_price) / 4)
+        natural, highest = typical_price / self.peak, typical_price / max(size / 1e4, gap / 5, 1e-30)
+        target = clip(self.moved_price / self.moved_power, natural / 1e4, highest) if trading else natural
+        gain = (0.3 if trading else 0.03) / (1 + self.answers / 500) ** 2
+        self.penalty = min(natural if first else self.penalty * (target / self.penalty) ** gain, highest)
+        self.answers += trading
 
     def power_at(self, marginal, tariff):
         power = self.anchor_power + (self.anchor_price - marginal) / self.penalty

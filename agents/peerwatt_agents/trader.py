@@ -10,7 +10,7 @@ from peerwatt_agents.attendant import Attendant, Conduct, DeviceState
 from peerwatt_agents.negotiation.book import Book, Partners
 from peerwatt_agents.negotiation.stance import Stance, Steering
 from peerwatt_broker.role import Effect, Send
-from peerwatt_schemas.base import MAX_POWER_KW
+from peerwatt_schemas.base import EXTERNAL_GRID, MAX_POWER_KW
 from peerwatt_schemas.config import ProcessConfig, Terms
 from peerwatt_schemas.messages import Clock, Estimate, GridPrices, Message, Signal, Trade
 from peerwatt_schemas.profile import Floats
@@ -42,6 +42,10 @@ class Plan(ABC):
 
 Planner = Callable[[int, int, DeviceState], Plan]
 """Given the first slot, the number of slots and the state of the devices."""
+
+
+def _rank(name: str) -> tuple[bool, str]:
+    return name == EXTERNAL_GRID, name
 
 
 class Trader(Attendant):
@@ -136,6 +140,7 @@ class Trader(Attendant):
         buys = (plan.stance.min_kw < 0) | plan.passes_through
         return Partners(
             list(self._terms),
+            [_rank(name) < _rank(self.name) for name in self._terms],
             column([each.can_sell for each in terms]).astype(bool) & sells,
             column([each.can_buy for each in terms]).astype(bool) & buys,
             column([each.sell_cost + each.sell_fee for each in terms]) + np.zeros(slots) + plan.sell_cost,

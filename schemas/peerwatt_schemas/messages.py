@@ -22,6 +22,10 @@ from peerwatt_schemas.base import (
     Slots,
 )
 
+RELAXATION = 0.65
+"""The share of a partner's estimate in ADMM's anchor. Plain ADMM has a half; more is faster, but needs the two
+ends' penalties to be more alike."""
+
 ByBus = Field(max_length=MAX_MEMBERS)
 
 

@@ -8,6 +8,8 @@ from peerwatt_agents.negotiation.stance import Stance, Steering
 from peerwatt_broker.role import Refused
 from peerwatt_schemas.profile import Flags, Floats, Indices
 
+NEGLIGIBLE_KW = 1e-8
+
 ALGORITHMS = {
     "admm": "peerwatt_agents.negotiation.admm",
     "rci": "peerwatt_agents.negotiation.rci",

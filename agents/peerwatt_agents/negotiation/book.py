@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peerwatt_agents.negotiation.algorithm import Table, create_algorithm
+from peerwatt_agents.negotiation.algorithm import NEGLIGIBLE_KW, Table, create_algorithm
 from peerwatt_agents.negotiation.channel import Channel
 from peerwatt_agents.negotiation.stance import Stance, Steering
+from peerwatt_agents.negotiation.trend import Trend
 from peerwatt_broker.role import Refused
 from peerwatt_schemas.base import MAX_POWER_KW, MAX_PRICE
 from peerwatt_schemas.messages import Clock, Estimate
@@ -18,7 +19,6 @@ from peerwatt_schemas.profile import Flags, Floats, Indices
 TOLERANCE = 1e-4
 """Estimates agree within this share of the trader's volume and of the price."""
 MAX_ROUNDS = 5_000
-_NEGLIGIBLE_KW = 1e-8
 _MAX_INBOX_CELLS = 100_000
 _SEQ_PER_LIFE = 1_000_000
 
@@ -27,6 +27,8 @@ class Partners(NamedTuple):
     """Whom a trader may trade with, and what each kWh costs it on top of the price: (partners, slots)."""
 
     names: list[str]
+    goes_first: list[bool]
+    """The partner does, when two estimates cross."""
     can_sell: Flags
     can_buy: Flags
     sell_cost: Floats
@@ -63,7 +65,7 @@ class Book:
         self._price_floor = 0.01 * clock.reference_price
         self._algorithm = create_algorithm(clock.algorithm, count, slots, clock.reference_price)
         self._row = {name: row for row, name in enumerate(partners.names)}
-        self._channels = [Channel(life * _SEQ_PER_LIFE + 1) for _ in partners.names]
+        self._channels = [Channel(life * _SEQ_PER_LIFE + 1, first) for first in partners.goes_first]
         self._present = np.ones(count, bool)
         self._met = np.zeros(count, bool)
         self._answered = np.zeros(count, bool)
@@ -76,6 +78,7 @@ class Book:
         self._asked = np.zeros((count, slots), bool)
         self._live = np.ones(slots, bool)
         self._inbox = _Inbox()
+        self._trend = Trend()
         if last is not None:
             self._start_from(last)
 
@@ -120,7 +123,8 @@ class Book:
             raise Refused(f"it does not fit the window's {length} slots")
         if not self._channels[row].accept(estimate, now):
             return
-        self._met[row] = self._answered[row] = True
+        self._met[row] = True
+        self._answered[row] |= not self._channels[row].waiting
         # Gathered in plain lists, because one numpy call costs as much as parsing a message.
         cells, asks, agreeing = self._inbox.cells, self._inbox.asks, self._inbox.agreeing
         start = row * length
@@ -194,7 +198,7 @@ class Book:
 
         # Half of the allowance goes by each trade's size and half in equal parts, so it sums to TOLERANCE.
         size_kw = np.abs(power_kw)
-        allowed_kw = TOLERANCE / 2 * (size_kw + size_kw.sum(axis=0) / max(len(size_kw), 1)) + _NEGLIGIBLE_KW
+        allowed_kw = TOLERANCE / 2 * (size_kw + size_kw.sum(axis=0) / max(len(size_kw), 1)) + NEGLIGIBLE_KW
         allowed_price = TOLERANCE * np.maximum(np.abs(price), self._price_floor)
         apart = np.abs(power_kw - heard_kw) > allowed_kw
         apart |= np.abs(proposal.best_at - heard_price) > allowed_price
@@ -252,15 +256,21 @@ class Book:
         return estimates
 
     def _start_from(self, last: "Book") -> None:
-        """A warm start: from the same slots if the window is being repeated, else from the latest one."""
-        repeated = last._first_slot == self._first_slot and len(last._live) == len(self._live)
-        slots = slice(None) if repeated else slice(-1, None)
+        """A warm start: from the same slots if the window is being repeated, else from the latest ones."""
+        length = len(self._live)
+        repeated = last._first_slot == self._first_slot and len(last._live) == length
+        ends = np.stack((last.power_kw, last.price), axis=1)
+        rows = {name: row for name, row in last._row.items() if last._present[row]}
+        self._trend = last._trend
+        if not repeated:
+            agreed = {name: ends[row] for name, row in rows.items() if not last._apart[row, -1]}
+            self._trend.note(last._first_slot, len(last._live), agreed)
         for name, row in self._row.items():
-            before = last._row.get(name)
-            if before is not None and last._present[before] and (repeated or not last._apart[before, -1]):
-                self._estimates[0::2, row] = last.power_kw[before, slots]
-                self._estimates[1::2, row] = last.price[before, slots]
-                self._channels[row].wait_seconds = last._channels[before].wait_seconds
+            if name in rows:
+                start = ends[rows[name]] if repeated else self._trend.start(name, self._first_slot, length)
+                if start is not None:
+                    self._estimates[:2, row] = self._estimates[2:, row] = start.reshape(2, -1)
+                    self._channels[row].wait_seconds = last._channels[rows[name]].wait_seconds
 
 
 def _within(values: Floats, limit: float) -> Floats:

@@ -2,6 +2,9 @@
 
 An end speaks when it has been answered, or when nothing of its own is unanswered. After silence it speaks
 again. So a slow partner holds up its own trade and no other, and no queue builds up in front of it.
+
+When two estimates cross, one end gives way and waits for the answer to its own. If both answered, they would go
+on crossing, each a step behind the other, and need about twice the rounds.
 """
 
 import math
@@ -13,7 +16,8 @@ _MAX_WAIT_SECONDS = 5.0
 
 
 class Channel:
-    def __init__(self, first_seq: int, wait_seconds: float = 1.0) -> None:
+    def __init__(self, first_seq: int, gives_way: bool) -> None:
+        self._gives_way = gives_way
         self.first_seq = first_seq
         self.seq = first_seq - 1
         self.heard_seq: int | None = None
@@ -22,7 +26,7 @@ class Channel:
         """The partner has every slot that last changed at or before this. −1: it must be sent them all."""
         self.owed = False
         """The partner said something new, and waits to hear that it arrived."""
-        self.wait_seconds = wait_seconds
+        self.wait_seconds = 1.0
         self.retry_at = math.inf
         """Finite while an estimate is unanswered."""
         self._sent_at = 0.0
@@ -31,6 +35,10 @@ class Channel:
     @property
     def sent(self) -> int:
         return self.seq - self.first_seq + 1
+
+    @property
+    def waiting(self) -> bool:
+        return self.retry_at < math.inf
 
     def accept(self, estimate: Estimate, now: float) -> bool:
         """False for an estimate that is old news."""
@@ -45,17 +53,20 @@ class Channel:
             min(estimate.ack, self.seq) if estimate.ack and estimate.ack >= self.first_seq else -1
         )
         self.owed |= estimate.slots != []
-        if self.retry_at < math.inf:
+        crossed = estimate.ack is not None and estimate.ack < self.seq
+        if self.waiting and crossed and self._gives_way and not self._retries:
+            return True
+        if self.waiting:
             wait = 0.7 * self.wait_seconds + 0.3 * 4 * (now - self._sent_at) / (1 + self._retries)
             self.wait_seconds = min(max(wait, _MIN_WAIT_SECONDS), _MAX_WAIT_SECONDS)
         self.retry_at, self._retries = math.inf, 0
         return True
 
     def has_turn(self, now: float, has_news: bool) -> bool:
-        return has_news or self.owed if self.retry_at == math.inf else now >= self.retry_at
+        return now >= self.retry_at if self.waiting else has_news or self.owed
 
     def spoke(self, now: float, expects_answer: bool) -> None:
-        self._retries += self.retry_at < math.inf
+        self._retries += self.waiting
         self.seq += 1
         self.owed = False
         self._sent_at = now

@@ -1,61 +1,82 @@
 """The penalty on moving a trade, which each end adapts for each partner and slot.
 
 The fixed point does not depend on it, so nobody has to tune it and it is never sent. Still, without a barrier
-the iteration is stable only while the two ends' penalties are alike, and ends that each balance their own
-residuals drift apart. So each steers its penalty towards a figure that both can see: how far the trade's
-price has moved lately, over how far its power has.
+the iteration diverges unless the two ends' penalties are within a factor of about three. So at every answer,
+each end moves its penalty a fixed share of the way to a target that both can see: how far the trade's price
+has moved lately, over how far its power has. That shrinks any difference between the ends. A limit on the
+step, or no step while nothing is traded, would preserve one.
 """
-
-import math
 
 import numpy as np
 
-from peerwatt_agents.negotiation.algorithm import Table
+from peerwatt_agents.negotiation.algorithm import NEGLIGIBLE_KW, Table
 from peerwatt_agents.negotiation.stance import Stance
 from peerwatt_schemas.profile import Floats, Indices
 
-_EVERY = 5
-"""Exchanges between two adaptations."""
-_GAIN = 0.4
-_MAX_STEP = math.log(8)
-_FADE = 0.01
-"""The steps shrink, so that the adaptation dies out."""
+_IDLE_GAIN = 0.03
+"""While nothing is traded. A trade that has only paused must find its penalty much as it left it."""
+_FADE = 0.002
+"""The gain shrinks with each answer, so that the adaptation dies out."""
+_MEMORY = 0.3
+"""The weight of earlier answers in "lately"."""
 _RANGE = 1e4
+_MAX_KICK = 5.0
+"""In typical prices: the most that a difference in power may add to the price in one step."""
+_WARM_KICK = 3.0
+"""The same for the first step of a warm start, in differences between the two prices."""
 _TINY = 1e-30
 
 
 class Penalty:
-    def __init__(self, partners: int, slots: int, reference_price: float) -> None:
-        self._reference_price = reference_price
-        self._penalty = np.zeros((partners, slots))
-        self._state = np.zeros((4, partners, slots))
-        self._exchanges = np.zeros(partners, int)
+    def __init__(self, partners: int, slots: int, reference_price: float, gain: float) -> None:
+        self._reference_price, self._gain = reference_price, gain
+        self._state = np.zeros((8, partners, slots))
+        self._penalty = self._state[0]
+        self._begun = False
 
     def update(self, table: Table, stance: Stance) -> Floats:
-        if not self._exchanges.any():
+        if not self._begun:
             # Until a trade has a size of its own, the trader's size stands in for it.
             own_kw = np.maximum(-stance.min_kw, stance.max_kw)
             self._penalty[:] = self._reference_price / np.where(np.isfinite(own_kw) & (own_kw > 0), own_kw, 1)
-        self._exchanges += table.answered
-        rows = np.flatnonzero(table.answered & ((self._exchanges % _EVERY == 1) | (self._exchanges < 3)))
+            self._state[-1][:, table.slots] = table.own_price != self._reference_price
+            self._begun = True
+        rows = table.answered.nonzero()[0]
         if len(rows):
             self._adapt(table, rows)
         return self._penalty[:, table.slots]
 
     def _adapt(self, table: Table, rows: Indices) -> None:
         where = rows[:, None], table.slots
+        penalty, peak_kw, recent_kw, recent_price, moved_kw, moved_price, answers, warm = self._state[
+            :, *where
+        ]
         own_kw, heard_kw = table.own_kw[rows], table.heard_kw[rows]
-        power_kw, price = (own_kw + heard_kw) / 2, (table.own_price[rows] + table.heard_price[rows]) / 2
-        peak_kw, last_kw, last_price, updates = self._state[:, *where]
-        penalty = self._penalty[where]
-        size_kw = np.maximum(np.abs(own_kw), np.abs(heard_kw))
-        trading, sized = size_kw > 1e-12, peak_kw > 0
-
-        ratio = (np.abs(price - last_price) / penalty + _TINY) / (np.abs(power_kw - last_kw) + _TINY)
-        step = np.clip(_GAIN * np.log(ratio), -_MAX_STEP, _MAX_STEP) / (1 + _FADE * updates) ** 2
+        own_price, heard_price = table.own_price[rows], table.heard_price[rows]
+        power_kw, price = (own_kw + heard_kw) / 2, (own_price + heard_price) / 2
+        size_kw, gap_kw = np.maximum(np.abs(own_kw), np.abs(heard_kw)), np.abs(own_kw - heard_kw) + _TINY
+        trading, sized = size_kw > NEGLIGIBLE_KW, peak_kw > 0
         peak_kw = np.maximum(peak_kw, size_kw * trading)
-        natural = self._reference_price / (size_kw + _TINY)
-        lowest = self._reference_price / (peak_kw + _TINY) / _RANGE
-        adapted = np.where(sized, np.clip(penalty * np.exp(step), lowest, natural * _RANGE), natural)
-        self._penalty[where] = np.where(trading, adapted, penalty)
-        self._state[:, *where] = peak_kw, power_kw, price, updates + trading
+        step_kw, step_price = (power_kw - recent_kw) * sized, (price - recent_price) * sized
+        moved_kw = _MEMORY * moved_kw + np.abs(step_kw) + _TINY
+        moved_price = _MEMORY * moved_price + np.abs(step_price) + _TINY
+
+        # It follows a price that has gone far out, which could otherwise never come back.
+        typical_price = np.maximum(np.abs(price) / 4, self._reference_price)
+        natural = typical_price / (peak_kw + _TINY)
+        highest = typical_price / np.maximum(size_kw / _RANGE, gap_kw / _MAX_KICK)
+        ratio = np.minimum(np.maximum(moved_price / moved_kw, natural / _RANGE), highest)
+        gain = np.where(trading, self._gain, _IDLE_GAIN) / (1 + _FADE * answers) ** 2
+        adapted = penalty * (np.where(trading, ratio, natural) / penalty) ** gain
+        if (first := trading & ~sized).any():
+            gentle = (_WARM_KICK * np.abs(own_price - heard_price) + typical_price / _RANGE) / gap_kw
+            adapted = np.where(first, np.where(warm, np.minimum(natural, gentle), natural), adapted)
+        self._state[:-1, *where] = (
+            np.where(peak_kw > 0, np.minimum(adapted, highest), penalty),
+            peak_kw,
+            power_kw - _MEMORY * step_kw,
+            price - _MEMORY * step_price,
+            moved_kw,
+            moved_price,
+            answers + trading,
+        )

@@ -14,14 +14,15 @@ from peerwatt_agents.negotiation.algorithm import Proposal, Table, proximal_step
 from peerwatt_agents.negotiation.penalty import Penalty
 from peerwatt_agents.negotiation.stance import Stance, Steering
 
+_GAIN = 0.15
 _CONSENSUS = 0.4
-_INNOVATION = 0.3
+_INNOVATION = 0.35
 """As a share of g. Above a half the iteration is unstable even in lock step."""
 
 
 class SafeguardedRci:
     def __init__(self, partners: int, slots: int, reference_price: float) -> None:
-        self._divisor = Penalty(partners, slots, reference_price)
+        self._divisor = Penalty(partners, slots, reference_price, _GAIN)
         self._state = np.full((3, partners, slots), np.nan)
 
     def propose(self, table: Table, stance: Stance, steering: Steering) -> Proposal:

@@ -28,9 +28,11 @@ _MAX_HALVINGS = 20
 _MAX_PASSES = 2_000
 _FIRST_WEIGHT = 0.3
 """In reference prices for a member of mean size."""
-_ADAPT_EVERY = 3
-_BAND = 2
-_FADE = 0.8
+_WEIGHT_RANGE = (1e-3, 1e2)
+_GAIN = 0.2
+_FADE = 0.005
+_MEMORY = 0.5
+_TINY = 1e-30
 
 
 @dataclass
@@ -42,10 +44,10 @@ class _Slot:
     slopes: Floats = field(default_factory=lambda: np.zeros(0))
     linearised_kw: Floats | float = np.inf
     passes: int = 0
-    mismatch: float = 0.0
-    movement: float = 0.0
-    stride: float = 2.0
-    heading: int = 0
+    answer: Floats | None = None
+    """Each member's last power, and the tariff that it would have taken for that."""
+    moved: Floats = field(default_factory=lambda: np.zeros((2, 1)))
+    """How far these two have moved lately."""
     given_up: bool = False
 
 
@@ -137,12 +139,25 @@ class Nodal:
             <= _PRICE_TOLERANCE * price_scale
         ):
             return False
-        state.mismatch += float(((power_kw - new_target_kw) ** 2).sum())
-        state.movement += float(((new_target_kw - target_kw) ** 2).sum())
+        answer = np.array([power_kw, tariff + weight * (power_kw - target_kw)])
         tariff[:], target_kw[:] = new_tariff, new_target_kw
-        if state.passes % _ADAPT_EVERY == 0:
-            weight *= _rebalance(state)
+        weight *= self._reweigh(state, answer, weight)
         return True
+
+    def _reweigh(self, state: _Slot, answer: Floats, weight: Floats) -> Floats:
+        """Move each weight towards the slope of that member's answers.
+
+        The projection then asks for relief from those who give it, and little from those who sit at a bound.
+        """
+        before, state.answer = state.answer, answer
+        if before is None:
+            return np.ones_like(weight)
+        moved_kw, moved_tariff = state.moved = _MEMORY * state.moved + np.abs(answer - before)
+        # It rises with the tariffs, so that a slot which cannot be mended soon reaches their ceiling.
+        usual = _FIRST_WEIGHT * max(self._reference_price, np.abs(answer[1]).max()) / state.scale_kw
+        slope = np.clip((moved_tariff + _TINY) / (moved_kw + _TINY), *(usual * np.array(_WEIGHT_RANGE)))
+        factor: Floats = np.clip((slope / weight) ** (_GAIN / (1 + _FADE * state.passes)), 0.5, 2.0)
+        return factor
 
     def _linearise(self, state: _Slot, point_kw: Floats, flow: Flow, row: int, kvar_per_kw: Floats) -> None:
         excess = flow.excess[row].copy()
@@ -194,16 +209,6 @@ def project(slopes: Floats, over: Floats, weight: Floats) -> Floats | None:
         return None
     tariff: Floats = slopes.T @ (shares / norms) * unit / slack
     return tariff
-
-
-def _rebalance(state: _Slot) -> float:
-    """The factor on the weights that balances the two residuals. It nears 1 with each change of mind."""
-    turn = (state.mismatch > _BAND**2 * state.movement) - (state.movement > _BAND**2 * state.mismatch)
-    if turn * state.heading < 0:
-        state.stride **= _FADE
-    state.heading = turn or state.heading
-    state.mismatch = state.movement = 0.0
-    return float(state.stride**turn)
 
 
 create = Nodal

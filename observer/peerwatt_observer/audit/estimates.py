@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peerwatt_observer.audit.curves import EXACT
-from peerwatt_schemas.messages import Estimate
+from peerwatt_schemas.messages import RELAXATION, Estimate
 from peerwatt_schemas.profile import Floats, Indices
 
 _EARLY_STEPS = 40
@@ -75,8 +75,8 @@ def _kw_per_price(sent: Cells, heard: Cells, width: int, start_price: float) -> 
     answer = _latest(heard.slot * width + heard.partner, heard.seq, trade, sent.ack)
     # Index −1 finds the values that a negotiation starts from.
     own_kw, own_price = np.append(sent.power_kw, 0.0)[before], np.append(sent.price, start_price)[before]
-    anchor_kw = (own_kw - np.append(heard.power_kw, 0.0)[answer]) / 2
-    anchor_price = (own_price + np.append(heard.price, start_price)[answer]) / 2
+    anchor_kw = own_kw - RELAXATION * (own_kw + np.append(heard.power_kw, 0.0)[answer])
+    anchor_price = own_price - RELAXATION * (own_price - np.append(heard.price, start_price)[answer])
     with np.errstate(all="ignore"):
         slope = (anchor_kw - sent.power_kw) / (sent.price - anchor_price)
     return np.where((slope > 0) & np.isfinite(slope), slope, np.nan)
