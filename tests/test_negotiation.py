@@ -13,7 +13,7 @@ from peerwatt._run_folder import RunFolder
 from peerwatt._simulation import Simulation
 from peerwatt_agents.negotiation.pull import Pull
 from support.checks import power_kw
-from support.markets import simulate, street
+from support.markets import community, simulate, street
 
 
 @pytest.mark.parametrize("algorithm", ["admm", "rci"])
@@ -52,6 +52,33 @@ def test_a_window_starts_from_the_last_one(tmp_path):
 
     assert results.ok
     assert results.summary["rounds"]["median"] < results.summary["rounds"]["max"] / 3
+
+
+@pytest.mark.parametrize("algorithm", ["admm", "rci"])
+@pytest.mark.parametrize("seed", range(3))
+def test_members_with_nothing_to_trade_do_not_derail_the_others(tmp_path, algorithm, seed):
+    """A grid with a slope and no spread offers them specks of power, by which no penalty can be sized."""
+    chance = np.random.default_rng(seed)
+    load_kw = 10 ** chance.uniform(-3, 0, (8, 40)) * (chance.random((8, 40)) < 0.3)
+    members = [{"name": f"m{number}", "load": row.tolist()} for number, row in enumerate(load_kw)]
+    tariff = {"import_price": 35, "export_price": 35, "slope": 0.06}
+    contents = community(members, slots=40, slot_minutes=1, external_grid=tariff)
+    results = simulate(contents, tmp_path, algorithm=algorithm, seed=seed)
+
+    assert results.ok
+    assert results.summary["rounds"]["max"] < 150
+    prices = results.trades.groupby("time").price.mean().to_numpy()
+    total_kw = load_kw.sum(axis=0)
+    assert prices == pytest.approx(35 + 0.06 * total_kw[total_kw > 0], rel=2e-4)
+
+
+def test_windows_of_one_slot_follow_a_steady_trend(tmp_path):
+    def rounds(load_kw):
+        contents = street(slots=8, market={"window_slots": 1})
+        contents["members"][2]["load"] = load_kw
+        return simulate(contents, tmp_path).summary["rounds"]["median"]
+
+    assert rounds([2 + slot / 20 for slot in range(8)]) < 0.6 * rounds([2, 2.05] * 4)
 
 
 @settings(max_examples=60)

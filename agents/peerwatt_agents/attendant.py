@@ -13,7 +13,7 @@ from typing import Any
 from pydantic import Field
 
 from peerwatt_agents.statements import Statements
-from peerwatt_broker.role import REPEAT_SECONDS, Effect, Note, Refused, Role, Save, Send
+from peerwatt_broker.role import REPEAT_SECONDS, STRAY_WINDOWS, Effect, Note, Refused, Role, Save, Send
 from peerwatt_schemas.base import COORDINATOR, MAX_WINDOW_SLOTS, RECORDER, Record
 from peerwatt_schemas.closing import Outcome
 from peerwatt_schemas.config import ProcessConfig
@@ -24,8 +24,6 @@ _PHASES = ("waiting", "open", "closing", "finished")
 _SEQ_PER_LIFE = 10**10
 _ALONE_SECONDS = 30.0
 _FAREWELL_SECONDS = 3.0
-_STRAY_WINDOWS = 3
-"""A message can be a little early or late through nobody's fault."""
 
 DeviceState = dict[str, Any]
 
@@ -122,7 +120,7 @@ class Attendant(Role):
         elif self._begun is not None and (window := getattr(message, "window", None)) is not None:
             if window == self._begun:
                 self.hear(sender, message, now)
-            elif abs(window - self._begun) >= _STRAY_WINDOWS:
+            elif abs(window - self._begun) >= STRAY_WINDOWS:
                 raise Refused(f"it is for window {window}, and this is window {self._begun}")
 
     def step(self, now: float) -> list[Effect]:

@@ -97,7 +97,7 @@ class Trader(Attendant):
         return effects, bool(news), book.wake_at
 
     def report_fields(self, final: bool) -> dict[str, Any]:
-        book, plan = self._book, self._plan
+        book, plan, disputed = self._book, self._plan, self._book.disputed
         self._reported = (book.steering.seq, book.idle, book.net_kw.copy())
         return {
             "signal": book.steering.seq,
@@ -106,7 +106,8 @@ class Trader(Attendant):
             "reactive_kvar": None if plan.reactive_kvar is None else plan.reactive_kvar.tolist(),
             "kvar_per_kw": plan.kvar_per_kw,
             "unsettled": book.unsettled,
-            "disputed": book.disputed,
+            "disputed": disputed,
+            "patient": (bool(disputed) and book.is_patient_with(disputed[0])) or None,
             "idle": book.idle,
             "rounds": book.rounds.tolist() if final else None,
         }

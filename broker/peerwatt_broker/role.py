@@ -10,6 +10,8 @@ from peerwatt_schemas.topics import EVERYONE
 
 REPEAT_SECONDS = 1.0
 """How long a role waits for an answer before it says the same again."""
+STRAY_WINDOWS = 3
+"""A message can be fewer windows early or late than this through nobody's fault."""
 
 
 class Send(NamedTuple):

@@ -14,6 +14,7 @@ from peerwatt_schemas.profile import Flags, Floats, Indices
 
 _VOLTAGE_WEIGHT = 10.0
 """0.001 p.u. over the voltage limit counts as much as 1 % over a rating."""
+_LEAST_SHARE = 1e-9
 ROUNDING = 1e-6
 """An excess up to this is the power flow's own error: 1e-7 p.u., or 0.0001 % of loading."""
 
@@ -99,6 +100,19 @@ class Feeder:
             (loading - self.rules.max_loading_percent) / 100,
         )
         return Flow(voltage, current, loading, np.hstack(excess))
+
+    def bearable(
+        self, injection: Injection, shrink: float = 0.5, max_excess: float = np.inf
+    ) -> tuple[Injection, Flow]:
+        """The power flows. Where one diverges or passes `max_excess`, that of a share of the same powers."""
+        flow, share = self.flow(injection), 1.0
+        while share > _LEAST_SHARE and not (usable := flow.excess.max(axis=1) < max_excess).all():
+            factor, share = np.where(usable, 1.0, shrink)[:, None], share * shrink
+            injection = injection._replace(
+                power_kw=injection.power_kw * factor, fixed_kvar=injection.fixed_kvar * factor
+            )
+            flow = self.flow(injection)
+        return injection, flow
 
     def edge_kw(self, flow: Flow) -> Floats:
         """Active power into each edge at each end: (slots, edges, 2). The two add up to its losses."""

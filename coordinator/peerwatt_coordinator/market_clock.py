@@ -15,18 +15,17 @@ import math
 from collections.abc import Callable
 from typing import Any, Literal
 
-from pydantic import Field
-
-from peerwatt_broker.role import REPEAT_SECONDS, Effect, Refused, Role, Save, Send
-from peerwatt_coordinator.clearing import Clearing, Standing
-from peerwatt_coordinator.guests import Guests
+from peerwatt_broker.role import REPEAT_SECONDS, STRAY_WINDOWS, Effect, Refused, Role, Save, Send
+from peerwatt_coordinator.clearing import Clearing
+from peerwatt_coordinator.correspondence import Correspondence
+from peerwatt_coordinator.market_memory import MarketMemory
 from peerwatt_coordinator.referee import Foul, Referee
 from peerwatt_coordinator.roster import Roster
 from peerwatt_schemas.admission import OPERATOR, Admission, GuestList
-from peerwatt_schemas.base import EXTERNAL_GRID, RECORDER, Record
+from peerwatt_schemas.base import EXTERNAL_GRID, RECORDER
 from peerwatt_schemas.closing import Receipt, Verdict
 from peerwatt_schemas.config import CoordinatorSettings, ProcessConfig
-from peerwatt_schemas.messages import Clock, Message, Report, Signal, Status
+from peerwatt_schemas.messages import Clock, Message, Report, Status
 
 _JOIN_SILENCES = 4
 """Processes get this many silences to start up, counted from the latest arrival."""
@@ -34,19 +33,8 @@ _FAREWELL_SECONDS = 10.0
 _PROGRESS_SECONDS = 0.2
 _CLOSING_SHARE = 0.2
 """The end of the deadline is kept for final reports: one silence, but no more than this share."""
-_STRAY_WINDOWS = 3
 
-
-class _Memory(Record):
-    format: int = 1
-    window: int = 0
-    next_slot: int = 0
-    last_kw: dict[str, float] = Field(default_factory=dict)
-    verdict: Verdict | None = None
-    missed: dict[str, int] = Field(default_factory=dict)
-    guests: Guests = Guests()
-    epoch: float | None = None
-    """With a pace: when slot 0 was due."""
+_Phase = Literal["waiting", "open", "closing", "booking", "finished"]
 
 
 class MarketClock(Role):
@@ -63,11 +51,11 @@ class MarketClock(Role):
         self._run = config.run
         self._settings = settings
         self._clearing = clearing
-        self._memory = memory = _Memory.model_validate_json(saved) if saved else _Memory()
+        self._memory = memory = MarketMemory.model_validate_json(saved) if saved else MarketMemory()
         self._roster = Roster(
             (seat.name for seat in settings.seats), settings.silence_seconds, memory.last_kw
         )
-        self._phase: Literal["waiting", "open", "closing", "booking", "finished"] = "waiting"
+        self._phase: _Phase = "waiting"
         self._revision = 0
         if memory.verdict:
             self._phase, self._revision = "booking", memory.verdict.revision
@@ -75,8 +63,7 @@ class MarketClock(Role):
         self._referee = Referee(settings)
         self._online: set[str] = set()
         self._arrived: set[str] = set()
-        self._reports: dict[str, Report] = {}
-        self._signals: dict[str, Signal] = {}
+        self._post = Correspondence(self._roster, memory.window, self._slots)
         self._news = False
         self._booked = False
         self._deadline = self._time_up = self._phase_ends = math.inf
@@ -90,10 +77,7 @@ class MarketClock(Role):
 
     @property
     def _slots_left(self) -> int:
-        """A community that has had a guest outlasts its calendar."""
-        if self._memory.guests.seq:
-            return self._settings.window_slots
-        return self._settings.calendar.slots - self._memory.next_slot
+        return self._memory.slots_left(self._settings)
 
     @property
     def _slots(self) -> int:
@@ -160,7 +144,7 @@ class MarketClock(Role):
     def _note_report(self, sender: str, report: Report, now: float) -> None:
         if sender not in self._roster:
             raise Refused("the sender has no seat in this market")
-        if not self._memory.window - _STRAY_WINDOWS < report.window <= self._memory.window:
+        if not self._memory.window - STRAY_WINDOWS < report.window <= self._memory.window:
             raise Refused(f"it is for window {report.window}, and this is window {self._memory.window}")
         current = (report.window, report.revision) == (self._memory.window, self._revision)
         if not current or self._phase not in ("open", "closing") or sender in self._roster.absent:
@@ -168,13 +152,10 @@ class MarketClock(Role):
         if len(report.power_kw) != self._slots or max(report.unsettled, default=0) >= self._slots:
             raise Refused(f"it does not fit the window's {self._slots} slots")
         self._roster.heard(sender, now)
-        before = self._reports.get(sender)
         if foul := self._referee.absurd(sender, report):
             self._exclude(foul)
-        elif before is None or (report.seq > before.seq and not before.final):
-            self._reports[sender] = report
-            self._roster.reported_kw[sender] = report.power_kw
-            self._referee.note(sender, report, self._has_answered(sender))
+        elif self._post.take(sender, report):
+            self._referee.note(sender, report, self._post.has_answered(sender))
             self._news = True
 
     def _while_waiting(self, now: float) -> None:
@@ -197,12 +178,12 @@ class MarketClock(Role):
             self._begin_closing(now)
         elif now >= self._repeat_at and (absent := self._call_roll(now)) != self._roster.absent:
             self._reopen(absent)
-        elif foul := self._referee.hearing(self._reports, now):
+        elif foul := self._referee.hearing(self._post.reports, now):
             self._exclude(foul)
-        elif self._news and self._all_answered():
+        elif self._news and self._post.all_answered:
             self._news = False
             if self._could_close():
-                if foul := self._referee.stalemate(self._reports):
+                if foul := self._referee.stalemate(self._post.reports):
                     self._exclude(foul)
                 else:
                     self._begin_closing(now)
@@ -210,8 +191,7 @@ class MarketClock(Role):
             self._show_progress(now)
 
     def _while_closing(self, now: float) -> None:
-        reports = self._reports
-        missing = {name for name in self._roster.present if name not in reports or not reports[name].final}
+        missing = self._post.without_last_word
         if missing and now < self._phase_ends:
             return
         roster = self._roster
@@ -220,7 +200,7 @@ class MarketClock(Role):
         )
         if missing and roster.deserted(now):
             self._wait_for_anyone()
-        elif not time_is_up and (missing or not (self._all_answered() and self._could_close())):
+        elif not time_is_up and (missing or not (self._post.all_answered and self._could_close())):
             for name in sorted(missing - roster.silent(now) - {EXTERNAL_GRID}):
                 self._put_out(Foul(name, "it did not give its last word"))
             self._reopen(roster.absent | (missing - {EXTERNAL_GRID}))
@@ -232,10 +212,7 @@ class MarketClock(Role):
         if self._booked and verdict:
             for name, ruling in verdict.members.items():
                 self._roster.last_kw[name] = ruling.power_kw[-1]
-            next_slot = verdict.first_slot + len(verdict.times)
-            missed = {name: self._memory.missed.get(name, verdict.first_slot) for name in verdict.absent}
-            changes = {"next_slot": next_slot, "last_kw": dict(self._roster.last_kw), "missed": missed}
-            self._memory = self._memory.model_copy(update=changes | {"verdict": None})
+            self._memory = self._memory.after(verdict, self._roster.last_kw)
             self._booked = False
             self._roster.excuse(now)
             self._roster.absent = self._roster.silent(now)
@@ -245,30 +222,18 @@ class MarketClock(Role):
         # The clock is repeated until all have left, in case one of them missed it.
         self.finished = not self._online or now >= self._phase_ends
 
-    def _due(self, now: float) -> float:
-        """When the next window opens. In real time, that is the start of its first slot."""
-        pace, calendar = self._settings.pace, self._settings.calendar
-        if pace is None or self._slots_left <= 0:
-            return now
-        elapsed = self._memory.next_slot * calendar.slot_minutes * 60 / pace
-        epoch = self._memory.epoch
-        if epoch is None:
-            epoch = calendar.time(0).timestamp() if pace == 1 else now - elapsed
-            self._remember(epoch=epoch)
-        return epoch + elapsed
-
     def _open_window(self, now: float) -> None:
         self._revision = 0
-        self._reports, self._signals, self._roster.reported_kw = {}, {}, {}
+        self._post.reports, self._roster.reported_kw = {}, {}
         self._roster.absent.discard(EXTERNAL_GRID)
-        due = self._due(now)
+        epoch, due = self._memory.schedule(self._settings, now)
         self._resting = now < due
         if self._resting:
-            self._remember()
+            self._remember(epoch=epoch)
             self._enter("waiting", due)
             return
         before, guests = self._memory.guests, self._memory.guests.reseated(self._online)
-        self._remember(window=self._memory.window + 1, guests=guests)
+        self._remember(window=self._memory.window + 1, guests=guests, epoch=epoch)
         if guests.seated != before.seated:
             self._seat_guests()
         if self._slots_left <= 0:
@@ -276,14 +241,18 @@ class MarketClock(Role):
             self._repeat(now)
             return
         self._roster.excuse(now)
-        self._clearing.open(self._memory.next_slot, self._slots)
         settings = self._settings
         self._referee.open([*settings.seats, *guests.seated], now)
         self._deadline = now + settings.deadline_seconds
         self._time_up = self._deadline - min(
             settings.silence_seconds, _CLOSING_SHARE * settings.deadline_seconds
         )
-        self._news = True
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        self._revision, self._news = 0, True
+        self._post = Correspondence(self._roster, self._memory.window, self._slots)
+        self._clearing.open(self._memory.next_slot, self._slots)
         self._enter("open", self._time_up)
 
     def _begin_closing(self, now: float) -> None:
@@ -309,56 +278,37 @@ class MarketClock(Role):
         """The slots start afresh under a new number, with the same deadline: steering so far was misled."""
         self._put_out(foul)
         self._remember(window=self._memory.window + 1)
-        self._revision, self._reports, self._signals, self._news = 0, {}, {}, True
-        self._clearing.open(self._memory.next_slot, self._slots)
-        self._enter("open", self._time_up)
+        self._start_afresh()
 
     def _reopen(self, absent: set[str]) -> None:
         for name in sorted(absent - self._roster.absent):
             self.log.warning("%s is silent, and is dropped from window %d", name, self._memory.window)
         self._roster.absent = absent
         self._revision += 1
-        self._reports = {}
+        self._post.reports = {}
         self._news = True
         self._enter("open", self._time_up)
 
-    def _enter(
-        self, phase: Literal["waiting", "open", "closing", "booking", "finished"], ends: float
-    ) -> None:
+    def _enter(self, phase: _Phase, ends: float) -> None:
         self._phase, self._phase_ends, self._repeat_at = phase, ends, -math.inf
 
-    def _has_answered(self, name: str) -> bool:
-        report, signal = self._reports.get(name), self._signals.get(name)
-        return report is not None and (signal is None or report.signal == signal.seq)
-
-    def _all_answered(self) -> bool:
-        present = self._roster.present
-        return len(self._reports) == len(present) and all(map(self._has_answered, present))
-
-    def _standing(self) -> Standing:
-        missing = (name for name in self._roster.names if name not in self._reports)
-        return Standing(
-            self._reports, {name: self._roster.fallback_kw(name, self._slots) for name in missing}
-        )
-
     def _could_close(self) -> bool:
-        standing = self._standing()
+        standing = self._post.standing
         if self._referee.deadlocked:
-            reports = {name: each.model_copy(update={"idle": True}) for name, each in self._reports.items()}
+            reports = {
+                name: each.model_copy(update={"idle": True}) for name, each in self._post.reports.items()
+            }
             standing = standing._replace(reports=reports)
         signals, content = self._clearing.steer(standing)
-        for name, fields in signals.items():
-            seq = self._signals[name].seq + 1 if name in self._signals else 1
-            self._signals[name] = Signal(window=self._memory.window, seq=seq, **fields)
-            self._effects.append(Send(self._signals[name], name))
-        return content and not signals and all(report.idle for report in self._reports.values())
+        self._effects += self._post.signal(signals)
+        return content and not signals and all(report.idle for report in self._post.reports.values())
 
     def _give_verdict(self, missing: set[str]) -> None:
         for name in missing:
-            self._reports.pop(name, None)
-        judgement = self._clearing.judge(self._standing())
+            self._post.reports.pop(name, None)
+        judgement = self._clearing.judge(self._post.standing)
         first_slot, slots = self._memory.next_slot, self._slots
-        counts = [report.rounds for report in self._reports.values() if report.rounds]
+        counts = [report.rounds for report in self._post.reports.values() if report.rounds]
         verdict = Verdict(
             window=self._memory.window,
             revision=self._revision,
@@ -401,13 +351,12 @@ class MarketClock(Role):
         if memory.verdict:
             self._effects.append(Send(memory.verdict, RECORDER))
         elif self._phase == "open":
-            behind = (name for name in self._roster.present if not self._has_answered(name))
-            self._effects += [Send(self._signals[name], name) for name in behind if name in self._signals]
+            self._effects += self._post.reminders()
 
     def _show_progress(self, now: float) -> None:
         self._progress_at = now + _PROGRESS_SECONDS
-        if len(self._reports) == len(self._roster.present):
-            moving = {slot for report in self._reports.values() for slot in report.unsettled}
+        if len(self._post.reports) == len(self._roster.present):
+            moving = {slot for report in self._post.reports.values() for slot in report.unsettled}
             settled = self._memory.next_slot + self._slots - len(moving)
             if settled != self._settled_slots:
                 self._settled_slots = settled

@@ -102,7 +102,8 @@ class Referee:
         testimony.behind += not answers_signal
         if len(testimony.signals) < 2:
             testimony.signals.add(report.signal)
-        if report.disputed and (report.disputed[0] in testimony.worst or len(testimony.worst) < 100):
+        blames = report.disputed and not report.patient
+        if blames and (report.disputed[0] in testimony.worst or len(testimony.worst) < 100):
             testimony.worst[report.disputed[0]] += 1
         testimony.disputed = max(testimony.disputed, len(set(report.disputed)))
 

@@ -86,13 +86,8 @@ class SecurityLoop:
 
     def _limits(self, injection: Injection, present: Flags) -> Limits:
         """Eq. 18 and 19, around an AC power flow. Where that diverges, around a share of the same powers."""
-        for halvings in range(30):
-            share = 0.5**halvings
-            point = Injection(injection.power_kw * share, injection.fixed_kvar * share, injection.kvar_per_kw)
-            flow = self._feeder.flow(point)
-            if np.isfinite(flow.excess).all():
-                break
-        else:
+        point, flow = self._feeder.bearable(injection)
+        if not np.isfinite(flow.excess).all():
             return Limits(np.zeros((0, len(present))), np.zeros(0))
         watched = np.argsort(-flow.excess[0])[:_WATCHED_LIMITS]
         slopes = self._feeder.sensitivities(flow, 0, watched, injection.kvar_per_kw)

@@ -23,8 +23,8 @@ from peerwatt_schemas.base import (
 )
 
 RELAXATION = 0.65
-"""The share of a partner's estimate in ADMM's anchor. Plain ADMM has a half; more is faster, but needs the two
-ends' penalties to be more alike."""
+"""The share of a partner's estimate in ADMM's anchor. Plain ADMM has a half; more is faster, but needs the
+two ends' penalties to be more alike."""
 
 ByBus = Field(max_length=MAX_MEMBERS)
 
@@ -139,6 +139,8 @@ class Report(Message):
     """Slots in which some partner's estimate still differs from the sender's."""
     disputed: list[Name] = Field(default_factory=list)
     """Those partners, the one that differs most first."""
+    patient: bool | None = None
+    """That first partner answers, and has had too few rounds to be blamed."""
     idle: bool = True
     """The sender has nothing more to say to its partners."""
     final: bool = False

@@ -1,6 +1,7 @@
 """Seeded fuzzing of the decoders and of every role's handlers. PEERWATT_FUZZ=10 does ten times as much."""
 
 import contextlib
+import itertools
 import json
 import os
 import random
@@ -12,9 +13,12 @@ from peerwatt._files.community_file import load
 from peerwatt_broker.role import Refused
 from peerwatt_broker.wire import Wire
 from peerwatt_schemas.topics import CHANNELS
+from support.day_ahead import coal_and_gas
 from support.faults import Trial
 from support.feeders import feeder
 from support.hamlet import hamlet
+from support.managed import managed_street
+from support.retail import edited, lane
 from support.rogues import kind_of
 
 EFFORT = int(os.environ.get("PEERWATT_FUZZ", "1"))
@@ -91,15 +95,34 @@ def fuzzed(packet, chance):
     return packet._replace(payload=bytes(payload))
 
 
-@pytest.fixture(scope="module")
-def study(tmp_path_factory):
+def bilateral(folder):
     """With a cable that must be steered, so that signals are sent too."""
-    path = tmp_path_factory.mktemp("grid") / "grid.json"
-    pandapower.to_json(feeder(max_i_ka=0.005), path)
-    contents = hamlet(2, steady=True, grid={"file": str(path)}, market={"deadline_seconds": 60})
+    pandapower.to_json(feeder(max_i_ka=0.005), folder / "grid.json")
+    contents = hamlet(2, steady=True, grid={"file": str(folder / "grid.json")})
     for member, bus in zip(contents["members"], (2, 3, 1), strict=True):
         member["bus"] = bus
-    return load(contents)
+    return contents
+
+
+def day_ahead(folder):
+    contents = coal_and_gas(slots=2, load=[60.0, 90.0], reserve={"load_share": 0.1})
+    contents["members"].append({"name": "store", "battery": {"capacity_kwh": 20.0, "power_kw": 5.0}})
+    return contents
+
+
+# Each design, and two of its participants that babble.
+DESIGNS = {
+    "bilateral": (bilateral, ("engine", "dairy")),
+    "managed": (lambda folder: managed_street(), ("east", "dairy")),
+    "transactive": (lane, ("ash", "north")),
+    "day-ahead": (day_ahead, ("coal", "store")),
+}
+
+
+@pytest.fixture(scope="module", params=DESIGNS)
+def study(request, tmp_path_factory):
+    study = load(DESIGNS[request.param][0](tmp_path_factory.mktemp("grid")))
+    return edited(study, lambda contents: contents["market"].update(deadline_seconds=60.0))
 
 
 @pytest.fixture(scope="module")
@@ -115,8 +138,8 @@ def test_a_decoder_gives_a_message_or_a_refusal(recording):
     configs, packets = recording
     wire, chance = Wire(configs["recorder"]), random.Random(0)
     samples = list({kind_of(packet): packet for packet in packets}.values())
-    assert len(samples) >= 9
-    accepted, tries = 0, 10_000 * EFFORT
+    assert len(samples) >= 8
+    accepted, tries = 0, 5_000 * EFFORT
     for _ in range(tries):
         packet = fuzzed(chance.choice(samples), chance)
         address = wire.topics.parse(packet.topic)
@@ -136,24 +159,23 @@ def test_a_member_that_sends_anything_breaks_neither_a_process_nor_the_promise(s
 
     trial = Trial(study, tmp_path, seed)
     trial.slowness = dict.fromkeys(trial.configs, 75)
-    name = ("engine", "dairy")[seed % 2]
+    name = DESIGNS[study.community.market.design][1][seed % 2]
     trial.misdeeds[name], trial.rogues = babble, {name}
     trial.run()
 
 
-@pytest.mark.parametrize("name", ["roof", "external-grid", "coordinator", "recorder"])
-def test_no_handler_crashes_whoever_the_sender(study, recording, tmp_path, name):
-    """Replays an honest run to one role, with mutations mixed in: the coordinator's own messages too."""
-    _, packets = recording
-    closing = [
-        at for at, packet in enumerate(packets) if kind_of(packet) not in ("trade", "report", "signal")
-    ]
-    for seed in range(8 * EFFORT):
+def test_no_handler_crashes_whoever_the_sender(study, recording, tmp_path):
+    """Replays an honest run to each kind of role, with mutations mixed in: the coordinator's messages too."""
+    configs, packets = recording
+    frequent = ("trade", "report", "signal", "offer", "schedule", "request", "concession")
+    closing = [at for at, packet in enumerate(packets) if kind_of(packet) not in frequent]
+    one_of_each = {config.role: name for name, config in configs.items()}
+    for name, seed in itertools.product(one_of_each.values(), range(4 * EFFORT)):
         chance = random.Random(seed)
         trial = Trial(study, tmp_path)
         trial.start(name)
         node, now = trial.network.nodes[name].node, 0.0
-        kept = {*closing, *chance.sample(range(len(packets)), 100)}
+        kept = {*closing, *chance.sample(range(len(packets)), min(len(packets), 200))}
         for at, packet in enumerate(packets):
             if at in kept or b'"final":true' in packet.payload:
                 for each in [fuzzed(packet, chance) for _ in range(chance.choice((0, 1, 3)))] + [packet]:

@@ -13,6 +13,7 @@ from support.checks import power_kw
 from support.faults import Trial
 from support.feeders import feeder
 from support.hamlet import hamlet
+from support.managed import managed_street
 from support.rogues import kind_of
 
 # With no engine, the roof's 2.5 kW do not cover the 3 kW that the dairy must have.
@@ -109,6 +110,18 @@ def test_a_report_that_disagrees_with_the_trades_is_shown_up(tmp_path, caplog, m
     assert statuses == dict.fromkeys(WITH_ENGINE, frozenset({"cleared"})) | {"engine": {"mismatch"}}
     assert results.trades.price.between(0.1, 0.3).all()
     assert logged(caplog, "recorder", "trades of engine do not add up") == 1
+
+
+def test_a_manager_that_is_only_slow_is_not_excluded(tmp_path):
+    contents = managed_street(deadline_seconds=100)
+    contents["managers"] = [{"name": "east"}]
+    contents["market"].pop("fees", None)
+    trial = Trial(contents, tmp_path)
+    trial.slowness = {"east": 800}
+    results = trial.run()
+
+    assert trial.network.now - trial.study.community.time(0).timestamp() > 40
+    assert not results.summary["silent_slots"]
 
 
 def test_one_members_word_against_anothers_excludes_neither(tmp_path):

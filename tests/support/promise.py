@@ -99,7 +99,7 @@ def read_diaries(folder):
     for path in Path(folder).glob("state/*/diary.jsonl"):
         entries = diaries[path.parent.name] = []
         for line in path.read_text().splitlines():
-            with contextlib.suppress(ValueError):
+            with contextlib.suppress(RecursionError, ValueError):
                 entries.append(json.loads(line))
     return diaries
 

@@ -99,6 +99,9 @@ class Book:
     def idle(self) -> bool:
         return not self._live.any()
 
+    def is_patient_with(self, partner: str) -> bool:
+        return self._channels[self._row[partner]].early_days
+
     def exclude(self, absent: Collection[str]) -> None:
         present = np.array([name not in absent for name in self.partners.names], bool)
         if (present != self._present).any():

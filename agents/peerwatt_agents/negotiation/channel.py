@@ -3,8 +3,8 @@
 An end speaks when it has been answered, or when nothing of its own is unanswered. After silence it speaks
 again. So a slow partner holds up its own trade and no other, and no queue builds up in front of it.
 
-When two estimates cross, one end gives way and waits for the answer to its own. If both answered, they would go
-on crossing, each a step behind the other, and need about twice the rounds.
+When two estimates cross, one end gives way and waits for the answer to its own. If both answered, they would
+go on crossing, each a step behind the other, and need about twice the rounds.
 """
 
 import math
@@ -13,6 +13,9 @@ from peerwatt_schemas.messages import Estimate
 
 _MIN_WAIT_SECONDS = 0.25
 _MAX_WAIT_SECONDS = 5.0
+_FAIR_ANSWERS = 100
+"""Enough for an honest partner to come to terms, as a rule."""
+_FAIR_RETRIES = 3
 
 
 class Channel:
@@ -30,7 +33,7 @@ class Channel:
         self.retry_at = math.inf
         """Finite while an estimate is unanswered."""
         self._sent_at = 0.0
-        self._retries = 0
+        self._retries = self._answers = 0
 
     @property
     def sent(self) -> int:
@@ -40,6 +43,11 @@ class Channel:
     def waiting(self) -> bool:
         return self.retry_at < math.inf
 
+    @property
+    def early_days(self) -> bool:
+        """The partner does answer, and has not yet had the rounds in which to agree."""
+        return self._answers < _FAIR_ANSWERS and self._retries < _FAIR_RETRIES
+
     def accept(self, estimate: Estimate, now: float) -> bool:
         """False for an estimate that is old news."""
         if self.heard_seq is not None and estimate.seq <= self.heard_seq:
@@ -48,6 +56,7 @@ class Channel:
             # It builds on what this process knew before a restart.
             return False
         self.heard_seq = estimate.seq
+        self._answers += 1
         self.acknowledges = estimate.ack is not None
         self.known_seq = (
             min(estimate.ack, self.seq) if estimate.ack and estimate.ack >= self.first_seq else -1

@@ -31,7 +31,7 @@ class Penalty:
     def __init__(self, partners: int, slots: int, reference_price: float, gain: float) -> None:
         self._reference_price, self._gain = reference_price, gain
         self._state = np.zeros((8, partners, slots))
-        self._penalty = self._state[0]
+        self._penalty: Floats = self._state[0]
         self._begun = False
 
     def update(self, table: Table, stance: Stance) -> Floats:

@@ -24,7 +24,7 @@ class Trend:
         self._next_slot = first_slot + slots
 
     def start(self, partner: str, first_slot: int, slots: int) -> Floats | None:
-        """Power and price. For one slot, the last step is taken again as far as it repeated the one before."""
+        """Power and price. For one slot, a step that was much like the one before it is taken again."""
         known = self._slots.get(partner)
         if known is None:
             return None
@@ -33,4 +33,5 @@ class Trend:
             return latest
         earlier, last = np.diff(known).T
         steady = np.abs(last - earlier) < np.abs(last) / 2
-        return latest + last * steady
+        ahead: Floats = latest + last * steady
+        return ahead

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from peerwatt_coordinator.feeder import ROUNDING, Feeder, Flow, Injection
+from peerwatt_coordinator.feeder import ROUNDING, Feeder, Flow
 from peerwatt_coordinator.policies.policy import Levers, View
 from peerwatt_schemas.config import CoordinatorSettings
 from peerwatt_schemas.profile import Flags, Floats, Indices
@@ -24,7 +24,6 @@ _FAR_OUT = 2.0
 _RELINEARISE = 0.01
 _TARIFF_CEILING = 1_000
 """In reference prices. When such a tariff does not help, none will."""
-_MAX_HALVINGS = 20
 _MAX_PASSES = 2_000
 _FIRST_WEIGHT = 0.3
 """In reference prices for a member of mean size."""
@@ -73,7 +72,7 @@ class Nodal:
         slots = np.flatnonzero(unchecked & ripe)
         if not len(slots):
             return busy
-        point, flow = self._solvable(view.injection.at(slots))
+        point, flow = self._feeder.bearable(view.injection.at(slots), max_excess=_FAR_OUT)
         unsafe = ~flow.safe | (point.power_kw != power_kw[slots]).any(axis=1)
         for row, slot in enumerate(slots.tolist()):
             if unsafe[row] and slot not in self._steered:
@@ -82,19 +81,6 @@ class Nodal:
                 busy[slot] = self._pass(slot, view, point.power_kw[row], flow, row)
         self._accepted_kw[slots] = np.where(busy[slots, None], np.nan, power_kw[slots])
         return busy
-
-    def _solvable(self, injection: Injection) -> tuple[Injection, Flow]:
-        """The power flows; where one diverges or nearly does, that of a share of the same powers."""
-        for _ in range(_MAX_HALVINGS):
-            flow = self._feeder.flow(injection)
-            diverged = ~(flow.excess.max(axis=1, keepdims=True) < _FAR_OUT)
-            if not diverged.any():
-                break
-            share = np.where(diverged, 0.5, 1.0)
-            injection = Injection(
-                injection.power_kw * share, injection.fixed_kvar * share, injection.kvar_per_kw
-            )
-        return injection, flow
 
     def _begin(self, slot: int, power_kw: Floats) -> None:
         scale_kw = max(float(np.abs(power_kw).mean()), 1e-3)

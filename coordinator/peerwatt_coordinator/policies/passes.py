@@ -111,12 +111,9 @@ class InPasses(ABC):
     def _breach(self, slot: int, view: View, flow: Flow) -> Breach | None:
         point = view.injection.at(slice(slot, slot + 1))
         power_kw = point.power_kw[0]
-        for _ in range(60):
-            if not np.isnan(flow.voltage).any():
-                break
-            point = Injection(point.power_kw * _SHRINK, point.fixed_kvar * _SHRINK, point.kvar_per_kw)
-            flow = self.feeder.flow(point)
-        else:
+        if np.isnan(flow.voltage).any():
+            point, flow = self.feeder.bearable(point, _SHRINK)
+        if np.isnan(flow.voltage).any():
             return None
         excess, first_kw = flow.excess[0], self._histories[slot].first_kw
         limits = np.flatnonzero((excess > ROUNDING) | (excess == excess.max()))

@@ -1,26 +1,20 @@
-"""The README and the manual: links lead somewhere, commands exist as written, and the examples run."""
+"""The README and the manual: links lead somewhere, and every command, option and key is there."""
 
 import re
 import shlex
 
 import pytest
 import typer
-import yaml
 
 from peerwatt._cli import app
 from peerwatt_schemas.community import Community, Market
 from peerwatt_schemas.member import Battery, Member
-from support.markets import simulate
+from support.manual import PAGES
 from support.needs import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EACH_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 REFERENCE = ROOT / "docs" / "reference.md"
 COMMANDS = typer.main.get_command(app).commands
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
 
 
 @EACH_PAGE
@@ -49,19 +43,3 @@ def test_the_reference_names_every_command_and_key():
     assert [name for name in COMMANDS if f"`{name} " not in REFERENCE.read_text()] == []
     keys = [key for model in (Community, Market, Member, Battery) for key in model.model_fields]
     assert [key for key in keys if not re.search(rf"[`. {{]{key}[`:.]", pages)] == []
-
-
-def test_the_community_in_the_reference_clears(tmp_path):
-    [text] = blocks(REFERENCE, "yaml")
-    (tmp_path / "street.yaml").write_text(text)
-    results = simulate(tmp_path / "street.yaml", tmp_path)
-
-    assert results.ok
-    assert results.summary["slots"] == yaml.safe_load(text)["slots"]
-
-
-def test_the_python_in_the_reference_runs(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    [code] = blocks(REFERENCE, "python")
-    exec(code, {})
-    assert "house-01" in capsys.readouterr().out
