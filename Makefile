@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Packages are installed uncompiled, which is quicker. Without this, every process would compile them again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-compose lint bench clean
 
 run: $(VENV)/.installed

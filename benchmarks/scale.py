@@ -85,7 +85,13 @@ def write_community(folder: Path, size: int, managers: bool, seed: int) -> Path:
         "slots": SLOTS,
         # The clock must not cut a slow machine's measurement short.
         "market": {"graph": {"nearest": NEAREST}, "deadline_seconds": 7_200, "silence_seconds": 300},
-        "grid": {"file": "grid.json", "policy": "nodal", "voltage_pu": [0.9, 1.03]},
+        # Tight enough for the coordinator to have to steer at every size.
+        "grid": {
+            "file": "grid.json",
+            "policy": "nodal",
+            "voltage_pu": [0.9, 1.03],
+            "max_loading_percent": 70,
+        },
         "external_grid": {"import_price": 0.32, "export_price": 0.08},
         "members": members,
     }

@@ -1,6 +1,8 @@
 """Clearing a community, for Python and for the command line alike."""
 
+import contextlib
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from peerwatt._files.community_file import Source, load
@@ -14,7 +16,6 @@ from peerwatt._study import Study
 from peerwatt._watcher import Watcher
 from peerwatt._workers import check_workers
 from peerwatt_broker.mqtt import probe
-from peerwatt_broker.nursery import Nursery
 from peerwatt_broker.storage import FolderStorage
 from peerwatt_schemas.errors import InputError
 
@@ -49,24 +50,19 @@ def run(
         InputError: With every mistake in the input. Nothing was started.
         RunError: A process failed. A slot that broke a limit or did not settle is no error: see `Results.ok`.
     """
-    started = time.monotonic()
-    with head_start(transport) as nursery:
-        study = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
-        return clear(
-            study,
-            out=out,
-            transport=transport,
-            broker=broker,
-            seed=seed,
-            workers=workers,
-            resume=resume,
-            started=started,
-            nursery=nursery,
-        )
+    return clear(
+        lambda: load(community, design=design, algorithm=algorithm, policy=policy, slots=slots),
+        out=out,
+        transport=transport,
+        broker=broker,
+        seed=seed,
+        workers=workers,
+        resume=resume,
+    )
 
 
 def clear(
-    study: Study,
+    source: Study | Callable[[], Study],
     *,
     out: str | Path | None,
     transport: str = "mqtt",
@@ -76,29 +72,31 @@ def clear(
     resume: bool = False,
     live: LiveOptions | None = None,
     watcher: Watcher | None = None,
-    started: float | None = None,
-    nursery: Nursery | None = None,
 ) -> Results:
-    started, watcher = started or time.monotonic(), watcher or Watcher()
+    """A study that has yet to be read is read while the processes' code loads."""
+    started, watcher = time.monotonic(), watcher or Watcher()
     if transport not in ("mqtt", "memory"):
         raise InputError(f"--transport: expected mqtt or memory, got {transport!r}")
     if broker and transport == "memory":
         raise InputError("--broker has no use with --transport memory")
     check_workers(workers, transport)
-    host = Host(live, study, transport, own_broker=not broker) if live else None
-    connection = parse_broker(broker) if broker else None
-    if connection:
-        probe(connection, study.community.name)
-    path = None if out is None else Path(out)
-    name = f"seed{seed}" if transport == "memory" else None
-    with run_folder(study, path, resume=resume, run=name, pace=live.pace if live else None) as folder:
-        if transport == "memory":
+    with contextlib.ExitStack() as stack:
+        nurseries = stack.enter_context(head_start()) if transport == "mqtt" else None
+        study = source if isinstance(source, Study) else source()
+        host = Host(live, study, transport, own_broker=not broker) if live else None
+        connection = parse_broker(broker) if broker else None
+        if connection:
+            probe(connection, study.community.name)
+        path = None if out is None else Path(out)
+        name, pace = None if nurseries else f"seed{seed}", live.pace if live else None
+        folder = stack.enter_context(run_folder(study, path, resume=resume, run=name, pace=pace))
+        if nurseries:
+            study = host.adopt(folder) if host else study
+            storages = launch(study, folder, connection, watcher, nurseries, workers, host)
+        else:
             simulation = Simulation(study, folder, seed)
             storages = simulation.storages
             storages.update({name: FolderStorage(folder.state_of(name), sync=False) for name in storages})
             simulation.run(watcher)
-        else:
-            study = host.adopt(folder) if host else study
-            storages = launch(study, folder, connection, watcher, workers, host, nursery)
         folder.finish(study, storages, time.monotonic() - started)
     return Results(folder.path)

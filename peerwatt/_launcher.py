@@ -2,7 +2,9 @@
 
 import contextlib
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from peerwatt._live.hosting import Host
@@ -23,12 +25,17 @@ from peerwatt_schemas.base import COORDINATOR, RECORDER
 from peerwatt_schemas.config import Connection
 from peerwatt_schemas.errors import InputError
 
-_PROCESS = "peerwatt._process"
+
+class Nurseries(NamedTuple):
+    members: Nursery
+    coordinator: Nursery
 
 
-def head_start(transport: str) -> contextlib.AbstractContextManager[Nursery | None]:
-    """Loads the agents' code on another core, while the caller reads the community."""
-    return Nursery(_PROCESS) if transport == "mqtt" else contextlib.nullcontext()
+@contextlib.contextmanager
+def head_start() -> Iterator[Nurseries]:
+    """Loads the processes' code on another core, while the caller reads the community."""
+    with Nursery("peerwatt._process") as members, Nursery("peerwatt._coordinator_process") as coordinator:
+        yield Nurseries(members, coordinator)
 
 
 def parse_broker(url: str) -> Connection:
@@ -49,9 +56,9 @@ def launch(
     folder: RunFolder,
     broker: Connection | None,
     watcher: Watcher,
-    workers: int | None = None,
-    host: Host | None = None,
-    nursery: Nursery | None = None,
+    nurseries: Nurseries,
+    workers: int | None,
+    host: Host | None,
 ) -> dict[str, Storage]:
     """Returns when every process has finished. However it ends, no process is left."""
     configs = split(study, folder.run, str(folder.ledger))
@@ -60,7 +67,6 @@ def launch(
     with contextlib.ExitStack() as stack:
         # Passwords live no longer than the run, and never in the results.
         private = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="peerwatt-")))
-        nursery = nursery or stack.enter_context(Nursery(_PROCESS))
         if host:
             configs = stack.enter_context(host.housing(configs))
         local = None
@@ -88,6 +94,7 @@ def launch(
             write_atomically(path, own.model_dump_json())
         for name, guests in hosts(configs, workers).items():
             paths = [private / f"{guest}.config.json" for guest in guests]
+            nursery = nurseries.coordinator if name == COORDINATOR else nurseries.members
             processes.append(nursery.start(name, paths, folder.logs / f"{name}.log"))
         children.favour(processes, (COORDINATOR, RECORDER))
         with host.open(watcher) if host else contextlib.nullcontext(), Ledger(folder.ledger) as ledger:

@@ -141,10 +141,12 @@ def _become(name: str, arguments: list[str], log: str, module: Any) -> None:
 
 
 def _serve(line: socket.socket, module_name: str) -> None:
+    gc.disable()
     module = importlib.import_module(module_name)
     module.prepare()
     # Otherwise each child's collector would touch, and so copy, all the memory that they share.
     gc.freeze()
+    gc.enable()
     unread = b""
     while True:
         if _readable(line, _REAP_SECONDS):

@@ -1,4 +1,4 @@
-import time
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -34,30 +34,37 @@ def command(
     ca: flags.CaOption = None,
 ) -> None:
     """Clear a community, and write its results."""
-    started = time.monotonic()
-    from peerwatt._api import clear
-    from peerwatt._files.community_file import load
-    from peerwatt._launcher import head_start
-    from peerwatt._live.options import live_options
-    from peerwatt._terminal import TerminalWatcher, describe, print_summary
+    # Loading pandapower makes many objects and little garbage, so collecting meanwhile is wasted time.
+    gc.disable()
+    try:
+        from peerwatt._api import clear
+        from peerwatt._files.community_file import load
+        from peerwatt._live.options import live_options
+        from peerwatt._study import Study
+        from peerwatt._terminal import TerminalWatcher, describe, print_summary
 
-    live = live_options(pace, listen, hostname, certificate, key, ca)
-    with head_start(transport) as nursery, TerminalWatcher() as watcher:
-        study = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
-        watcher.say(describe(study))
-        results = clear(
-            study,
-            out=out,
-            transport=transport,
-            broker=broker,
-            seed=seed,
-            workers=workers,
-            resume=resume,
-            live=live,
-            watcher=watcher,
-            started=started,
-            nursery=nursery,
-        )
+        def read() -> Study:
+            study = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
+            gc.freeze()
+            gc.enable()
+            watcher.say(describe(study))
+            return study
+
+        live = live_options(pace, listen, hostname, certificate, key, ca)
+        with TerminalWatcher() as watcher:
+            results = clear(
+                read,
+                out=out,
+                transport=transport,
+                broker=broker,
+                seed=seed,
+                workers=workers,
+                resume=resume,
+                live=live,
+                watcher=watcher,
+            )
+    finally:
+        gc.enable()
     print_summary(results)
     if not results.ok:
         raise typer.Exit(3)

@@ -37,7 +37,7 @@ class Witness:
         try:
             fields = json.loads(packet.payload)
             key = fields["window"], fields.get("revision")
-        except (ValueError, TypeError, KeyError):
+        except (ValueError, TypeError, KeyError, RecursionError):
             return
         if kind == "verdict":
             slot = fields["first_slot"]
@@ -99,7 +99,7 @@ def read_diaries(folder):
     for path in Path(folder).glob("state/*/diary.jsonl"):
         entries = diaries[path.parent.name] = []
         for line in path.read_text().splitlines():
-            with contextlib.suppress(RecursionError, ValueError):
+            with contextlib.suppress(ValueError):
                 entries.append(json.loads(line))
     return diaries
 
