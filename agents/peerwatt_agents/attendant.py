@@ -112,7 +112,7 @@ class Attendant(Role):
         if isinstance(message, Clock):
             if message.run == self._run and not self._is_stale(message):
                 self._follow(message)
-                self.alone, self._alone_at = False, now + _ALONE_SECONDS
+                self.alone, self._alone_at = False, now + _ALONE_SECONDS * (message.repeat_seconds or 1)
         elif isinstance(message, Outcome):
             for outcome in self._statements.take(message):
                 self._effects.append(Note({"outcome": outcome.model_dump()}))
@@ -189,7 +189,7 @@ class Attendant(Role):
     def _negotiate(self, clock: Clock, now: float) -> list[Effect]:
         effects, news, wake_at = self.work(now)
         if news or now >= self._repeat_at:
-            self._repeat_at = now + REPEAT_SECONDS
+            self._repeat_at = now + (clock.repeat_seconds or REPEAT_SECONDS)
             effects.append(Send(self._report(clock, final=False), COORDINATOR))
         self.wake_at = min(wake_at, self._repeat_at)
         return effects
@@ -204,7 +204,7 @@ class Attendant(Role):
             self._remember(last_word=word)
         effects: list[Effect] = []
         if now >= self._repeat_at:
-            self._repeat_at = now + REPEAT_SECONDS
+            self._repeat_at = now + (clock.repeat_seconds or REPEAT_SECONDS)
             effects = [Send(word.position, RECORDER), Send(word.report, COORDINATOR)]
         self.wake_at = self._repeat_at
         return effects

@@ -57,6 +57,7 @@ class Trader(Attendant):
     ) -> None:
         super().__init__(config, saved)
         self._terms = self._standing_terms = partners
+        self.correspondents = len(partners)
         self._planner = planner
         self._reported: tuple[int, bool, Floats] | None = None
         self._slot_hours = 0.0

@@ -32,6 +32,9 @@ _FAREWELL_SECONDS = 3.0
 _PROBE_SECONDS = 10.0
 _MAX_DRAIN = 2_000
 """Packets read before a step, so that a flood cannot keep a role from acting."""
+_MANY = 50
+_GATHER_SECONDS = 2e-4
+"""For each correspondent. A step costs in proportion to them all, however few have written."""
 
 _EPOCH = time.time() - time.monotonic()
 
@@ -71,6 +74,12 @@ class _Session:
         if self._socket is None:
             return self._retry_at
         return self.node.role.wake_at if self.ready else math.inf
+
+    @property
+    def gather_seconds(self) -> float:
+        """How long to pause after the coming step."""
+        count = self.node.role.correspondents
+        return count * _GATHER_SECONDS if count >= _MANY and 0 < len(self.inbox) < _MAX_DRAIN // 2 else 0.0
 
     def drain(self) -> None:
         if self._socket is None:
@@ -222,11 +231,14 @@ def serve(nodes: Iterable[Node], stopped: Callable[[], bool] = lambda: False) ->
                     upkeep_at = now() + 0.25
                     for session in sessions:
                         session.keep_alive()
+                gather_seconds = min(session.gather_seconds for session in sessions)
                 for session in list(sessions):
                     session.advance()
                     if session.node.role.finished:
                         sessions.remove(session)
                         session.close()
+                if gather_seconds:
+                    time.sleep(gather_seconds)
         finally:
             for session in sessions:
                 session.close()

@@ -46,6 +46,8 @@ class Role(ABC):
     finished = False
     wake_at = -math.inf
     """When `step` is due even if nothing arrives."""
+    correspondents = 0
+    """How many others write to it. With very many, a driver lets their messages gather between steps."""
 
     def __init__(self, name: str) -> None:
         self.name = name

@@ -50,6 +50,7 @@ class MarketClock(Role):
         super().__init__(config.name)
         self._run = config.run
         self._settings = settings
+        self.correspondents = len(settings.seats)
         self._clearing = clearing
         self._memory = memory = MarketMemory.model_validate_json(saved) if saved else MarketMemory()
         self._roster = Roster(
@@ -257,7 +258,7 @@ class MarketClock(Role):
 
     def _begin_closing(self, now: float) -> None:
         # However short the deadline, there is time to ask again for a report that was lost.
-        left = max(self._deadline - now, 3 * REPEAT_SECONDS)
+        left = max(self._deadline - now, 3 * self._roster.repeat_seconds)
         self._enter("closing", now + min(self._settings.silence_seconds, left))
 
     def _wait_for_anyone(self) -> None:
@@ -327,8 +328,9 @@ class MarketClock(Role):
         self._enter("booking", math.inf)
 
     def _repeat(self, now: float) -> None:
-        self._repeat_at = now + REPEAT_SECONDS
         settings, memory = self._settings, self._memory
+        repeat_seconds = self._roster.repeat_seconds
+        self._repeat_at = now + repeat_seconds
         if self._resting:
             # Everyone answers a waiting clock, so between windows it beats no faster than it must.
             self._repeat_at = now + settings.silence_seconds / 3
@@ -344,6 +346,7 @@ class MarketClock(Role):
             algorithm=settings.algorithm,
             reference_price=settings.reference_price,
             absent=sorted(self._roster.absent),
+            repeat_seconds=repeat_seconds if repeat_seconds > REPEAT_SECONDS else None,
             missed=memory.missed or None,
             guests=[seat.name for seat in memory.guests.seated] or None,
         )

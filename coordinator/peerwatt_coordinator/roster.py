@@ -2,7 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 
+from peerwatt_broker.role import REPEAT_SECONDS
 from peerwatt_schemas.base import EXTERNAL_GRID
+
+_REPEATS_A_SECOND = 100
+"""In the whole market."""
+_REPEATS_A_SILENCE = 6
+_MAX_REPEAT_SECONDS = 10.0
 
 
 class Roster:
@@ -24,6 +30,13 @@ class Roster:
     @property
     def present(self) -> list[str]:
         return [name for name in self.names if name not in self.absent]
+
+    @property
+    def repeat_seconds(self) -> float:
+        wanted = len(self.names) / _REPEATS_A_SECOND
+        return max(
+            REPEAT_SECONDS, min(wanted, self._silence_seconds / _REPEATS_A_SILENCE, _MAX_REPEAT_SECONDS)
+        )
 
     def reseat(self, names: Iterable[str]) -> None:
         """A newcomer counts as present. Whoever has left is forgotten."""

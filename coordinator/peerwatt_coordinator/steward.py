@@ -33,6 +33,7 @@ class Steward:
         self._slots = slots
         self._levers = levers = Levers(slots, [*self._members, EXTERNAL_GRID])
         self._sent: dict[str, dict[str, Any]] = {name: {"slots": []} for name in levers.names}
+        self._untold: set[int] = set()
         self._busy = np.zeros(slots, bool)
         self._unsteered_kw = np.full((slots, len(self._members)), np.nan)
         # Power from an island cannot reach a buyer.
@@ -43,13 +44,13 @@ class Steward:
         view = self._view(standing)
         self._busy = self._policy.steer(view)
         signals = {}
-        steered = np.zeros(self._slots, bool)
-        for participant, name in enumerate(self._levers.names):
-            fields = self._levers.signal(participant)
-            steered[fields["slots"]] = True
-            if name in standing.reports and fields != self._sent[name]:
-                signals[name] = self._sent[name] = fields
-        first_time = steered & np.isnan(self._unsteered_kw).any(axis=1) & view.settled
+        self._untold |= self._levers.moved()
+        for participant in sorted(self._untold):
+            if (name := self._levers.names[participant]) in standing.reports:
+                self._untold.remove(participant)
+                if (fields := self._levers.signal(participant)) != self._sent[name]:
+                    signals[name] = self._sent[name] = fields
+        first_time = self._levers.steered & np.isnan(self._unsteered_kw).any(axis=1) & view.settled
         self._unsteered_kw[first_time] = view.injection.power_kw[first_time]
         return signals, not self._busy.any()
 

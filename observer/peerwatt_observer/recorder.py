@@ -46,6 +46,7 @@ class Recorder(Role):
             settings
         )
         self._about = settings.about
+        self.correspondents = len(settings.about.seats)
         self._seated: dict[str, Seat] = {}
         self._guests: set[str] = set()
         self._positions: dict[str, dict[tuple[int, int], Position]] = {}

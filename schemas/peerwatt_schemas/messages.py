@@ -61,6 +61,9 @@ class Clock(Message):
     """A typical price, from which a cold negotiation starts."""
     absent: list[Name] = Field(default_factory=list)
     """Who takes no part at this revision."""
+    repeat_seconds: Annotated[float, Field(ge=1, le=10)] | None = None
+    """How long to wait for an answer before saying the same again, if more than a second. A large market
+    would otherwise be kept busy by its own repeats."""
     guests: list[Name] | None = None
     """The outside agents that have a seat in this window. Everyone may trade with them."""
     missed: dict[Name, Count] | None = None

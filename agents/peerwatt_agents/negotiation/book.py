@@ -11,7 +11,7 @@ from peerwatt_agents.negotiation.algorithm import NEGLIGIBLE_KW, Table, create_a
 from peerwatt_agents.negotiation.channel import Channel
 from peerwatt_agents.negotiation.stance import Stance, Steering
 from peerwatt_agents.negotiation.trend import Trend
-from peerwatt_broker.role import Refused
+from peerwatt_broker.role import REPEAT_SECONDS, Refused
 from peerwatt_schemas.base import MAX_POWER_KW, MAX_PRICE
 from peerwatt_schemas.messages import Clock, Estimate
 from peerwatt_schemas.profile import Flags, Floats, Indices
@@ -65,7 +65,10 @@ class Book:
         self._price_floor = 0.01 * clock.reference_price
         self._algorithm = create_algorithm(clock.algorithm, count, slots, clock.reference_price)
         self._row = {name: row for row, name in enumerate(partners.names)}
-        self._channels = [Channel(life * _SEQ_PER_LIFE + 1, first) for first in partners.goes_first]
+        self._channels = [
+            Channel(life * _SEQ_PER_LIFE + 1, first, clock.repeat_seconds or REPEAT_SECONDS)
+            for first in partners.goes_first
+        ]
         self._present = np.ones(count, bool)
         self._met = np.zeros(count, bool)
         self._answered = np.zeros(count, bool)

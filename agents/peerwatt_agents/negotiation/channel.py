@@ -11,15 +11,16 @@ import math
 
 from peerwatt_schemas.messages import Estimate
 
-_MIN_WAIT_SECONDS = 0.25
-_MAX_WAIT_SECONDS = 5.0
+_WAIT_RANGE = (0.25, 5.0)
+"""As a multiple of the market's time between repeats."""
 _FAIR_ANSWERS = 100
 """Enough for an honest partner to come to terms, as a rule."""
 _FAIR_RETRIES = 3
 
 
 class Channel:
-    def __init__(self, first_seq: int, gives_way: bool) -> None:
+    def __init__(self, first_seq: int, gives_way: bool, repeat_seconds: float) -> None:
+        self._least_wait, self._most_wait = (share * repeat_seconds for share in _WAIT_RANGE)
         self._gives_way = gives_way
         self.first_seq = first_seq
         self.seq = first_seq - 1
@@ -29,7 +30,7 @@ class Channel:
         """The partner has every slot that last changed at or before this. −1: it must be sent them all."""
         self.owed = False
         """The partner said something new, and waits to hear that it arrived."""
-        self.wait_seconds = 1.0
+        self.wait_seconds = repeat_seconds
         self.retry_at = math.inf
         """Finite while an estimate is unanswered."""
         self._sent_at = 0.0
@@ -67,7 +68,7 @@ class Channel:
             return True
         if self.waiting:
             wait = 0.7 * self.wait_seconds + 0.3 * 4 * (now - self._sent_at) / (1 + self._retries)
-            self.wait_seconds = min(max(wait, _MIN_WAIT_SECONDS), _MAX_WAIT_SECONDS)
+            self.wait_seconds = min(max(wait, self._least_wait), self._most_wait)
         self.retry_at, self._retries = math.inf, 0
         return True
 
@@ -79,5 +80,5 @@ class Channel:
         self.seq += 1
         self.owed = False
         self._sent_at = now
-        wait = min(self.wait_seconds * 1.5 ** min(self._retries, 20), _MAX_WAIT_SECONDS)
+        wait = min(self.wait_seconds * 1.5 ** min(self._retries, 20), self._most_wait)
         self.retry_at = now + wait if expects_answer else math.inf

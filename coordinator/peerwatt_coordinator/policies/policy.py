@@ -36,6 +36,21 @@ class Levers:
         """By participant, then by partner's name, for each slot."""
         self.notes: dict[int, str] = {}
         """By slot: anything that the operator should be told."""
+        self._at_rest = self._last_seen = self._stacked()
+
+    def _stacked(self) -> Floats:
+        return np.array([self.tariff, self.target_kw, self.weight, self.min_kw, self.max_kw])
+
+    @property
+    def steered(self) -> Flags:
+        """For each slot: some lever is pulled."""
+        by_trade = [tariff != 0 for tariffs in self.trade_tariffs.values() for tariff in tariffs.values()]
+        return np.asarray(np.any([(self._stacked() != self._at_rest).any(axis=(0, 2)), *by_trade], axis=0))
+
+    def moved(self) -> set[int]:
+        """The participants whose signal may have changed since the last call."""
+        before, self._last_seen = self._last_seen, self._stacked()
+        return {*np.flatnonzero((before != self._last_seen).any(axis=(0, 1))).tolist(), *self.trade_tariffs}
 
     def signal(self, participant: int) -> dict[str, Any]:
         columns = {
