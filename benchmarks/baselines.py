@@ -57,18 +57,9 @@ def power_flows(name: str, results: peerwatt.Results) -> float:
     return time.perf_counter() - started
 
 
-def clear_slot_by_slot(name: str, out: Path, slots: list[int]) -> None:
-    """These slots of a bundled community, in memory, one to a window."""
+def clear_slot_by_slot(name: str, out: Path) -> None:
+    """A bundled community in memory, one slot to a window."""
     study = load(name)
-    community = study.community
-
-    def some(profile: float | list[float] | None) -> list[float]:
-        picked: list[float] = values(profile, 0, community.slots)[slots].tolist()
-        return picked
-
-    members = [
-        each.model_copy(update={"pv": some(each.pv), "load": some(each.load)}) for each in community.members
-    ]
-    market = community.market.model_copy(update={"window_slots": 1})
-    sample = community.model_copy(update={"members": members, "market": market, "slots": len(slots)})
-    clear(dataclasses.replace(study, community=sample), out=out, transport="memory")
+    market = study.community.market.model_copy(update={"window_slots": 1})
+    community = study.community.model_copy(update={"market": market, "keep_trace_hours": 0})
+    clear(dataclasses.replace(study, community=community), out=out, transport="memory")

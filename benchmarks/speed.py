@@ -76,7 +76,7 @@ def botelho(folder: Path) -> dict[str, float]:
 
 def warm_start(folder: Path) -> dict[str, float]:
     def mean_rounds(out: Path) -> float:
-        baselines.clear_slot_by_slot("winter", out, _WARM_START_SLOTS)
+        baselines.clear_slot_by_slot("winter", out)
         with Ledger(out) as ledger:
             return float(ledger.value("SELECT avg(rounds) FROM slots WHERE slot > 0"))
 
@@ -85,9 +85,6 @@ def warm_start(folder: Path) -> dict[str, float]:
         cold = mean_rounds(folder / "cold")
     return {"warm rounds": warm, "cold rounds": cold, "share": warm / cold}
 
-
-# A sample of the day, since every window of a cold run takes seconds.
-_WARM_START_SLOTS = [slot for hour in (3, 7, 10, 13, 17, 21) for slot in range(hour * 60, hour * 60 + 8)]
 
 WORK: dict[str, Callable[[Path], dict[str, Any]]] = {
     each.__name__: each for each in (village, winter, negotiation, botelho, warm_start)

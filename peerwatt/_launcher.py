@@ -67,6 +67,7 @@ def launch(
     with contextlib.ExitStack() as stack:
         # Passwords live no longer than the run, and never in the results.
         private = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="peerwatt-")))
+        nurseries.members.remove_at_the_end(private)
         if host:
             configs = stack.enter_context(host.housing(configs))
         local = None

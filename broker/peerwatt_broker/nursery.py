@@ -11,6 +11,7 @@ import importlib
 import json
 import os
 import select
+import shutil
 import signal
 import socket
 import subprocess
@@ -43,6 +44,11 @@ class Nursery:
 
     def start(self, name: str, arguments: Sequence[str | Path], log: Path) -> Child:
         return Child(name, lambda: self._fork(name, arguments, log), log)
+
+    def remove_at_the_end(self, folder: Path) -> None:
+        """Even if the launcher is killed."""
+        with contextlib.suppress(OSError):
+            self._line.sendall(json.dumps(str(folder)).encode() + b"\n")
 
     def _fork(self, name: str, arguments: Sequence[str | Path], log: Path) -> "_Forked":
         log.touch()
@@ -140,7 +146,7 @@ def _become(name: str, arguments: list[str], log: str, module: Any) -> None:
         os._exit(status)
 
 
-def _serve(line: socket.socket, module_name: str) -> None:
+def _serve(line: socket.socket, module_name: str, leftovers: list[str]) -> None:
     gc.disable()
     module = importlib.import_module(module_name)
     module.prepare()
@@ -153,7 +159,11 @@ def _serve(line: socket.socket, module_name: str) -> None:
             if not (received := line.recv(2**16)):
                 return
             *requests, unread = (unread + received).split(b"\n")
-            for name, arguments, log in map(json.loads, requests):
+            for request in map(json.loads, requests):
+                if isinstance(request, str):
+                    leftovers.append(request)
+                    continue
+                name, arguments, log = request
                 if not (pid := os.fork()):
                     line.close()
                     _become(name, arguments, log, module)
@@ -164,5 +174,8 @@ def _serve(line: socket.socket, module_name: str) -> None:
 
 
 if __name__ == "__main__":
+    folders: list[str] = []
     with contextlib.suppress(ConnectionError):
-        _serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2])
+        _serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2], folders)
+    for folder in folders:
+        shutil.rmtree(folder, ignore_errors=True)

@@ -63,7 +63,8 @@ def _named_files(data: Any) -> Iterator[str]:
 def _files_of(file: Path) -> set[Path]:
     """What a community file names, its upstream's files included, as paths from its folder."""
     data = Document(file).data
-    named = {Path(name) for name in _named_files(data) if (file.parent / name).is_file()}
+    spellings = {each for name in _named_files(data) for each in (name, name.replace("\\", "/"))}
+    named = {Path(name) for name in spellings if (file.parent / name).is_file()}
     name = str((data.get("upstream") or {}).get("community", ""))
     if name and (above := file_of(name, file.parent)):
         path = Path(name) if (file.parent / name).is_file() else Path(name, above.name)

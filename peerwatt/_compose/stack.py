@@ -40,12 +40,16 @@ def stack_file(compose: dict[str, Any], live: LiveOptions | None) -> dict[str, A
             "volumes": [*service["volumes"], {"type": "tmpfs", "target": "/tmp"}],
             "networks": [name if service.get("network_mode") == "none" else "default"],
             "deploy": {
+                # There is one of each, and a virtual address would need the kernel's load balancer.
+                "endpoint_mode": "dnsrr",
                 "placement": {"constraints": [place]},
                 "restart_policy": {
                     "condition": "any" if service.get("restart") == "unless-stopped" else "on-failure"
                 },
             },
         }
+    # Swarm gives out the broker's address only once it has been found healthy.
+    services[paths.BROKER]["healthcheck"] = services[paths.BROKER]["healthcheck"] | {"interval": "3s"}
     if live and not ipaddress.ip_address(live.address).is_loopback:
         services[paths.BROKER]["ports"] = [
             {"target": TLS_PORT, "published": live.port or TLS_PORT, "mode": "host"}

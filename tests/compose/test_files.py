@@ -70,6 +70,13 @@ def test_docker_compose_reads_awkward_names_and_paths_as_they_were_meant(awkward
     assert "1883" not in str(services["broker"]["ports"])
 
 
+def test_a_file_named_as_on_windows_is_mounted(awkward):
+    write(awkward.parent, community([{"name": "flat", "load": {"File": "..\\load_kw.csv"}}]))
+    mounts = yaml.safe_load(compose(awkward, "--out", "-"))["services"]["setup"]["volumes"]
+
+    assert [mount["source"] for mount in mounts if isinstance(mount, dict)] == ["./my $$HOME: 1"]
+
+
 def test_docker_accepts_the_stack_file(awkward):
     need(shutil.which("docker"), "Docker is not installed")
     compose(awkward, "--swarm", "--pace", 1, "--listen", "0.0.0.0", "--hostname", "market.example")

@@ -1,11 +1,12 @@
 """Days that cannot be cleared, and files that cannot be run."""
 
+import pandapower
 import pytest
 
 from peerwatt._files.community_file import load
 from peerwatt_schemas.errors import InputError
 from support.day_ahead import coal_and_gas, congested, market, unit
-from support.markets import simulate, street
+from support.markets import cli, simulate, street, write
 
 
 def must_run(contents):
@@ -111,3 +112,14 @@ TOWN = {"name": "town", "load": 5.0}
 def test_a_mistake_is_named_before_anything_starts(contents, message):
     with pytest.raises(InputError, match=message):
         load(contents)
+
+
+def test_check_refuses_a_second_reference_bus(tmp_path):
+    contents = congested(tmp_path)
+    net = pandapower.from_json(contents["grid"]["file"])
+    pandapower.create_ext_grid(net, net.bus.index[-1])
+    pandapower.to_json(net, contents["grid"]["file"])
+    done = cli("check", write(tmp_path, contents))
+
+    assert done.returncode == 2
+    assert "needs a grid with one ext_grid" in done.stderr

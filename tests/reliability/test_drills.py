@@ -129,17 +129,21 @@ def test_each_kind_of_process_is_killed_in_mid_window(tmp_path, unbroken):
     assert_as_unbroken(drill.out, unbroken)
 
 
-def test_a_killed_launcher_leaves_no_child_and_its_run_resumes(tmp_path, unbroken):
+def test_a_killed_launcher_leaves_no_child_and_its_run_resumes(tmp_path, unbroken, monkeypatch):
+    (temporary := tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("TMPDIR", str(temporary))
     with Drill(tmp_path, CONTENTS) as drill:
         drill.close_a_window()
         with pytest.raises(peerwatt.InputError, match="still going"):
             peerwatt.run(CONTENTS, out=drill.out, resume=True, transport="memory")
         children, closed = drill.children(), closed_rows(drill.out)
+        assert list(temporary.glob("*/passwords"))
         drill.launcher.send_signal(signal.SIGKILL)
         drill.release()
         assert len(children) >= 3 + 3 + 1
         wait_for(lambda: not alive(children), "the children to end", seconds=15)
     assert not (drill.out / "summary.json").exists()
+    assert list(temporary.iterdir()) == []
 
     resumed = cli(*drill.arguments, "--resume")
 
