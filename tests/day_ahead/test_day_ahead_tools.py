@@ -1,9 +1,6 @@
 """A day-ahead market over MQTT, and under the tools that serve every design."""
 
-import shutil
-
 import pytest
-from playwright.sync_api import sync_playwright
 
 import peerwatt
 from peerwatt._auditing import audit_run
@@ -11,9 +8,9 @@ from peerwatt._comparison import compare, row_of
 from peerwatt._files.community_file import load
 from peerwatt_observer.ledger import Ledger
 from peerwatt_schemas.auction import PRICE_PARTS
+from support.browser import report_of
 from support.day_ahead import congested, gaps, run_study
 from support.markets import simulate, write
-from support.needs import need
 from support.promise import assert_promise
 
 
@@ -67,12 +64,7 @@ def test_the_audit_shows_that_answers_give_costs_away_and_that_sealing_blinds_th
 
 
 def test_the_dashboard_shows_the_parts_of_a_price(results):
-    chromium, errors = need(shutil.which("chromium"), "Chromium is not installed"), []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
-        page.set_default_timeout(240_000)
-        page.on("pageerror", lambda error: errors.append(error.stack))
-        page.goto((results.folder / "report.html").as_uri())
+    with report_of(results) as page:
         names = page.wait_for_function(
             """() => {
                 const bars = [...document.querySelectorAll(".js-plotly-plot")].flatMap((plot) => plot.data);
@@ -81,5 +73,4 @@ def test_the_dashboard_shows_the_parts_of_a_price(results):
             }"""
         ).json_value()
 
-    assert errors == []
     assert all(any(part in name for name in names) for part in PRICE_PARTS)

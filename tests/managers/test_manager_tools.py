@@ -2,23 +2,21 @@
 
 import math
 import re
-import shutil
 
 import pandapower
 import pytest
-from playwright.sync_api import sync_playwright
 
 from peerwatt._api import clear
 from peerwatt._auditing import audit_run
 from peerwatt._comparison import compare, row_of
 from peerwatt._files.community_file import load
 from peerwatt_observer.ledger import Ledger
+from support.browser import report_of
 from support.checks import assert_books_close, pandapower_check, power_kw
 from support.faults import Trial, keep_promise
 from support.feeders import feeder
 from support.managed import managed_street
 from support.markets import community, simulate, write
-from support.needs import need
 
 
 def two_windows(design):
@@ -109,15 +107,9 @@ def test_sealing_changes_no_figure_and_blinds_the_broker(compared, tmp_path):
 
 
 def test_the_dashboard_shows_trades_through_managers(compared):
-    chromium, errors = need(shutil.which("chromium"), "Chromium is not installed"), []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
-        page.set_default_timeout(240_000)
-        page.on("pageerror", lambda error: errors.append(error.stack))
-        page.goto((compared[1]["managed"].folder / "report.html").as_uri())
+    with report_of(compared[1]["managed"]) as page:
         page.wait_for_function("document.getElementById('flows').textContent.includes('east → west')")
         story = page.text_content("#flow-story")
 
-    assert errors == []
     # The sellers' 6.7 kWh, which change hands three times.
     assert re.search(r"6\.[67]\d*\skWh of 6\.[67]\d*\skWh stayed", story)

@@ -10,18 +10,17 @@ import subprocess
 import httpx
 import pandapower
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from peerwatt._auditing import report_on
 from peerwatt._files.community_file import load
 from peerwatt_observer.ledger import Ledger
 from peerwatt_schemas.errors import InputError
+from support.browser import PATIENCE_MS, chromium, visit
 from support.markets import cli, command, community, street, write
-from support.needs import need
 from support.stepped import SteppedRun
 
 HOSTILE = """=1+1"'</script><img src=x onerror="document.title='broken'"><b>%{x}"""
-PATIENCE_MS = 120_000
 
 
 def hamlet(folder):
@@ -53,25 +52,9 @@ def results(source):
 
 @pytest.fixture(scope="module")
 def browser():
-    chromium = need(shutil.which("chromium"), "Chromium is not installed")
     expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@contextlib.contextmanager
-def visit(browser, url, **options):
-    """Fails on any console error, and on any request that leaves the page's own origin."""
-    with browser.new_context(**options) as context:
-        page, errors, requests = context.new_page(), [], []
-        page.set_default_timeout(PATIENCE_MS)
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.on("pageerror", lambda error: errors.append(error.stack))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(url)
-        yield page
-    assert errors == []
-    assert all(each.startswith(url.partition("?")[0]) for each in requests)
+    with chromium() as browser:
+        yield browser
 
 
 @contextlib.contextmanager

@@ -1,18 +1,15 @@
 """The design `transactive` on real processes, and under the tools that serve every design."""
 
-import shutil
-
 import pytest
-from playwright.sync_api import sync_playwright
 
 import peerwatt
 from peerwatt._auditing import audit_run
 from peerwatt._comparison import compare, row_of
 from peerwatt._files.community_file import load
 from peerwatt_observer.ledger import Ledger
+from support.browser import report_of
 from support.checks import assert_books_close, power_kw
 from support.markets import write
-from support.needs import need
 from support.promise import assert_promise
 from support.retail import cleared, edited, lane
 
@@ -78,16 +75,11 @@ def test_sealed_it_clears_alike_and_the_broker_sees_no_load(study, tmp_path):
 
 
 def test_the_dashboard_shows_the_adder_and_its_negotiation(results):
-    chromium, errors = need(shutil.which("chromium"), "Chromium is not installed"), []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
-        page.set_default_timeout(240_000)
-        page.on("pageerror", lambda error: errors.append(error.stack))
-        page.goto((results.folder / "report.html").as_uri())
+    with report_of(results) as page:
         page.wait_for_function(
             """() => [...document.querySelectorAll(".js-plotly-plot")]
                 .flatMap((plot) => plot.data).some((line) => /adder/i.test(line.name))"""
         )
-        page.get_by_text("north and coordinator settle").wait_for(state="attached")
-
-    assert errors == []
+        story = page.get_by_text("north and coordinator settle")
+        story.wait_for(state="attached")
+        assert story.count() == 1
