@@ -42,6 +42,14 @@ def test_botelhos_central_optimum_keeps_to_the_limits_in_every_hour_but_one():
     assert np.delete(best.welfare, 19).sum() == pytest.approx(36_077, rel=5e-4)
 
 
+def test_nodal_keeps_the_relief_that_it_found_in_an_hour_that_it_cannot_mend(tmp_path):
+    steered, unsteered = (simulate(excerpt("botelho", [19]), tmp_path, policy=p) for p in ("nodal", "none"))
+
+    assert steered.summary["violations"] == 1
+    assert not steered.dispatch.tariff.any()
+    assert steered.summary["max_loading_percent"] < 125 < unsteered.summary["max_loading_percent"]
+
+
 def test_tracing_mends_noon_on_botelhos_mesh(tmp_path):
     results = simulate(excerpt("botelho", [12]), tmp_path)
     assert results.ok

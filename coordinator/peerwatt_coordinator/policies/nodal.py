@@ -47,6 +47,8 @@ class _Slot:
     """Each member's last power, and the tariff that it would have taken for that."""
     moved: Floats = field(default_factory=lambda: np.zeros((2, 1)))
     """How far these two have moved lately."""
+    best_kw: Floats | None = None
+    least_excess: float = np.inf
     given_up: bool = False
 
 
@@ -99,6 +101,9 @@ class Nodal:
         )
         if not excess.max() < _FAR_OUT:
             return self._give_up(slot, power_kw)
+        total_excess = float(np.maximum(excess, 0.0).sum())
+        if total_excess <= state.least_excess and (point_kw == power_kw).all():
+            state.best_kw, state.least_excess = power_kw.copy(), total_excess
         self._linearise(state, point_kw, flow, row, view.injection.kvar_per_kw)
         slopes = state.slopes * view.present
         wish_kw = power_kw + tariff / weight
@@ -163,9 +168,11 @@ class Nodal:
         """Hold what relief there is with caps. A tariff that cannot mend the slot is not charged."""
         levers = self._levers
         tariff = levers.tariff[slot, :-1]
-        pressed = np.abs(tariff) > 1e-3 * np.abs(tariff).max()
-        np.copyto(levers.max_kw[slot, :-1], power_kw, where=pressed & (tariff > 0))
-        np.copyto(levers.min_kw[slot, :-1], power_kw, where=pressed & (tariff < 0))
+        pressed = np.abs(tariff) > 1e-3 * min(np.abs(tariff).max(), self._reference_price)
+        best_kw = self._steered[slot].best_kw
+        # From both sides: a move that relieves one line can load another.
+        for caps_kw in (levers.min_kw, levers.max_kw):
+            np.copyto(caps_kw[slot, :-1], power_kw if best_kw is None else best_kw, where=pressed)
         levers.tariff[slot] = levers.target_kw[slot] = levers.weight[slot] = 0.0
         levers.notes[slot] = "no tariff brings this slot within limits; members were capped at the best found"
         self._steered[slot].given_up = True
