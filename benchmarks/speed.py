@@ -75,15 +75,18 @@ def botelho(folder: Path) -> dict[str, float]:
 
 
 def warm_start(folder: Path) -> dict[str, float]:
-    def mean_rounds(out: Path) -> float:
+    def rounds(out: Path) -> list[int]:
         baselines.clear_slot_by_slot("winter", out)
         with Ledger(out) as ledger:
-            return float(ledger.value("SELECT avg(rounds) FROM slots WHERE slot > 0"))
+            return [count for (count,) in ledger.rows("SELECT rounds FROM slots")]
 
-    warm = mean_rounds(folder / "warm")
+    warm = rounds(folder / "warm")
     with mock.patch.object(Book, "_start_from"):
-        cold = mean_rounds(folder / "cold")
-    return {"warm rounds": warm, "cold rounds": cold, "share": warm / cold}
+        cold = rounds(folder / "cold")
+    figures = {}
+    for name, of in (("median", statistics.median), ("mean", statistics.mean)):
+        figures |= {f"{name} warm": of(warm), f"{name} cold": of(cold), f"{name} share": of(warm) / of(cold)}
+    return figures
 
 
 WORK: dict[str, Callable[[Path], dict[str, Any]]] = {
