@@ -122,7 +122,8 @@ def clear(file: Path, out: Path, workers: int) -> tuple[float, float]:
     """Seconds from the command to its end, and the peak memory in MB."""
     command = [sys.executable, "-m", "peerwatt", "run", file, "--out", out, "--workers", str(workers)]
     started, peak_mb = time.perf_counter(), 0.0
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as launcher:
+    environment = os.environ | {"XDG_CACHE_HOME": str(out.parent / "cache")}
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment) as launcher:
         watched = psutil.Process(launcher.pid)
         while launcher.poll() is None:
             peak_mb = max(peak_mb, memory_mb(watched))

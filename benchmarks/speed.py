@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import os
 import statistics
 import subprocess
 import sys
@@ -23,48 +24,50 @@ from peerwatt_observer.ledger import Ledger
 
 
 def run_over_mosquitto(out: Path, *arguments: str) -> tuple[float, float]:
-    """Seconds from the command to its end, and the most memory that a household's process held, in MB."""
+    """Seconds from the command to its end, and the most memory that a village house's process held, in MB.
+
+    The cache lies beside `out`, so the first run in a folder reads its grid with pandapower.
+    """
     started, peak_mb = time.perf_counter(), 0.0
     command = [sys.executable, "-m", "peerwatt", "run", *arguments, "--out", str(out)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as launcher:
+    environment = os.environ | {"XDG_CACHE_HOME": str(out.parent / "cache")}
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment) as launcher:
         while launcher.poll() is None:
             with contextlib.suppress(psutil.Error):
                 for child in psutil.Process(launcher.pid).children(recursive=True):
-                    logs = [Path(file.path).stem for file in child.open_files()]
-                    if any(
-                        (out / "state" / log / "state.json").exists() and log not in _OTHERS for log in logs
-                    ):
+                    if child.name().startswith("house-"):
                         peak_mb = max(peak_mb, child.memory_info().rss / 1e6)
             with contextlib.suppress(subprocess.TimeoutExpired):
                 launcher.wait(2)
+    seconds = time.perf_counter() - started
     if launcher.returncode not in (0, 3) or peerwatt.Results(out).summary["unsettled_slots"]:
         sys.exit(f"peerwatt run {' '.join(arguments)} did not clear")
-    return time.perf_counter() - started, peak_mb
-
-
-_OTHERS = ("coordinator", "external-grid")
+    return seconds, peak_mb
 
 
 def village(folder: Path) -> dict[str, float]:
-    seconds, peak_mb = run_over_mosquitto(folder, "village")
+    first, peak_mb = run_over_mosquitto(folder / "first", "village")
     baseline = baselines.optimal_power_flows("village")
+    again, _ = run_over_mosquitto(folder / "again", "village")
     return {
-        "Peerwatt s": seconds,
+        "Peerwatt s": first,
         "runopp s": baseline,
-        "times as fast": baseline / seconds,
+        "times as fast": baseline / first,
+        "with the grid cached s": again,
+        "times as fast then": baseline / again,
         "prosumer MB": peak_mb,
     }
 
 
 def winter(folder: Path) -> dict[str, float]:
-    seconds, _ = run_over_mosquitto(folder, "winter")
-    baseline = baselines.power_flows("winter", peerwatt.Results(folder))
+    seconds, _ = run_over_mosquitto(folder / "run", "winter")
+    baseline = baselines.power_flows("winter", peerwatt.Results(folder / "run"))
     return {"Peerwatt s": seconds, "runpp s": baseline, "times as fast": baseline / seconds}
 
 
 def negotiation(folder: Path) -> dict[str, float]:
-    run_over_mosquitto(folder, "village", "--policy", "none")
-    estimates = relay.recorded_estimates(folder)
+    run_over_mosquitto(folder / "run", "village", "--policy", "none")
+    estimates = relay.recorded_estimates(folder / "run")
     seconds, baseline = estimates[-1].time - estimates[0].time, relay.relay(estimates)
     return {"Peerwatt s": seconds, "bare paho s": baseline, "times as long": seconds / baseline}
 

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from peerwatt._files.community_file import Source, load
-from peerwatt._launcher import head_start, launch, parse_broker
+from peerwatt._launcher import launch, parse_broker
 from peerwatt._live.hosting import Host
 from peerwatt._live.options import LiveOptions
+from peerwatt._nurseries import Nurseries, head_start
 from peerwatt._recovery import run_folder
 from peerwatt._results import Results
 from peerwatt._simulation import Simulation
@@ -72,6 +73,7 @@ def clear(
     resume: bool = False,
     live: LiveOptions | None = None,
     watcher: Watcher | None = None,
+    nurseries: Nurseries | None = None,
 ) -> Results:
     """A study that has yet to be read is read while the processes' code loads."""
     started, watcher = time.monotonic(), watcher or Watcher()
@@ -81,7 +83,7 @@ def clear(
         raise InputError("--broker has no use with --transport memory")
     check_workers(workers, transport)
     with contextlib.ExitStack() as stack:
-        nurseries = stack.enter_context(head_start()) if transport == "mqtt" else None
+        nurseries = nurseries or stack.enter_context(head_start(transport))
         study = source if isinstance(source, Study) else source()
         host = Host(live, study, transport, own_broker=not broker) if live else None
         connection = parse_broker(broker) if broker else None

@@ -2,12 +2,11 @@
 
 import contextlib
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from peerwatt._live.hosting import Host
+from peerwatt._nurseries import Nurseries
 from peerwatt._run_folder import RunFolder
 from peerwatt._split import split
 from peerwatt._study import Study
@@ -18,24 +17,11 @@ from peerwatt_broker import children
 from peerwatt_broker.accounts import account_for
 from peerwatt_broker.children import Child
 from peerwatt_broker.local import LocalBroker
-from peerwatt_broker.nursery import Nursery
 from peerwatt_broker.storage import FolderStorage, Storage, write_atomically
 from peerwatt_observer.ledger import Ledger
 from peerwatt_schemas.base import COORDINATOR, RECORDER
 from peerwatt_schemas.config import Connection
 from peerwatt_schemas.errors import InputError
-
-
-class Nurseries(NamedTuple):
-    members: Nursery
-    coordinator: Nursery
-
-
-@contextlib.contextmanager
-def head_start() -> Iterator[Nurseries]:
-    """Loads the processes' code on another core, while the caller reads the community."""
-    with Nursery("peerwatt._process") as members, Nursery("peerwatt._coordinator_process") as coordinator:
-        yield Nurseries(members, coordinator)
 
 
 def parse_broker(url: str) -> Connection:

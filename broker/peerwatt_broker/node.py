@@ -1,5 +1,6 @@
 """A role with its encoding and its storage: the thing that both drivers run."""
 
+import functools
 import importlib
 from typing import Literal
 
@@ -15,6 +16,7 @@ from peerwatt_schemas.topics import CHANNELS, EVERYONE, Address
 
 _MAX_COMPLAINTS = 10_000
 _MAX_STRAY_BYTES = 1024
+_MAX_TOPICS = 512
 
 
 class Node:
@@ -30,6 +32,7 @@ class Node:
         """Kept by the MQTT driver, for health checks."""
         self._kind = ROLES[config.role]
         self._wire = Wire(config)
+        self._address_of = functools.lru_cache(_MAX_TOPICS)(self._wire.topics.parse)
         self._throttle = Throttle()
         self._complaints: set[tuple[str, str, str]] = set()
         self.role: Role = role or importlib.import_module(self._kind.module).create(config, storage.load())
@@ -39,7 +42,7 @@ class Node:
         return self._wire.encode(Status(run=self.config.run, state=state), EVERYONE)
 
     def deliver(self, topic: str, payload: bytes, now: float) -> None:
-        address = self._wire.topics.parse(topic)
+        address = self._address_of(topic)
         if not self._throttle.admits(topic, len(payload), now):
             if address:
                 self._complain(address, "rate", f"it is over the limit of {MAX_MESSAGES_PER_SECOND} a second")

@@ -1,3 +1,4 @@
+import contextlib
 import gc
 from pathlib import Path
 from typing import Annotated
@@ -6,6 +7,7 @@ import typer
 
 from peerwatt._commands import AlgorithmOption, CommunityArgument, DesignOption, PolicyOption, SlotsOption
 from peerwatt._live import flags
+from peerwatt._nurseries import head_start
 
 
 def command(
@@ -36,7 +38,9 @@ def command(
     """Clear a community, and write its results."""
     # Loading pandapower makes many objects and little garbage, so collecting meanwhile is wasted time.
     gc.disable()
-    try:
+    with contextlib.ExitStack() as stack:
+        stack.callback(gc.enable)
+        nurseries = stack.enter_context(head_start(transport))
         from peerwatt._api import clear
         from peerwatt._files.community_file import load
         from peerwatt._live.options import live_options
@@ -62,9 +66,8 @@ def command(
                 resume=resume,
                 live=live,
                 watcher=watcher,
+                nurseries=nurseries,
             )
-    finally:
-        gc.enable()
     print_summary(results)
     if not results.ok:
         raise typer.Exit(3)

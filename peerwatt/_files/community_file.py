@@ -14,7 +14,7 @@ from peerwatt._designs import design_of
 from peerwatt._files import cross_checks, day_ahead_checks
 from peerwatt._files.as_typed import read_as_meant
 from peerwatt._files.device_checks import check_devices
-from peerwatt._files.grid_file import open_grid
+from peerwatt._files.grid_cache import load_grid
 from peerwatt._files.manager_checks import check_managers
 from peerwatt._files.mistakes import Mistakes, models_in, nearest
 from peerwatt._files.profiles import FileProfile, ProfileReader
@@ -165,11 +165,7 @@ def _load_grid(section: Any, folder: Path, mistakes: Mistakes) -> GridModel | No
     if not isinstance(section, dict) or not isinstance(section.get("file"), str):
         return None
     try:
-        net = open_grid(section["file"], folder, mistakes.note)
-        # Imported late: it loads pandapower, which a market with no grid does without.
-        from peerwatt._grid_model import reduce_grid
-
-        return reduce_grid(net)
+        return load_grid(section["file"], folder, mistakes.note)
     except InputError as error:
         mistakes.add(("grid", "file"), str(error))
         return None

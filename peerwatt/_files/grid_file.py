@@ -16,7 +16,7 @@ from peerwatt._files.grid_safety import PROGRAM_TABLES, check_type, cleaned
 from peerwatt._files.saved import MB, check_workbook, decode, find, is_zip, naming, read_bytes
 from peerwatt_schemas.errors import InputError
 
-_MAX_BYTES = 100 * MB
+MAX_BYTES = 100 * MB
 _MAX_CONTAINERS = 2_000_000
 _SAVE_AGAIN = "open it in the pandapower that wrote it, or a later one, and save it again with to_json"
 
@@ -138,7 +138,7 @@ def open_grid(source: str, folder: Path, note: Note = lambda _: None) -> Any:
     with naming(source), _quietly():
         if (named := split_name(source)) and not path.is_file():
             return named_grid(*named)
-        data = read_bytes(path, _MAX_BYTES)
+        data = read_bytes(path, MAX_BYTES)
         if data.startswith(b"\x80") or path.suffix.lower() in (".p", ".pkl", ".pickle"):
             raise InputError(
                 "it is a pickle, which can run code as it loads; save the grid with pandapower.to_json"

@@ -16,7 +16,7 @@ class Admm:
         self._anchor = np.full((2, partners, slots), np.nan)
 
     def propose(self, table: Table, stance: Stance, steering: Steering) -> Proposal:
-        anchor = self._anchor[:, :, table.slots]
+        anchor = self._anchor.take(table.slots, 2)
         # An anchor moves once for each answer. Until the next, the trade waits where it is.
         moves = table.answered[:, None] | np.isnan(anchor[0])
         np.copyto(anchor[0], table.own_kw + RELAXATION * (table.heard_kw - table.own_kw), where=moves)

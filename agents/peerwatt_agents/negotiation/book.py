@@ -178,9 +178,9 @@ class Book:
         return pending
 
     def _propose(self, slots: Indices) -> Flags:
-        own_kw, own_price, heard_kw, heard_price = self._estimates[:, :, slots]
+        own_kw, own_price, heard_kw, heard_price = self._estimates.take(slots, 2)
         present, terms = self._present[:, None], self.partners
-        sell_cost, buy_cost = terms.sell_cost[:, slots], terms.buy_cost[:, slots]
+        sell_cost, buy_cost = terms.sell_cost.take(slots, 1), terms.buy_cost.take(slots, 1)
         for name, tariff in self.steering.trade_tariffs.items():
             if name in self._row:
                 sell_cost[self._row[name]] += tariff[slots]
@@ -192,8 +192,8 @@ class Book:
             own_price,
             heard_kw,
             heard_price,
-            terms.can_sell[:, slots] & present,
-            terms.can_buy[:, slots] & present,
+            terms.can_sell.take(slots, 1) & present,
+            terms.can_buy.take(slots, 1) & present,
             sell_cost,
             buy_cost,
         )
@@ -213,7 +213,7 @@ class Book:
         if proposal.stopped is not None:
             return ~(proposal.stopped & self._met[:, None]) & present
         moved = (np.abs(power_kw - own_kw) > allowed_kw) | (np.abs(price - own_price) > allowed_price)
-        pending: Flags = (apart | moved | self._asked[:, slots]) & present
+        pending: Flags = (apart | moved | self._asked.take(slots, 1)) & present
         return pending
 
     def _read_inbox(self) -> None:

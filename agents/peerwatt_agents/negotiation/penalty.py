@@ -44,15 +44,17 @@ class Penalty:
         rows = table.answered.nonzero()[0]
         if len(rows):
             self._adapt(table, rows)
-        return self._penalty[:, table.slots]
+        return self._penalty.take(table.slots, 1)
 
     def _adapt(self, table: Table, rows: Indices) -> None:
-        where = rows[:, None], table.slots
-        penalty, peak_kw, recent_kw, recent_price, moved_kw, moved_price, answers, warm = self._state[
-            :, *where
-        ]
-        own_kw, heard_kw = table.own_kw[rows], table.heard_kw[rows]
-        own_price, heard_price = table.own_price[rows], table.heard_price[rows]
+        # Flat indices are several times as fast as a row and a column.
+        state = self._state.reshape(len(self._state), -1)
+        cells = (rows[:, None] * self._penalty.shape[1] + table.slots).ravel()
+        penalty, peak_kw, recent_kw, recent_price, moved_kw, moved_price, answers, warm = state.take(cells, 1)
+        own_kw, heard_kw, own_price, heard_price = (
+            each.take(rows, 0).ravel()
+            for each in (table.own_kw, table.heard_kw, table.own_price, table.heard_price)
+        )
         power_kw, price = (own_kw + heard_kw) / 2, (own_price + heard_price) / 2
         size_kw, gap_kw = np.maximum(np.abs(own_kw), np.abs(heard_kw)), np.abs(own_kw - heard_kw) + _TINY
         trading, sized = size_kw > NEGLIGIBLE_KW, peak_kw > 0
@@ -71,7 +73,7 @@ class Penalty:
         if (first := trading & ~sized).any():
             gentle = (_WARM_KICK * np.abs(own_price - heard_price) + typical_price / _RANGE) / gap_kw
             adapted = np.where(first, np.where(warm, np.minimum(natural, gentle), natural), adapted)
-        self._state[:-1, *where] = (
+        state[:-1, cells] = (
             np.where(peak_kw > 0, np.minimum(adapted, highest), penalty),
             peak_kw,
             power_kw - _MEMORY * step_kw,

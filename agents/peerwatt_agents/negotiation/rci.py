@@ -27,7 +27,7 @@ class SafeguardedRci:
 
     def propose(self, table: Table, stance: Stance, steering: Steering) -> Proposal:
         divisor = self._divisor.update(table, stance)
-        state = self._state[:, :, table.slots]
+        state = self._state.take(table.slots, 2)
         from_kw, price, price_ahead = state
         moves = table.answered[:, None] | np.isnan(price)
 
