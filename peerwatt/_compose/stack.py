@@ -30,7 +30,7 @@ def stack_file(compose: dict[str, Any], live: LiveOptions | None) -> dict[str, A
     def kept(service: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in service.items() if key not in _NOT_IN_SWARM}
 
-    services = {}
+    services: dict[str, dict[str, Any]] = {}
     for name, service in compose["services"].items():
         if name == "dashboard":
             # It speaks plain HTTP, and Swarm cannot publish a port on loopback alone.
