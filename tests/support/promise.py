@@ -37,6 +37,7 @@ class Witness:
         try:
             fields = json.loads(packet.payload)
             key = fields["window"], fields.get("revision")
+            hash(key)
         except (ValueError, TypeError, KeyError, RecursionError):
             return
         if kind == "verdict":
