@@ -4,10 +4,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from peerwatt_observer.ledger import Ledger
+from peerwatt_schemas.base import MAX_POWER_KW, MAX_PRICE
 from peerwatt_schemas.closing import Outcome
 from peerwatt_schemas.messages import Trade
 
 _SLOTS_AT_ONCE = 100
+
+
+def _within(value: float, limit: float) -> float:
+    """Absurd figures, each within what a message may carry, can add up to more."""
+    return min(max(value, -limit), limit)
 
 
 def outcomes(ledger: Ledger, window: int, only: str | None = None) -> dict[str, Outcome]:
@@ -21,7 +27,7 @@ def outcomes(ledger: Ledger, window: int, only: str | None = None) -> dict[str, 
     for slot, name, power, status in ledger.rows(query, *span):
         if name not in power_kw:
             power_kw[name] = [0.0] * slots
-        power_kw[name][slot - first_slot] = power
+        power_kw[name][slot - first_slot] = _within(power, MAX_POWER_KW)
         if statuses.get(name, "cleared") == "cleared":
             statuses[name] = status
     trades: dict[str, dict[str, tuple[list[float], list[float]]]] = {name: {} for name in power_kw}
@@ -33,7 +39,8 @@ def outcomes(ledger: Ledger, window: int, only: str | None = None) -> dict[str, 
                 if partner not in trades[name]:
                     trades[name][partner] = [0.0] * slots, [0.0] * slots
                 powers, prices = trades[name][partner]
-                powers[slot - first_slot], prices[slot - first_slot] = signed_kw, price
+                powers[slot - first_slot] = _within(signed_kw, MAX_POWER_KW)
+                prices[slot - first_slot] = _within(price, MAX_PRICE)
     return {
         name: Outcome(
             window=window,

@@ -5,6 +5,9 @@ import json
 import pandapower
 import pytest
 
+from peerwatt._files.community_file import load
+from peerwatt._run_folder import RunFolder
+from peerwatt._simulation import Simulation
 from peerwatt_agents.negotiation import book
 from peerwatt_broker.throttle import MAX_MESSAGES_PER_SECOND
 from peerwatt_broker.wire import Packet
@@ -14,6 +17,7 @@ from support.faults import Trial
 from support.feeders import feeder
 from support.hamlet import hamlet
 from support.managed import managed_street
+from support.markets import street
 from support.rogues import kind_of
 
 # With no engine, the roof's 2.5 kW do not cover the 3 kW that the dairy must have.
@@ -122,6 +126,26 @@ def test_a_manager_that_is_only_slow_is_not_excluded(tmp_path):
 
     assert trial.network.now - trial.study.community.time(0).timestamp() > 40
     assert not results.summary["silent_slots"]
+
+
+def test_powers_that_add_up_to_more_than_a_message_holds_do_not_stop_the_recorder(tmp_path):
+    def boast(packet):
+        if kind_of(packet) == "report" and packet.topic.endswith(("roof", "engine")):
+            return packet._replace(
+                payload=json.dumps(json.loads(packet.payload) | {"power_kw": [1e12]}).encode()
+            )
+        return packet
+
+    # With no grid and no connection limit, the coordinator has nothing to hold a report against.
+    study = load(street())
+    simulation, heard = Simulation(study, RunFolder.create(study, tmp_path / "run")), {}
+    publish = simulation.network.publish
+    simulation.network.publish = lambda sender, packet: publish(sender, boast(packet))
+    simulation.network.taps.append(lambda _, packet: heard.update({packet.topic: packet.payload}))
+    simulation.run()
+
+    assert json.loads(heard["peerwatt/v1/street/outcome/external-grid"])["power_kw"] == [-1e12]
+    assert json.loads(heard["peerwatt/v1/street/outcome/roof"])["status"] == "mismatch"
 
 
 def test_one_members_word_against_anothers_excludes_neither(tmp_path):
