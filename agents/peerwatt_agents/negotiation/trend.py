@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from peerwatt_schemas.base import MAX_POWER_KW, MAX_PRICE
 from peerwatt_schemas.profile import Floats
 
 _KEPT = 3
+_LIMITS = np.array([MAX_POWER_KW, MAX_PRICE])
 
 
 class Trend:
@@ -33,5 +35,5 @@ class Trend:
             return latest
         earlier, last = np.diff(known).T
         steady = np.abs(last - earlier) < np.abs(last) / 2
-        ahead: Floats = latest + last * steady
+        ahead: Floats = np.clip(latest + last * steady, -_LIMITS, _LIMITS)
         return ahead
