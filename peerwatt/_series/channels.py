@@ -12,11 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from peerwatt._files.hints import listed, nearest
+from peerwatt._series.captions import is_unit_column
 from peerwatt._series.clock import Clock
 from peerwatt._series.options import Ambiguous, Quantity
 from peerwatt._series.table import Column, Table
-from peerwatt._series.units import find_unit, money_in, parse_unit
-from peerwatt._series.words import HOUR, IDENTITY, PERIOD, PRICE, STATUS, TIME, UNIT, fold, tokens, words
+from peerwatt._series.units import find_unit, money_in
+from peerwatt._series.words import HOUR, IDENTITY, PERIOD, PRICE, STATUS, TIME, fold, tokens, words
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Indices
 
@@ -32,12 +33,6 @@ class Channel:
     """None: all of them."""
     aside: bool = False
     """A row number, an identifier, or a quantity such as a voltage. It is read only if asked for by name."""
-
-
-def is_unit_column(column: Column) -> bool:
-    if column.is_numeric or not column.sample:
-        return False
-    return bool(words(column.name) & UNIT) or all(map(parse_unit, set(column.sample)))
 
 
 def _identifies(column: Column) -> bool:
@@ -99,9 +94,11 @@ def _is_aside(column: Column) -> bool:
     counts_rows = len(column.sample) > 1 and column.sample in (
         [str(first + row) for row in range(len(column.sample))] for first in (0, 1)
     )
+    is_serial = len(set(column.sample)) == 1 and bool(re.fullmatch(r"\d{12,}", column.sample[0]))
     is_index = names <= TIME | PERIOD | HOUR | {"index", "row", "nr", "no", "n", "t", "unnamed", "0"}
     return (
         (is_index and (counts_rows or bool(names & (TIME | PERIOD))))
+        or is_serial
         or _identifies(column)
         or bool(names & STATUS)
     )
@@ -234,5 +231,6 @@ def choose(
     if wanted is not None and (joined := _joined(found, str(wanted), clock)):
         return joined
     names = [channel.name for channel in found]
+    likeliest = next((each for each in found if quantity_of(each)), found[0])
     cause = f"it holds {len(names)} series" if wanted is None else f"{wanted!r} fits {len(names)} series"
-    raise Ambiguous(f"{cause}: {listed(names, 40)}", "column", names[0], choices=names)
+    raise Ambiguous(f"{cause}: {listed(names, 40)}", "column", likeliest.name, choices=names)

@@ -6,18 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from peerwatt._files.hints import listed, nearest
-from peerwatt._series import words as vocabulary
 from peerwatt._series.dates import date_order, to_days
-from peerwatt._series.numbers import is_number
+from peerwatt._series.numbered_time import date_from_parts, numbered_time
 from peerwatt._series.options import Ambiguous, Defaults, Reasons, SeriesOptions
-from peerwatt._series.stamps import FIRST, OFFSET, SECOND, SECONDS, YEAR, Stamps
+from peerwatt._series.other_rows import notes_among, without_time
+from peerwatt._series.stamps import FIRST, OFFSET, SECOND, SECONDS, YEAR
 from peerwatt._series.table import Column, Table
-from peerwatt._series.time_columns import TimeColumn, time_columns, whole_numbers
-from peerwatt._series.words import END, START, TOTAL, tokens, words
+from peerwatt._series.time_columns import DAY, TimeColumn, role, time_columns
+from peerwatt._series.words import tokens, words
 from peerwatt_schemas.errors import InputError
-from peerwatt_schemas.profile import Flags, Floats, Indices
-
-DAY = 86400.0
+from peerwatt_schemas.profile import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +39,6 @@ class Clock:
         return replace(self, wall=self.wall[rows], offsets=self.offsets[rows], durations=durations, days=days)
 
 
-def _role(column: Column) -> str | None:
-    found = words(column.label)
-    start, end = bool(found & START), bool(found & END)
-    return None if start == end else "start" if start else "end"
-
-
 def _names_zone(part: TimeColumn) -> bool:
     return (
         bool(words(part.column.label) & {"utc", "gmt"}) or not np.isnan(part.stamps.fields[:, OFFSET]).all()
@@ -55,7 +47,7 @@ def _names_zone(part: TimeColumn) -> bool:
 
 def _choose(parts: list[TimeColumn], chosen: str | None) -> tuple[TimeColumn, TimeColumn | None]:
     """Of columns of one kind: the one to go by, and the one that has the ends of its intervals."""
-    ends = [part for part in parts if _role(part.column) == "end"]
+    ends = [part for part in parts if role(part.column) == "end"]
     rest = [part for part in parts if part not in ends]
     named = [part for part in parts if chosen and tokens(part.column.name) == tokens(chosen)]
     if named or not rest or len(parts) == 1:
@@ -63,7 +55,7 @@ def _choose(parts: list[TimeColumn], chosen: str | None) -> tuple[TimeColumn, Ti
     else:
         variety = {part: len(set(part.column.cells())) for part in rest}
         rest = [part for part in rest if variety[part] >= 0.9 * max(variety.values())]
-        rank = {part: (not _names_zone(part), _role(part.column) != "start") for part in rest}
+        rank = {part: (not _names_zone(part), role(part.column) != "start") for part in rest}
         first, *rivals = [part for part in rest if rank[part] == min(rank.values())]
         for rival in rivals:
             apart = (rival.seconds_of_day() - first.seconds_of_day()) % DAY
@@ -77,98 +69,6 @@ def _choose(parts: list[TimeColumn], chosen: str | None) -> tuple[TimeColumn, Ti
             raise Ambiguous(f"the columns {listed(names)} give different times", "time_column", *names[:2])
     alike = [part for part in ends if part is not first and _names_zone(part) == _names_zone(first)]
     return first, alike[0] if alike and first not in ends else None
-
-
-def _date_from_parts(table: Table) -> tuple[Stamps, list[Column]] | None:
-    """Year, month and day in columns of their own."""
-    found = [
-        next(
-            (
-                column
-                for column in table.columns
-                if " ".join(tokens(column.name)) in names and column.is_numeric
-            ),
-            None,
-        )
-        for names in (vocabulary.YEAR, vocabulary.MONTH, vocabulary.DAY)
-    ]
-    if not (found[1] and found[2]):
-        return None
-    fields = np.full((len(table.lines), 6), np.nan)
-    for place, column in zip((YEAR, FIRST, SECOND), found, strict=True):
-        if column:
-            fields[:, place] = whole_numbers(column)
-    return Stamps(fields), [column for column in found if column]
-
-
-def _numbered_time(table: Table, taken: list[Column]) -> tuple[Floats, float | None, list[Column]] | None:
-    """Hour and minute, or the number of a period, in columns of their own: seconds, and a period's length."""
-
-    def find(names: frozenset[str]) -> Column | None:
-        filler = START | END | {"settlement", "of", "day", "delivery", "trading", "no", "nr", "utc", "cet"}
-        for column in table.columns:
-            rest = set(words(column.name)) - {"".join(tokens(column.name))} or set(tokens(column.name))
-            counts = column.is_numeric and 2 * sum(map(str.isdigit, column.sample)) > len(column.sample)
-            if column not in taken and counts and rest & names and rest <= names | filler:
-                return column
-        return None
-
-    hour, minute = find(vocabulary.HOUR | {"time"}), find(vocabulary.MINUTE)
-    if hour and minute:
-        return 3600 * whole_numbers(hour) + 60 * whole_numbers(minute), None, [hour, minute]
-    if not (column := hour or find(vocabulary.PERIOD)):
-        return None
-    numbers = whole_numbers(column)
-    last = np.nanmax(numbers)
-    if hour and last > 100 and not np.nansum(numbers % 100 >= 60):
-        return 3600 * (numbers // 100) + 60 * (numbers % 100), None, [column]
-    a_day = (
-        24
-        if hour and last <= 25
-        else next((n for n in (24, 48, 96, 288) if 22 / 24 <= last / n <= 25 / 24), 0)
-    )
-    if not a_day:
-        raise InputError(
-            f"column {column.name!r} counts to {last:.0f}, which is no whole day; give clock times"
-        )
-    # Hours from 1 to 24 are ordinals. A part of a day that has neither 0 nor 24 shows hours on the clock.
-    from_one = np.nanmin(numbers) >= 1 and (not hour or last >= 23 or _role(column) == "end")
-    from_one &= not (hour and last == 23 and np.nanmin(numbers) > 1)
-    return (numbers - from_one) * DAY / a_day, DAY / a_day, [column]
-
-
-def _drop_other_rows(table: Table, readable: Flags, columns: list[Column], reasons: Reasons) -> None:
-    """Refuses a row that has values but no time, unless it is a sum, a note or the header again."""
-    others = np.flatnonzero(~readable)
-    if not len(others):
-        return
-    rows = zip(*(column.select(others).cells() for column in table.columns), strict=True)
-    last = np.flatnonzero(readable)[-1] if readable.any() else len(readable)
-    places = [table.columns.index(column) for column in columns]
-    for at, cells in zip(others.tolist(), rows, strict=True):
-        stamp = " ".join(cells[place] for place in places).strip()
-        is_sum = any(TOTAL.intersection(tokens(cell)[:2]) for cell in cells)
-        has_values = any(is_number(cell) for place, cell in enumerate(cells) if place not in places)
-        if has_values and not is_sum and (at < last or stamp[:1].isdigit()):
-            raise InputError(f"line {table.lines[at]}: expected a date and time, got {stamp[:60]!r}")
-    lines = list(dict.fromkeys(table.lines[others].tolist()))
-    shown = ", ".join(map(str, lines[:5])) + (f" and {len(lines) - 5} more" if len(lines) > 5 else "")
-    reasons.found["skipped"] = f"line {shown}: sums or notes, with no time"
-
-
-def _without_time(table: Table, reasons: Reasons) -> Table:
-    for column in table.columns:
-        if column.sample and not column.is_numeric and (words(column.name) & vocabulary.TIME):
-            raise InputError(
-                f"column {column.name!r} should tell the time, but {column.sample[0][:60]!r} is no date that "
-                "can be read; write it like 2024-01-31 13:45"
-            )
-    keep = np.ones(len(table.lines), bool)
-    for column in {table.columns[0], table.columns[-1]}:
-        for back, cell in enumerate(reversed(column.text.rsplit("\n", 5)[-5:]), 1):
-            keep[-back] &= not TOTAL.intersection(tokens(cell)[:1])
-    reasons.found["time"] = "no column tells the time, so the rows follow one another from the start"
-    return table.select(keep)
 
 
 def read_clock(
@@ -190,7 +90,7 @@ def read_clock(
         first, last = _choose(dated, options.time_column)
         fields, used = first.stamps.fields.copy(), [first.column]
         until = last.stamps.fields if last else first.stamps.until
-    elif from_parts := _date_from_parts(table):
+    elif from_parts := date_from_parts(table):
         fields, used = from_parts[0].fields, from_parts[1]
     elif by_kind["time"]:
         if defaults.first_day is None:
@@ -199,7 +99,7 @@ def read_clock(
         fields[:, [YEAR, FIRST, SECOND]] = defaults.first_day.timetuple()[:3]
         reasons.warnings.append(f"it has no dates: taken to begin on {defaults.first_day}")
     else:
-        return _without_time(table, reasons), None
+        return without_time(table, reasons), None
 
     period, undated = None, not used
     if not by_kind["instant"]:
@@ -212,18 +112,21 @@ def read_clock(
                 if ends is None
                 else np.column_stack([np.full((len(ends), 4), np.nan), ends[:, SECONDS:]])
             )
-        elif numbered := _numbered_time(table, used):
+        elif numbered := numbered_time(table, used):
             fields[:, SECONDS], period, until, used = numbered[0], numbered[1], None, used + numbered[2]
     if by_kind["instant"] or np.isnan(fields[:, SECONDS]).all():
         # Some programs leave out the time at midnight.
         fields[:, SECONDS] = np.nan_to_num(fields[:, SECONDS])
-    for part in parts:
-        if part.kind == "offset":
-            fields[:, OFFSET] = part.stamps.fields[:, OFFSET]
+    if offsets := sorted(
+        (part for part in parts if part.kind == "offset"), key=lambda part: role(part.column) == "end"
+    ):
+        fields[:, OFFSET] = offsets[0].stamps.fields[:, OFFSET]
+        if until is not None and role(offsets[-1].column) == "end":
+            until = np.column_stack([until[:, :OFFSET], offsets[-1].stamps.fields[:, OFFSET]])
     if not by_kind["instant"] and len(used) > 1 and by_kind["date"]:
         _carry_dates_down(fields, used[0])
     readable = ~np.isnan(fields[:, FIRST] + fields[:, SECOND] + fields[:, SECONDS])
-    _drop_other_rows(table, readable, used, reasons)
+    table = replace(table, footer=notes_among(table, readable, used, reasons))
     if not readable.any():
         raise InputError("it has no row with a date and time")
     places = {table.columns.index(column) for column in (*used, *(part.column for part in parts))}
@@ -246,7 +149,7 @@ def read_clock(
     durations = np.full(len(wall), period) if period else None
     if until is not None:
         durations = _durations(wall, fields[:, OFFSET], until[readable], order)
-    marks = "start" if durations is not None else _role(used[-1]) or _role(used[0])
+    marks = "start" if durations is not None else role(used[-1]) or role(used[0])
     if not marks and (fields[:, SECONDS] == DAY).any() and not (fields[:, SECONDS] == 0).any():
         marks = "end"
     is_iso = len(used) == 1 and bool(re.match(r"\d{4}-\d\d-\d\d", example))

@@ -5,8 +5,9 @@ from datetime import UTC, datetime, tzinfo
 
 import numpy as np
 
-from peerwatt._series.clock import DAY, Clock
+from peerwatt._series.clock import Clock
 from peerwatt._series.options import Ambiguous, Reasons, SeriesOptions, setting
+from peerwatt._series.time_columns import DAY
 from peerwatt._series.words import words
 from peerwatt._series.zones import to_instants, wall_text, zone_by_repeated_hour
 from peerwatt_schemas.errors import InputError
@@ -102,6 +103,8 @@ def _once(instants: Floats, values: Floats, clock: Clock, lines: Indices, zone: 
                 "timezone",
                 zone_by_repeated_hour(clock.wall) or "UTC",
             )
+        if len(differ) > max(3, len(order) / 4) and (clock.wall % DAY).max() < 13 * 3600:
+            raise InputError(f"{cause}, as do many more; write each row's time of day like 13:45")
         raise InputError(f"{cause}; keep one of them")
     return np.compress(~again, order)
 

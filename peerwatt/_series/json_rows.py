@@ -13,6 +13,7 @@ from peerwatt_schemas.errors import InputError
 _MAX_CHARACTERS = 50 * MB
 _MAX_CONTAINERS = 1_500_000
 _MAX_TABLES = 200
+_TOPICS = {"unit": UNIT, "time zone": {"timezone", "tz"}, "currency": {"currency"}}
 _Rows = list[list[Any]]
 
 
@@ -68,11 +69,17 @@ def _records(records: list[dict[str, Any]]) -> _Rows:
 
 
 def _holds_table(record: dict[str, Any]) -> bool:
-    return any(isinstance(value, list) and len(value) > 1 for value in record.values())
+    return any(map(_has_rows, record.values()))
+
+
+def _has_rows(value: Any) -> bool:
+    if isinstance(value, dict):
+        return _holds_table(value)
+    return isinstance(value, list) and (len(value) > 1 or any(map(_has_rows, value)))
 
 
 def _tables(value: Any, path: str, title: _Rows) -> Iterator[tuple[str, _Rows]]:
-    """`title` carries the units that the objects around a table state."""
+    """`title` carries what the objects around a table say of it."""
     if _is_scalar(value) or not value:
         return
     if isinstance(value, list):
@@ -93,10 +100,16 @@ def _tables(value: Any, path: str, title: _Rows) -> Iterator[tuple[str, _Rows]]:
         ]
         yield path, title + _records(records)
         return
-    title = title + [[f"unit: {item}"] for key, item in _flat(value) if words(key) & UNIT and item]
-    if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
+    title = title + [
+        [f"{topic}: {item}"]
+        for key, item in _flat(value)
+        for topic, names in _TOPICS.items()
+        if words(key) & names and item
+    ]
+    body = value.get("data", value.get("values"))
+    if isinstance(value.get("columns"), list) and isinstance(body, list):
         index = value.get("index") if isinstance(value.get("index"), list) else None
-        rows = [row for row in value["data"] if isinstance(row, list)]
+        rows = [row for row in body if isinstance(row, list)]
         if index:
             yield (
                 path,

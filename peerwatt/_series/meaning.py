@@ -19,6 +19,7 @@ from peerwatt._series.units import (
     find_unit,
     money_in,
     parse_unit,
+    passing_unit,
     price_unit,
     register_unit,
     speed_unit,
@@ -39,7 +40,9 @@ class Clues:
     values: Floats
     in_cells: str
     in_rows: list[str]
-    """What a column of units, or a column with one text throughout, says on its rows."""
+    """What the columns of units say on its rows."""
+    remarks: list[str]
+    """What the columns with one text throughout say."""
     title: list[list[str]]
     file_name: str
     is_plain: bool
@@ -54,9 +57,9 @@ def _title_units(title: list[list[str]]) -> set[Unit]:
     for cells in title:
         for at, cell in enumerate(cells):
             beside = [each for each in cells[max(0, at - 1) : at + 2] if is_number(each) and len(each) < 8]
-            if len(beside) > (parse_unit(cell) is not None and len(cells) > 4) or re.search(
-                r"(?i)\d ?[km]?w", cell
-            ):
+            if len(beside) > (parse_unit(cell) is not None and len(cells) > 4):
+                continue
+            if re.search(r"(?i)\d ?[km]?w", cell):
                 continue
             if (unit := parse_unit(cell) or find_unit(cell)) and unit.kind != "other":
                 found.add(unit)
@@ -70,15 +73,17 @@ def _stated(clues: Clues, price: bool | None) -> Iterator[tuple[Unit | None, str
         yield (parse_unit(text) if text in column.below else None) or find_unit(text), "the header says so"
     if not price and money_in(column.label) and not words(column.label) & PRICE:
         yield Unit(str(money_in(column.label)), "other"), "the header says so"
-    for text in (clues.channel.key, *clues.in_rows):
-        unit = parse_unit(text) or find_unit(text)
-        if unit and not (price and unit.kind != "price" and words(column.label) & PRICE):
-            yield unit, "its rows say so"
+    for texts in ([clues.channel.key], clues.in_rows, clues.remarks):
+        said = {parse_unit(text) or passing_unit(text) for text in texts}
+        if price and words(column.label) & PRICE:
+            said = {unit for unit in said if unit and unit.kind == "price"}
+        if len(said := said - {None}) == 1:
+            yield said.pop(), "its rows say so"
     yield register_unit(f"{column.label} {clues.channel.key}"), "the header names an OBIS register"
     for units, why in (
         ({unit for text in column.above if (unit := parse_unit(text))}, "the header says so"),
-        (_title_units(clues.title), "the lines above the table say so"),
-        ({find_unit(clues.file_name)} - {None}, "the file's name says so"),
+        (_title_units(clues.title), "the lines around the table say so"),
+        ({passing_unit(clues.file_name)} - {None}, "the file's name says so"),
     ):
         fitting = [unit for unit in units if unit and price in (None, unit.kind == "price")]
         if len(fitting) == 1:
@@ -136,9 +141,8 @@ def choose_unit(clues: Clues, quantity: Quantity | None, options: SeriesOptions,
         found = _price_by_size(money_in(f"{label} {clues.in_cells}"), clues.values)
     unit, why = found or _by_convention(clues, bool(price), options, reasons)
     if unit.kind == "other":
-        raise Ambiguous(
-            f"{channel.name!r} is in {unit.name}, which is no power, energy or price", "unit", "kW"
-        )
+        cause = f"{channel.name!r} is in {unit.name}, which is no power, energy or price that can be read"
+        raise Ambiguous(cause, "unit", "kW", "kWh", "EUR/MWh")
     if quantity and (unit.kind == "price") != (quantity == "price"):
         expected = "a price" if quantity == "price" else "a power or an energy"
         raise InputError(f"{channel.name!r} is in {unit.name} ({why}); expected {expected}")

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from peerwatt._series.options import Ambiguous
+from peerwatt._series.options import Ambiguous, Reasons
+from peerwatt._series.units import find_unit
 from peerwatt._series.words import MISSING
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Floats
@@ -25,12 +26,20 @@ _SURELY = {
     for name, mark, other in (("point", r"\.", "[,' ]"), ("comma", ",", "[.' ]"))
 }
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
+_PLACEHOLDERS = (
+    *(-999, -9999, -99999, -999999, 9999, 99999, 999999),
+    *(-(2**15), 2**15 - 1, 2**16 - 1, -(2**31), 2**31 - 1, 2**32 - 1),
+)
+_FAR_OFF = 20
 
 
 def _tidy(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
-    return cell.strip().removeprefix("=").strip('"').removeprefix("'")
+    cell = cell.strip().removeprefix("=").strip('"').removeprefix("'")
+    # Accountants write (5.00), 5.00- or -$5 for a negative amount.
+    negative = re.fullmatch(r"\(([€$£]?)([\d,]+\.\d+)\)|()(\d[\d.,]*)-|-([€$£])(.*)", cell)
+    return "-".join(part for part in negative.groups() if part is not None) if negative else cell
 
 
 def is_missing(cell: str) -> bool:
@@ -98,10 +107,36 @@ def read_numbers(text: str, decimal: str, lines: Sequence[int] | np.ndarray) -> 
         known[cell] = float(digits.replace(group, "").replace(mark, "."))
         if abs(known[cell]) > 1e18:
             raise InputError(f"line {lines[row]}: {cell[:60]!r} is too large to be a reading")
-        if unit := match["before"] + match["after"]:
-            units[unit.lower()] = unit
-            if len(units) > 1:
-                raise InputError(
-                    f"line {lines[row]}: the column mixes the units {' and '.join(units.values())}"
-                )
-    return np.array([known[cell] for cell in cells]), "".join(units.values())
+        units[cell] = match["before"] + match["after"]
+    unit = next(filter(None, units.values()), "")
+    factors = {each: _conversion(each, unit) for each in set(units.values())}
+    for cell, other in units.items():
+        # Among several units, a bare number could be in any of them.
+        if (factor := factors[other]) is None or (not other and len(set(factors.values())) > 1):
+            mixed = " and ".join(each or "none" for each in dict.fromkeys(units.values()))
+            raise InputError(f"line {lines[cells.index(cell)]}: the column mixes the units {mixed}")
+        known[cell] *= factor
+    return np.array([known[cell] for cell in cells]), unit
+
+
+def _conversion(source: str, target: str) -> float | None:
+    """Dashboards go from W to kW as a value grows."""
+    if source.lower() in ("", target.lower()):
+        return 1.0
+    first, second = find_unit(source), find_unit(target)
+    if first and second and first.kind == second.kind and first.kind in ("power", "energy"):
+        return first.factor / second.factor
+    return None
+
+
+def without_placeholders(values: Floats, reasons: Reasons) -> Floats:
+    """Loggers write a number such as -9999, or a register's largest, where they have no reading."""
+    marked = np.isin(values, _PLACEHOLDERS)
+    if not marked.any() or not (largest := np.nanmax(np.abs(values[~marked]), initial=0.0)):
+        return values
+    marked &= np.abs(values) > _FAR_OFF * largest
+    if marked.any():
+        reasons.warnings.append(
+            f"{marked.sum()} values such as {values[marked][0]:.0f} stand for no reading: taken as missing"
+        )
+    return np.where(marked, np.nan, values)

@@ -11,15 +11,16 @@ import numpy as np
 from peerwatt._files.hints import listed, nearest
 from peerwatt._files.saved import naming, read_bytes
 from peerwatt._series import counters, intervals
-from peerwatt._series.channels import Channel, choose, is_unit_column, list_channels, matching, quantity_of
+from peerwatt._series.captions import Captions
+from peerwatt._series.channels import Channel, choose, list_channels, matching, quantity_of
 from peerwatt._series.clock import Clock, read_clock
 from peerwatt._series.meaning import Clues, choose_unit, is_counter
-from peerwatt._series.numbers import decimal_mark, decimal_shown, read_numbers
+from peerwatt._series.numbers import decimal_mark, decimal_shown, read_numbers, without_placeholders
 from peerwatt._series.options import Ambiguous, Defaults, Quantity, Reasons, SeriesOptions, parse_zone
 from peerwatt._series.series import Series
 from peerwatt._series.sheet import MAX_FILE_BYTES, Sheet, open_sheets
 from peerwatt._series.table import Column, Table, find_table
-from peerwatt._series.units import Unit, find_unit
+from peerwatt._series.units import Unit, find_unit, money_in
 from peerwatt._series.wide import unfold
 from peerwatt._series.words import fold
 from peerwatt._series.zones import choose_zone
@@ -44,15 +45,8 @@ class _Layout:
         return shown.pop() if len(shown) == 1 else None
 
     @cached_property
-    def describing(self) -> list[Column]:
-        """Columns of units, and columns with one text throughout."""
-        columns = [
-            each for each in self.table.columns if each.sample and not each.is_numeric and not each.is_time
-        ]
-        return sorted(
-            (each for each in columns if is_unit_column(each) or len(set(each.cells())) == 1),
-            key=lambda each: not is_unit_column(each),
-        )
+    def captions(self) -> Captions:
+        return Captions(self.table)
 
     @cached_property
     def _cells(self) -> dict[Column, list[str]]:
@@ -165,20 +159,25 @@ class DataFile:
         channel = choose(layout.channels, wanted, quantity, table, clock)
         rows = np.arange(len(table.lines)) if channel.rows is None else channel.rows
         values, in_cells = _numbers(layout, channel, options, reasons)
+        if "price" not in (quantity, quantity_of(channel)):
+            values = without_placeholders(values, reasons)
         if np.isnan(values).all():
             raise InputError(f"{channel.name!r} has no values")
         if clock and intervals.is_newest_first(clock.select(rows)):
             rows, values = rows[::-1], values[::-1]
             reasons.found["order"] = "newest first"
-        in_rows = [layout.text(column, rows[~np.isnan(values)][:1]) for column in layout.describing]
-        is_plain = not (table.title or channel.key or layout.is_wide) and (clock is None or clock.is_iso)
+        first_row = rows[~np.isnan(values)][:1]
+        remarks = [column.sample[0] for column in layout.captions.constant]
+        is_plain = not (table.title or channel.key or layout.is_wide or any(map(money_in, remarks)))
+        is_plain &= clock is None or clock.is_iso
         in_order = values if clock is None else values[intervals.rough_order(clock.select(rows))]
         clues = Clues(
             channel,
             in_order,
             in_cells,
-            in_rows,
-            table.title,
+            [layout.text(column, first_row) for column in layout.captions.units_of(channel.column)],
+            remarks,
+            table.title + table.footer,
             self._path.stem,
             is_plain,
             lambda: _mostly_counters(layout, options),
@@ -210,7 +209,7 @@ class DataFile:
                 if not counts:
                     marks, keep = intervals.stamp_marks(clock, ~np.isnan(values), home, options, reasons)
                     clock, values, rows = clock.select(np.flatnonzero(keep)), values[keep], rows[keep]
-                zone = choose_zone(clock, table.title, marks, options, self._defaults, reasons)
+                zone = choose_zone(clock, clues.title, remarks, marks, options, self._defaults, reasons)
                 instants, order = intervals.place_rows(clock, values, table.lines[rows], zone, marks, reasons)
                 instants, values, zone = intervals.snap(instants), values[order], home or zone
                 durations = None if clock.durations is None else clock.durations[order]

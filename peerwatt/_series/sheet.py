@@ -49,6 +49,7 @@ def open_sheets(data: bytes, encoding: str | None) -> list[Sheet]:
         raise InputError("it is a web page or XML, not a table; export it as CSV or Excel")
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"it is too large: it has more than {MAX_ROWS:,} lines")
+    text = _unwrapped(text)
     separator = _separator(text)
     sheet = Sheet(
         "", f"text in {used}, split at {_SEPARATORS[separator]}", lambda: _split(text, separator), separator
@@ -66,6 +67,20 @@ def _lines(text: str) -> Iterator[str]:
             raise InputError(f"it is too large: a line is longer than {_MAX_LINE // MB} MB")
         yield text[start:end]
         start = end
+
+
+def _unwrapped(text: str) -> str:
+    """Without odd quoting: around each whole line, as `="text"`, or with apostrophes."""
+    lines = [line.strip() for line in islice(_lines(text), 200) if line.strip()]
+
+    def mostly(pattern: str) -> bool:
+        return sum(bool(re.fullmatch(pattern, line)) for line in lines) > len(lines) / 2
+
+    if mostly(r'"(?:[^"]|"")*"[,;]*') and mostly(r"(?=.*?\d:\d\d)(?=.*?[,;\t]).*"):
+        text = re.sub(r'(?m)^"(.*)"[,;]*$', lambda line: line[1].replace('""', '"'), text)
+    elif mostly(r"'[^']*'[,;\t].*"):
+        text = re.sub(r"(?m)(?:^|(?<=[,;\t]))'([^'\n]*)'(?=[,;\t]|$)", r'"\1"', text)
+    return re.sub(r'(?m)(?:^|(?<=[,;\t]))=(?=")', "", text) if '="' in text else text
 
 
 def _separator(text: str) -> str:

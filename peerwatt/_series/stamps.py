@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from peerwatt._series.words import fold, month_number
+from peerwatt._series.words import TOTAL, fold, month_number
 from peerwatt_schemas.profile import Flags, Floats
 
 # The columns of `Stamps.fields`. FIRST and SECOND are month and day, unless OPEN says that the order is open.
@@ -19,7 +19,7 @@ YEAR, FIRST, SECOND, OPEN, SECONDS, OFFSET = range(6)
 OPEN_DOTS, OPEN_DAY_MONTH, OPEN_ALL = 1, 2, 3
 
 _ZEROS = str.maketrans("123456789", "000000000")
-_LONGEST = 80
+_LONGEST = 90
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2}
 _ZONE_HOURS |= {
     "mesz": 2,
@@ -40,17 +40,17 @@ _TIME = (
 _PACKED_TIME = r"(?P<hour>00)(?P<minute>00)?(?P<second>00)?"
 _ZONE = (
     rf"(?: ?\(?(?P<zone>{'|'.join(_ZONE_HOURS)})?(?:(?P<sign>[+-])(?P<hours>00?)(?::?(?P<minutes>00))?)?\)?)"
-    r"(?:\[[\w/]+\])?"
+    r"(?:\[[\w/]+\]|(?<=[+-]0000) (?:[a-z]{3,5}|\([a-z ]+\)))?"
 )
-_WEEKDAY = r"(?:[a-z]{2,10}[.,]{0,2} )?"
+_WEEKDAY = rf"(?:(?!(?:{'|'.join(sorted(TOTAL))})\b)[a-z]{{2,10}}[.,]{{0,2}} )?"
 _DATES = (
-    r"(?P<year>0000)[-/.](?P<month>00?)[-/.](?P<day>00?)\.?",
+    r"(?P<year>0000)(?:[-/]|\. ?)(?P<month>00?)(?:[-/]|\. ?)(?P<day>00?)\.?",
     r"(?P<one>00?)(?P<mark>[-/.]) ?(?P<two>00?)[-/.] ?(?P<year>0000|00)\.?",
     r"(?P<day>00?)(?:st|nd|rd|th|er|\.)?[-/ ]?(?:de )?(?P<name>[a-z]{3,10})\.?,?"
     r"[-/ ]?(?:de )?(?P<year>0000|00)",
     r"(?P<name>[a-z]{3,10})\.? (?P<day>00?)(?:st|nd|rd|th)?,? (?P<year>0000)",
 )
-_JOIN = r"(?:t|_|,? +(?:at |um |a |kl\.? |klo )?)"
+_JOIN = r"(?:t|_|:|,? +(?:[-–/] (?=00?:)|at |um |a |kl\.? |klo )?)"
 _PATTERNS = [
     *(rf"{_WEEKDAY}{date}(?:{_JOIN}{_TIME}{_ZONE})?" for date in _DATES),
     rf"{_DATES[0]}[t ](?P<hour>00){_ZONE}",
@@ -58,6 +58,8 @@ _PATTERNS = [
     rf"(?P<year>0000)(?P<month>00)(?P<day>00)[t :_]{_PACKED_TIME}{_ZONE}",
     rf"(?P<one>00?)(?P<mark>[/.])(?P<two>00?)\.? +{_TIME}",
     rf"(?P<day>00?)\.?[- ](?P<name>[a-z]{{3,10}})\.? +{_TIME}",
+    rf"{_WEEKDAY}(?P<name>[a-z]{{3}}) +(?P<day>00?) {_TIME}{_ZONE} (?P<year>0000)",
+    *(rf"{_TIME},? +{date}" for date in _DATES),
     _TIME,
 ]
 _RANGE_MARK = re.compile(r" ?[-–—] ?| (?:to|bis|a|tot) |/")

@@ -69,6 +69,7 @@ class Table:
     header_line: int | None = None
     overlong: frozenset[int] = frozenset()
     """Lines with more cells than the header."""
+    footer: list[list[str]] = field(default_factory=list)
 
     def select(self, keep: Flags) -> "Table":
         if keep.all():

@@ -12,6 +12,7 @@ from peerwatt._series.units import find_unit
 from peerwatt._series.words import END, START, TIME, tokens, words
 from peerwatt_schemas.profile import Floats
 
+DAY = 86400.0
 _EXCEL_1970 = 25569
 _PACKED = r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)((?:\d\d){0,3})"
 
@@ -30,8 +31,17 @@ class TimeColumn:
         return 2 * len(set(self.column.cells())) > len(self.stamps.fields)
 
 
+def role(column: Column) -> str | None:
+    """`start` or `end`, if its header says which it holds."""
+    found = words(column.label)
+    start, end = bool(found & START), bool(found & END)
+    return None if start == end else "start" if start else "end"
+
+
 def whole_numbers(column: Column) -> Floats:
-    return np.array([float(cell) if cell.strip().isdecimal() else np.nan for cell in column.cells()])
+    """Exchanges call the two passes of a repeated hour 3A and 3B."""
+    cells = re.sub(r"(?im)^ *(0?[23])[ab] *$", r"\1", column.text).split("\n")
+    return np.array([float(cell) if cell.strip().isdecimal() else np.nan for cell in cells])
 
 
 def _most(pattern: str, column: Column) -> bool:
@@ -61,6 +71,20 @@ def _from_numbers(column: Column, named: bool) -> Stamps | None:
     return None
 
 
+def _as_times(column: Column, table: Table) -> str:
+    """Without the day that spreadsheets put before a bare time, and with AM or PM from another column."""
+    if _most(r"1899-12-3[01].*", column):
+        return re.sub(r"(?m)^ *1899-12-3[01][ T]|Z$", "", column.text)
+    for other in table.columns:
+        if (
+            other.sample
+            and {cell.lower() for cell in other.sample} <= {"am", "pm"}
+            and _most(r".*\d:\d\d", column)
+        ):
+            return "\n".join(map(" ".join, zip(column.cells(), other.cells(), strict=True)))
+    return column.text
+
+
 def time_columns(table: Table, chosen: str | None) -> list[TimeColumn]:
     found = []
     for column in table.columns:
@@ -70,7 +94,7 @@ def time_columns(table: Table, chosen: str | None) -> list[TimeColumn]:
             chosen and tokens(chosen) == tokens(column.name)
         )
         if column.is_time:
-            stamps = read_stamps(column.text)
+            stamps = read_stamps(_as_times(column, table))
         elif (
             column.sample
             and re.fullmatch(r"(?i)(?:utc)?[+-]\d\d:?\d\d|[cm]e[s]?[tz]", column.sample[0])

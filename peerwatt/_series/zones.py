@@ -6,13 +6,19 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from peerwatt._series.clock import DAY, Clock
+from peerwatt._series.clock import Clock
 from peerwatt._series.options import Ambiguous, Defaults, Reasons, SeriesOptions, parse_zone
+from peerwatt._series.time_columns import DAY
 from peerwatt._series.words import words
 from peerwatt_schemas.profile import Flags, Floats, Indices
 
 _EPOCH = datetime(1970, 1, 1)
 _ZONE_WORDS = {"CET": {"cet", "cest", "mez", "mesz"}, "EET": {"eet", "eest"}, "WET": {"wet"}}
+_ABOUT_TIME = re.compile(
+    r"(?i)zone|time(?:stamp)?s? (?:are|in)|(?:times|timestamps|zeitstempel)\W+(?:utc|gmt)"
+    r"|zeiten|fuseau|\btz\b"
+)
+_ZONE_ALONE = re.compile(r"(?i)(?:utc|gmt)[ +\d:-]*|[a-z]+/[a-z_]+")
 
 
 def wall_text(wall: float) -> str:
@@ -40,7 +46,7 @@ def _stated_zone(text: str) -> tuple[tzinfo, bool] | None:
     """The zone, and whether it is beyond doubt. Files say CET both with and without summer time."""
     if match := re.search(r"(?i)(?:UTC|GMT) ?[+-](?:1[0-4]|0?\d)(?::?[0-5]\d)?", text):
         return parse_zone(match[0]), False
-    if match := re.search(r"(?:Europe|America|Australia|Asia|Africa)/[A-Za-z_]+", text):
+    if match := re.search(r"(?:Europe|America|Australia|Asia|Africa|Atlantic|Pacific)(?:/[A-Za-z_]+)+", text):
         try:
             return parse_zone(match[0]), True
         except ValueError:
@@ -65,6 +71,7 @@ def zone_by_repeated_hour(wall: Floats) -> tzinfo | None:
 def choose_zone(
     clock: Clock,
     title: list[list[str]],
+    remarks: list[str],
     marks: str,
     options: SeriesOptions,
     defaults: Defaults,
@@ -76,11 +83,8 @@ def choose_zone(
         reasons.found["time zone"] = "the stamps carry their offset"
         offset = float(clock.offsets[clock.wall.argmin()])
         return timezone(timedelta(seconds=offset)) if abs(offset) < DAY else UTC
-    about_time = [
-        line
-        for cells in title
-        if re.search(r"(?i)zone|times? (?:are|in)|zeiten|fuseau|\btz\b", line := " ".join(cells))
-    ]
+    about_time = [line for cells in title if _ABOUT_TIME.search(line := " ".join(cells))]
+    about_time += filter(_ZONE_ALONE.fullmatch, remarks)
     stated = _stated_zone(clock.header) or _stated_zone(" ".join(about_time))
     if stated and (stated[1] or not given):
         zone, why = stated[0], "as the file says"

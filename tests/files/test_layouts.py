@@ -9,22 +9,10 @@ import pytest
 
 from peerwatt._series import SeriesOptions, read_series
 from peerwatt_schemas.errors import InputError
+from support.small_tables import JUNE, hours, read
 
 NAN = float("nan")
-JUNE = "2024-06-21T00:00:00+02:00"
 EPOCH = 1718920800
-
-
-def read(folder, text, **options):
-    (path := folder / "data.csv").write_text(text if isinstance(text, str) else json.dumps(text), "utf-8")
-    return read_series(path, SeriesOptions(**({"timezone": "Europe/Berlin"} | options)))
-
-
-def hours(header, cells, separator=";"):
-    """A row an hour, from midnight on 21 June."""
-    stamps = (datetime(2024, 6, 21) + timedelta(hours=at) for at in range(len(cells)))
-    rows = (f"{stamp:%d.%m.%Y %H:%M}{separator}{cell}" for stamp, cell in zip(stamps, cells, strict=True))
-    return "\n".join([f"Zeit{separator}{header}", *rows])
 
 
 ONE_TWO_THREE = {
@@ -99,6 +87,39 @@ ONE_TWO_THREE = {
         },
         {"counter": False},
     ),
+    "records deep down": (
+        {"homes": [{"power": {"nodes": [{"at": f"2024-06-21 0{at}:00", "kw": at + 1} for at in range(3)]}}]},
+        {},
+    ),
+    "columns and values": (
+        {
+            "results": [
+                {"columns": ["time", "kw"], "values": [[EPOCH + 3600 * at, at + 1] for at in range(3)]}
+            ]
+        },
+        {},
+    ),
+    **{
+        name: ("\n".join([header, *(row.format(at=at, kw=at + 1) for at in range(3))]), {})
+        for name, header, row in [
+            (
+                "JavaScript",
+                "t;kW",
+                "Fri Jun 21 2024 0{at}:00:00 GMT+0200 (Central European Summer Time);{kw}",
+            ),
+            ("Go", "t;kW", "2024-06-21 0{at}:00:00 +0200 CEST;{kw}"),
+            ("C", "t;kW", "Fri Jun 21 0{at}:00:00 2024;{kw}"),
+            ("SAS", "t;kW", "21JUN2024:0{at}:00:00;{kw}"),
+            ("Hungarian", "Időpont;kW", "2024. 06. 21. 0{at}:00;{kw}"),
+            ("time first", "t;kW", "0{at}:00 21/06/2024;{kw}"),
+            ("a dash before the time", "t;kW", "21/06/2024 - 0{at}:00;{kw}"),
+            ("Excel's day zero", "Date;Time;kW", "2024-06-21 00:00:00;1899-12-30 0{at}:00:00;{kw}"),
+            ("cells as formulas", "Datum;Zeit;kW", '="21.06.2024";="0{at}:00";="{kw}"'),
+            ("whole lines quoted", '"time,""kW"""', '"2024-06-21 0{at}:00,""{kw}"""'),
+            ("apostrophes", "'time','kW'", "'2024-06-21 0{at}:00','{kw}'"),
+        ]
+    },
+    "AM apart": ("Date,Time,,kW\n6/21/2024,12:00,AM,1\n6/21/2024,1:00,AM,2\n6/21/2024,2:00,AM,3", {}),
     "a counter": (hours("Zählerstand (kWh)", [5000, 5001, 5003, 5006]), {}),
     "a counter that is reset": (hours("Zählerstand (kWh)", [5000, 5001, 2, 5]), {}),
 }
@@ -135,7 +156,8 @@ REFUSALS = {
     "a word in a number": (hours("kW", [1, "ca. 2", 3]), "line 3: expected a number, got 'ca. 2'"),
     "infinity": (hours("kW", ["inf", 2, 3]), "line 2: expected a number"),
     "two decimal marks": (hours("kW", ["1.5", "2,5", "3.5"]), "line 3: .*decimal point"),
-    "two units": (hours("P", ["900 W", "1,1 kW"]), "line 3: .*mixes the units W and kW"),
+    "two units": (hours("P", ["900 W", "1,1 kWh"]), "line 3: .*mixes the units W and kWh"),
+    "no time of day": ("Datum;kW\n" + "21.06.2024;1\n21.06.2024;2\n" * 4, "time of day like 13:45"),
     "a broken date": (
         hours("kW", [1, 2, 3, 1]).replace("2024 01:00", "20x4 01:00"),
         "line 3: expected a date",
