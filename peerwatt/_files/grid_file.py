@@ -65,6 +65,11 @@ def _cannot_open(error: Exception, version: object) -> InputError:
     )
 
 
+def _is_empty(table: Any) -> bool:
+    is_frame = isinstance(table, dict) and table.get("_class") == "DataFrame"
+    return is_frame and str(table.get("_object")).endswith('"index":[],"data":[]}')
+
+
 def _from_json(data: bytes, note: Note) -> Any:
     text = decode(data)[0]
     if text.count("[") + text.count("{") > _MAX_CONTAINERS:
@@ -79,6 +84,10 @@ def _from_json(data: bytes, note: Note) -> Any:
         raise InputError("it holds no pandapower grid")
     import pandapower
 
+    tables = contents.get("_object")
+    if isinstance(tables, dict) and tables.get("format_version") == pandapower.__format_version__:
+        # Most tables are empty, and pandapower makes its own empty ones anyway.
+        contents["_object"] = {name: table for name, table in tables.items() if not _is_empty(table)}
     try:
         return pandapower.from_json_string(json.dumps(contents), convert=True)
     except Exception as error:

@@ -29,16 +29,19 @@ def _scripts() -> tuple[str, str]:
     return library, "\n".join(['"use strict";', *((_ASSETS / name).read_text("utf-8") for name in _SCRIPTS)])
 
 
+@cache
+def _script_sources() -> str:
+    hashes = (base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in _scripts())
+    return " ".join(f"'sha256-{each}'" for each in hashes)
+
+
 def page(data: dict[str, Any] | None = None) -> str:
     """With no data, the page asks its server for them."""
-    scripts = _scripts()
-    hashes = (base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts)
     # Should a user's text ever be taken for markup, it still could neither run nor load anything.
     policy = (
         "default-src 'none'; style-src 'unsafe-inline'; img-src data: blob:; base-uri 'none'; "
         + ("connect-src 'self'; " if data is None else "")
-        + "script-src "
-        + " ".join(f"'sha256-{each}'" for each in hashes)
+        + f"script-src {_script_sources()}"
     )
     # With no "<" in them, the data cannot end their element.
     embedded = to_json(data, inf_nan_mode="null").decode().replace("<", "\\u003c")
@@ -51,7 +54,7 @@ def page(data: dict[str, Any] | None = None) -> str:
             f"<style>{(_ASSETS / 'style.css').read_text('utf-8')}</style></head><body>",
             (_ASSETS / "body.html").read_text("utf-8"),
             f'<script id="data" type="application/json">{embedded}</script>',
-            *(f"<script>{script}</script>" for script in scripts),
+            *(f"<script>{script}</script>" for script in _scripts()),
             "</body></html>\n",
         ]
     )
