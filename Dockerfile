@@ -2,6 +2,10 @@
 ARG BASE=debian:bookworm-slim
 
 FROM ${BASE} AS system
+# These come first because, with some storage drivers, each step takes time in proportion to the image so far.
+ENV PATH=/opt/peerwatt/bin:$PATH PIP_NO_CACHE_DIR=1 PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+WORKDIR /var/lib/peerwatt
+CMD ["peerwatt", "--help"]
 RUN apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends \
         ca-certificates mosquitto python3-venv \
@@ -10,7 +14,6 @@ RUN apt-get update \
     && groupadd --gid 10001 peerwatt \
     && useradd --uid 10001 --gid 10001 --no-create-home peerwatt \
     && install -d -o peerwatt -g peerwatt -m 700 /var/lib/peerwatt
-ENV PATH=/opt/peerwatt/bin:$PATH PIP_NO_CACHE_DIR=1 PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
 # The list alone, so that no other change to the project installs the libraries again.
 FROM system AS requirements
@@ -33,5 +36,3 @@ COPY . /usr/src/peerwatt
 RUN pip install --no-deps --no-build-isolation /usr/src/peerwatt \
     && chmod 700 /usr/src/peerwatt /opt/peerwatt/lib/python3*/site-packages/peerwatt/communities
 USER 10001:10001
-WORKDIR /var/lib/peerwatt
-CMD ["peerwatt", "--help"]

@@ -14,7 +14,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not compose" $(ARGS)
 
 test-compose: $(VENV)/.installed-dev
-	$(BIN)/pytest -m compose $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile -m compose $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import os
 
 # The tests run side by side, and their arrays are small.
@@ -20,3 +21,8 @@ def _own_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+def pytest_collection_finish():
+    """The libraries are loaded by now, and the collector need not go through them again and again."""
+    gc.freeze()

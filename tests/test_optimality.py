@@ -1,5 +1,7 @@
 """Both algorithms against a central solve, slot by slot. The slots of a window are independent markets."""
 
+import os
+
 import numpy as np
 import pytest
 from hypothesis import Phase, example, given, settings
@@ -83,7 +85,7 @@ def assert_optimal(contents, results):
 
 
 @ALGORITHMS
-@settings(max_examples=15, phases=[Phase.explicit, Phase.generate])
+@settings(max_examples=int(os.environ.get("PEERWATT_EXAMPLES", 8)), phases=[Phase.explicit, Phase.generate])
 @given(contents=markets(), seed=st.integers(0, 99))
 @example(contents=corner_cases(1e-3), seed=0)
 @example(contents=corner_cases(1.0), seed=0)

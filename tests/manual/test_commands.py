@@ -85,8 +85,8 @@ def test_a_command_succeeds(folder, line):
     assert line.startswith("peerwatt ")
     line = re.sub(r" \[.*\]| > .*", "", line)
     if re.match(BUNDLED, line):
-        # Each bundled community has a test of its own at full length.
-        line += " --slots 2"
+        # Each bundled community has a test of its own at full length, and each design one over MQTT.
+        line += " --slots 1" if "village" in line else " --slots 1 --transport memory"
     if "--resume" in line:
         invoke(line.replace(" --resume", " --transport memory"))
     assert invoke(line).strip()
