@@ -1,8 +1,13 @@
-"""Columns of text that describe the values: their unit, or something that holds for the whole table."""
+"""Columns of text that describe the values: their unit, their status, or the whole table."""
+
+from functools import cached_property
+
+import numpy as np
 
 from peerwatt._series.table import Column, Table
 from peerwatt._series.units import parse_unit
-from peerwatt._series.words import STATUS, UNIT, fold, words
+from peerwatt._series.words import NO_READING, STATUS, UNIT, fold, words
+from peerwatt_schemas.profile import Flags
 
 
 def is_unit_column(column: Column) -> bool:
@@ -31,6 +36,15 @@ class Captions:
             if each not in self._units and not _is_status(each) and len(set(each.cells())) == 1
         ]
         """Those with one text throughout."""
+
+    @cached_property
+    def void(self) -> Flags | None:
+        """The rows that the table's one column of statuses calls missing or invalid."""
+        statuses = [each for each in self._columns if words(each.name) & STATUS]
+        if len(statuses) != 1:
+            return None
+        cells = statuses[0].cells()
+        return np.isin(cells, [cell for cell in set(cells) if fold(cell).strip() in NO_READING])
 
     def units_of(self, values: Column) -> list[Column]:
         """The columns of units that may be those of these values."""

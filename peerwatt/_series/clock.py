@@ -45,6 +45,17 @@ def _names_zone(part: TimeColumn) -> bool:
     )
 
 
+def _are_days_apart(one: TimeColumn, other: TimeColumn) -> bool:
+    """Further than any two zones, such as the time of a forecast and that of its making."""
+    gaps = (
+        (to_days(one.stamps.fields, order) - to_days(other.stamps.fields, order)) * DAY
+        + (one.seconds_of_day() - other.seconds_of_day())
+        for order in ("dmy", "mdy")
+    )
+    known = [np.abs(gap[~np.isnan(gap)]) for gap in gaps]
+    return min((np.median(gap) for gap in known if len(gap)), default=0) > 14 * 3600
+
+
 def _choose(parts: list[TimeColumn], chosen: str | None) -> tuple[TimeColumn, TimeColumn | None]:
     """Of columns of one kind: the one to go by, and the one that has the ends of its intervals."""
     ends = [part for part in parts if role(part.column) == "end"]
@@ -63,7 +74,7 @@ def _choose(parts: list[TimeColumn], chosen: str | None) -> tuple[TimeColumn, Ti
             if len(steps) and np.median(apart) == np.median(steps) > 0 and not _names_zone(first):
                 if np.median(apart) < 3600 or not first.column.name:
                     return first, rival
-            elif not apart.any() or _names_zone(first) or first.kind == "date":
+            elif (not apart.any() or _names_zone(first)) and not _are_days_apart(first, rival):
                 continue
             names = [part.column.name for part in (first, *rivals)]
             raise Ambiguous(f"the columns {listed(names)} give different times", "time_column", *names[:2])

@@ -10,9 +10,14 @@ from peerwatt_schemas.profile import Floats
 Shape = Literal["counter", "rising", "constant", "varying"]
 
 
+def direction(values: Floats) -> int:
+    """Some meters count their feed-in downwards from zero."""
+    return -1 if np.nanmax(values, initial=-np.inf) < 0 else 1
+
+
 def shape_of(values: Floats) -> Shape:
     """Of values in order of time. `rising` could be a counter or a ramp."""
-    values = values[~np.isnan(values)]
+    values = direction(values) * values[~np.isnan(values)]
     changes = np.diff(values)
     rises, falls = changes[changes > 0], np.flatnonzero(changes < 0)
     if len(values) < 2 or values.min() < 0:

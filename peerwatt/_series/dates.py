@@ -10,6 +10,7 @@ from peerwatt._series.words import fold
 from peerwatt_schemas.profile import Floats
 
 _NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_RUNS_ON = "only then does each day follow the one before"
 _PATTERNS: dict[DateOrder, str] = {
     "ymd": r"(?:yy|jj|aa)\W?mm\W?(?:dd|tt|jj|gg)",
     "dmy": r"(?:dd|tt|jj|gg)\W?mm\W?(?:yy|jj|aa)",
@@ -28,6 +29,12 @@ def to_days(fields: Floats, order: str) -> Floats:
     return days_since_1970(year, first, second)
 
 
+def _runs_on(days: Floats) -> bool:
+    """With many rows a day, a table runs on from one day to the next, and not from month to month."""
+    distinct = np.unique(days)
+    return bool(1 < len(distinct) < len(days) and (np.diff(distinct) == 1).all())
+
+
 def date_order(fields: Floats, header: str, example: str, chosen: DateOrder | None, reasons: Reasons) -> str:
     marks = set(fields[fields[:, OPEN] > 0, OPEN].tolist())
     if not marks:
@@ -39,6 +46,8 @@ def date_order(fields: Floats, header: str, example: str, chosen: DateOrder | No
 
     if chosen:
         return because(chosen, "as the option says")
+    if np.nanmax(fields[:, YEAR]) < 100 and _runs_on(to_days(fields, "ymd")):
+        return because("ymd", _RUNS_ON)
     days = {order: to_days(fields, order) for order in ("dmy", "mdy", "ymd")[: 3 if OPEN_ALL in marks else 2]}
     faults = {order: int(np.isnan(found).sum()) for order, found in days.items()}
     possible = [order for order in days if faults[order] == min(faults.values())]
@@ -51,10 +60,7 @@ def date_order(fields: Floats, header: str, example: str, chosen: DateOrder | No
         return because("dmy", "as in all dates with dots")
     if min(faults.values()) or all(np.array_equal(days[order], days[possible[0]]) for order in possible):
         return because(possible[0], "the order makes no difference")
-    # With many rows a day, a table runs on from one day to the next, and not from month to month.
-    distinct = {order: np.unique(days[order]) for order in possible}
-    unbroken = [order for order, found in distinct.items() if len(found) > 1 and (np.diff(found) == 1).all()]
-    if len(unbroken) == 1 and len(fields) > len(distinct[unbroken[0]]):
-        return because(unbroken[0], "only then does each day follow the one before")
+    if len(unbroken := [order for order in possible if _runs_on(days[order])]) == 1:
+        return because(unbroken[0], _RUNS_ON)
     orders = " or ".join(_NAMES[order] for order in possible)
     raise Ambiguous(f"dates such as {example!r} may be {orders}", "date_order", *possible)

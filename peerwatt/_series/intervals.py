@@ -1,6 +1,6 @@
 """Gives each row its interval of time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, tzinfo
 
 import numpy as np
@@ -41,6 +41,21 @@ def rough_order(clock: Clock) -> Indices:
     return np.argsort(stamps, kind="stable") if (np.diff(stamps) < -3600).any() else np.arange(len(stamps))
 
 
+def with_ends_mended(clock: Clock) -> Clock:
+    """Of one series, oldest first. An end may be 00:14:59, 23:59, or 00:00 of the day that it closes."""
+    step = usual_step(clock.wall)
+    if clock.durations is not None or clock.marks == "start" or not step or not 120 < step < DAY / 2:
+        return clock
+    wall, marks = clock.wall, clock.marks
+    short = -wall % step
+    if np.isin(short, (0, 1, 60)).all() and short.any():
+        wall, marks = wall + short, "end" if short.all() else marks
+    before, after = np.diff(wall, prepend=np.nan), np.diff(wall, append=np.nan)
+    is_in_order = np.mean(after == step) > 0.75
+    closing = (wall % DAY == 0) & (before == step - DAY) & ~(after < DAY) & is_in_order
+    return replace(clock, wall=wall + DAY * closing, marks="end" if closing.any() else marks)
+
+
 def _whole_days(first: float, last: float, step: float, opens_empty: bool) -> str | None:
     """Which end of their intervals stamps must mark, for the table to hold whole days."""
     first, last = first % DAY, last % DAY
@@ -71,7 +86,7 @@ def stamp_marks(
         marks, why = shown, "then the rows make whole days"
     else:
         marks, why = "start", "assumed"
-        if not clock.is_iso:
+        if not clock.is_iso or (step < DAY and (clock.wall % step == step / 2).all()):
             otherwise = setting("stamps", "end")
             reasons.warnings.append(f"its stamps are taken to start their intervals; if not, set {otherwise}")
     keep[outer[0]] = not (marks == shown == "end" and ends[0] % DAY == 0)

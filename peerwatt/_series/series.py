@@ -162,11 +162,19 @@ class Series:
             raise InputError(f"{self.name!r} and {other.name!r} have no time in common")
         middles = (edges[:-1] + edges[1:]) / 2
         (mine, my_spread), (theirs, their_spread) = self._at(middles), other._at(middles)
+        lacking = max(self.missing, other.missing)
+        if (np.isnan(mine) | np.isnan(theirs)).all():
+            # Registers that take turns, such as day and night, are each empty while the other counts.
+            mine, theirs = (
+                np.where(np.isnan(own) & ~np.isnan(rest), 0.0, own)
+                for own, rest in ((mine, theirs), (theirs, mine))
+            )
+            lacking = 0
         # Rounded, so that import + pv - export is zero, and not a hair below it.
         levels = np.round(mine + sign * theirs, 9) + 0.0
         step = min(self.step, other.step) if self.step and other.step else None
         gap = np.isnan(levels)
-        missing = max(self.missing, other.missing, round(np.diff(edges)[gap].sum() / step) if step else 0)
+        missing = max(lacking, round(np.diff(edges)[gap].sum() / step) if step else 0)
         self.reasons.extend(other.reasons)
         name = f"{self.name} {'+' if sign > 0 else '-'} {other.name}"
         spread = my_spread | their_spread

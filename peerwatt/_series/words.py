@@ -74,6 +74,9 @@ IDENTITY = _set(
 )
 STATUS = _set("status quality flag validation qualitat statut stato estado comment note remark interpolated")
 UNIT = _set("unit units uom einheit unite unita unidad unidade eenheid enhed enhet yksikko jednostka")
+NO_READING = _set(
+    "missing invalid fehlend fehlt ungultig manquant invalide mancante ontbreekt mangler saknas puuttuva"
+)
 MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", "?", "n/a", "n.a.", "n/e", "k.a.", "n.v.", "n.d.", "n/d", "<na>"}
     | _set("na nan null none nil unavailable unknown missing")

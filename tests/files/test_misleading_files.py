@@ -1,6 +1,7 @@
 """Tables in which the first thing that looks like a unit, a zone or a reading is not."""
 
 import json
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -163,3 +164,79 @@ def test_placeholder_is_a_gap(tmp_path, placeholder):
 def test_reading_or_price_that_only_looks_like_a_placeholder(tmp_path):
     assert read(tmp_path, hours("W", [8000, 9999])).values == pytest.approx([8, 9.999])
     assert read(tmp_path, hours("EUR/MWh", [20, -9999])).values == pytest.approx([0.02, -9.999])
+
+
+def two_days(stamp):
+    """`stamp` is given the start and the end of each row's interval."""
+    starts = [datetime(2024, 6, 21) + timedelta(hours=at) for at in range(48)]
+    return [f"{stamp(start, start + timedelta(hours=1))};{kw}" for kw, start in enumerate(starts)]
+
+
+ENDS = {
+    "midnight with the date before": lambda start, end: f"{start:%d.%m.%Y} {end:%H:%M}",
+    "23:59 for midnight": lambda start, end: f"{end - timedelta(minutes=not end.hour):%d.%m.%Y %H:%M}",
+    "the last second": lambda start, end: f"{end - timedelta(seconds=1):%Y-%m-%d %H:%M:%S}",
+    "the last minute": lambda start, end: f"{end - timedelta(minutes=1):%d.%m.%Y %H:%M}",
+    "year first, in two digits": lambda start, end: f"{start:%y/%m/%d %H:%M}",
+    "year first, with a name": lambda start, end: f"{start:%Y-%b-%d %H:%M}",
+}
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("case", ENDS)
+def test_each_value_lands_in_its_own_hour(tmp_path, case, order):
+    series = read(tmp_path, "\n".join(["Zeit;kW", *two_days(ENDS[case])[::order]]))
+    assert (series.start.isoformat(), series.values.tolist()) == (JUNE, list(range(48)))
+
+
+def test_twelve_hour_stamps_sorted_as_text(tmp_path):
+    rows = sorted(two_days(lambda start, end: f"{start:%m/%d/%Y %I:%M %p}"))
+    assert read(tmp_path, "\n".join(["time;kW", *rows])).values.tolist() == list(range(48))
+
+
+def test_row_a_day_whose_last_column_is_midnight(tmp_path):
+    header = ["Datum", *(f"{hour % 24:02}:00" for hour in range(1, 25))]
+    days = [[f"{21 + day}.06.2024", *range(24 * day, 24 * day + 24)] for day in range(2)]
+    series = read(tmp_path, "\n".join(";".join(map(str, row)) for row in (header, *days)), unit="kW")
+    assert (series.start.isoformat(), series.values.tolist()) == (JUNE, list(range(48)))
+
+
+def test_stamps_in_mid_interval_get_a_note(tmp_path):
+    rows = two_days(lambda start, end: start + (end - start) / 2)
+    assert "taken to start" in read(tmp_path, "\n".join(["time;kW", *rows])).reasons.warnings[0]
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M+02:00"])
+def test_time_columns_that_are_days_apart_are_asked_about(tmp_path, spelling):
+    rows = two_days(lambda start, end: f"{start - timedelta(1):{spelling}};{start:{spelling}}")
+    text = "\n".join(["issued;time;kW", *rows])
+    with pytest.raises(InputError, match="--time-column"):
+        read(tmp_path, text)
+    assert read(tmp_path, text, time_column="time").start.isoformat() == JUNE
+
+
+def test_counter_that_runs_down_from_zero(tmp_path):
+    series = read(tmp_path, hours("Export (kWh)", [-5000, -5001, -5003, -5006, -5007]))
+    assert series.values.tolist() == [-1, -2, -3, -1]
+
+
+def test_reading_of_an_interval_is_taken_at_its_end(tmp_path):
+    rows = "".join(f"21.06.2024;0{at}:00;0{at + 1}:00;{kwh}\n" for at, kwh in enumerate([5000, 5002, 5005]))
+    series = read(tmp_path, f"Datum;von;bis;Zählerstand (kWh)\n{rows}")
+    assert (series.start.hour, series.values.tolist()) == (1, [2, 3])
+
+
+def test_zero_that_its_status_calls_missing_is_a_gap(tmp_path):
+    series = read(tmp_path, hours("kW;Status", ["1;gemessen", "0;fehlend", "0;gemessen"]))
+    np.testing.assert_array_equal(series.values, [1, np.nan, 0])
+
+
+def test_columns_that_take_turns_add_up(tmp_path):
+    series = read(tmp_path, hours("HT kW;NT kW", [";1", "2;", ";", ";4"]), column="HT + NT")
+    np.testing.assert_array_equal(series.values, [1, 2, np.nan, 4])
+    assert series.missing == 1
+
+
+def test_decimal_commas_under_a_header_that_ends_in_a_comma(tmp_path):
+    with pytest.raises(InputError, match="commas are decimal marks"):
+        read(tmp_path, hours("kW,", ["0,5", "1,25", "0,75"], ","), column="kW")
