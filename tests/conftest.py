@@ -1,11 +1,15 @@
 import gc
 import os
+import signal
 
 # The tests run side by side, and their arrays are small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# A shell's background job ignores Ctrl-C, and so would the launchers that the tests stop with it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 pytest.register_assert_rewrite("support")
 
