@@ -8,12 +8,20 @@ import subprocess
 
 import psutil
 import pytest
+from paho.mqtt import subscribe
 
 import peerwatt
+from peerwatt._launcher import parse_broker
 from peerwatt_broker.accounts import Account
 from peerwatt_broker.local import free_port
 from peerwatt_broker.mosquitto import write_configuration
+from peerwatt_broker.mqtt import serve
+from peerwatt_broker.node import Node
+from peerwatt_broker.role import Role, Send
+from peerwatt_broker.storage import MemoryStorage
 from peerwatt_observer.ledger import Ledger
+from peerwatt_schemas.config import ProcessConfig
+from peerwatt_schemas.messages import Status
 from support.checks import assert_books_close
 from support.markets import cli, command, simulate, street, wait_for, write
 from support.needs import need_mosquitto
@@ -130,3 +138,24 @@ def test_a_broker_that_will_not_serve_is_explained(tmp_path, own_broker):
     for url, words in urls.items():
         with pytest.raises(peerwatt.RunError, match=words):
             peerwatt.run(street(), out=tmp_path / "out", broker=url)
+
+
+def test_the_last_messages_of_a_process_reach_the_broker(own_broker):
+    class Hasty(Role):
+        def receive(self, sender, message, now):
+            pass
+
+        def step(self, now):
+            self.finished = True
+            return [Send(Status(run="r", state="online"))] * 15
+
+    broker = parse_broker(f"wide:p%40ss@{own_broker}")
+    for number in range(10):
+        config = ProcessConfig(
+            community="street", run="r", name=f"m{number}", role="prosumer", settings={}, broker=broker
+        )
+        node = Node(config, MemoryStorage(), Hasty(config.name))
+        serve([node])
+        login = {"username": broker.username, "password": broker.password}
+        kept = subscribe.simple(node.status("done").topic, hostname=broker.host, port=broker.port, auth=login)
+        assert kept.payload == node.status("done").payload

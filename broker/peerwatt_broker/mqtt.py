@@ -15,7 +15,7 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import MQTT_ERR_SUCCESS, Client, MQTTMessage, MQTTMessageInfo
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
@@ -60,6 +60,7 @@ class _Session:
         self._retry_at = 0.0
         self._refusal: str | None = None
         self._warned = False
+        self._last: MQTTMessageInfo | None = None
         self._client = client = Client(CallbackAPIVersion.VERSION2, f"{node.config.community}.{node.name}")
         log_in(client, self.broker)
         client.will_set(*node.status("offline"))
@@ -80,6 +81,10 @@ class _Session:
         """How long to pause after the coming step."""
         count = self.node.role.correspondents
         return count * _GATHER_SECONDS if count >= _MANY and 0 < len(self.inbox) < _MAX_DRAIN // 2 else 0.0
+
+    @property
+    def _unconfirmed(self) -> bool:
+        return self._last is not None and self._last.rc == MQTT_ERR_SUCCESS and not self._last.is_published()
 
     def drain(self) -> None:
         if self._socket is None:
@@ -114,8 +119,13 @@ class _Session:
         """Let the last messages out, and leave without firing the will."""
         if self.ready and not self.node.role.finished:
             self._publish([self.node.status("offline")])
-        self._client.disconnect()
         give_up = now() + _FAREWELL_SECONDS
+        # A broker that cannot acknowledge to a closed socket drops what it has not read from it yet.
+        while self.node.role.finished and self._socket is not None and self._unconfirmed and now() < give_up:
+            self._client.loop_write()
+            self._client.loop_read()
+            time.sleep(0.0005)
+        self._client.disconnect()
         while self._socket is not None and now() < give_up:
             self._client.loop_write()
             time.sleep(0.001)
@@ -144,7 +154,7 @@ class _Session:
 
     def _publish(self, packets: Iterable[Packet]) -> None:
         for packet in packets:
-            self._client.publish(*packet)
+            self._last = self._client.publish(*packet)
 
     def _flush(self) -> None:
         if self._socket is not None and self._client.want_write():
