@@ -155,4 +155,9 @@ def open_grid(source: str, folder: Path, note: Note = lambda _: None) -> Any:
         net = _from_excel(data, noted) if is_zip(data) else _from_json(data, noted)
         if not hasattr(net.get("bus"), "index") or not len(net["bus"]):
             raise InputError("it holds no pandapower grid with buses")
+        options = net.get("user_pf_options") or {}
+        # Every method finds the same voltages, but only Newton's keeps the admittances.
+        options.pop("algorithm", None)
+        if options.pop("trafo_loading", "current") != "current":
+            noted("its option trafo_loading is not used: transformers are rated by current")
         return net

@@ -3,10 +3,11 @@
 import pandapower
 import pytest
 
+from peerwatt._commands import check
 from peerwatt._files.community_file import load
 from peerwatt_schemas.errors import InputError
 from support.day_ahead import coal_and_gas, congested, market, unit
-from support.markets import cli, simulate, street, write
+from support.markets import simulate, street, write
 
 
 def must_run(contents):
@@ -119,7 +120,6 @@ def test_check_refuses_a_second_reference_bus(tmp_path):
     net = pandapower.from_json(contents["grid"]["file"])
     pandapower.create_ext_grid(net, net.bus.index[-1])
     pandapower.to_json(net, contents["grid"]["file"])
-    done = cli("check", write(tmp_path, contents))
 
-    assert done.returncode == 2
-    assert "needs a grid with one ext_grid" in done.stderr
+    with pytest.raises(InputError, match="needs a grid with one ext_grid"):
+        check.command(str(write(tmp_path, contents)))

@@ -206,3 +206,14 @@ def test_other_files_are_refused(tmp_path, tripwire, name, data, message):
     (tmp_path / name).write_bytes(data)
     with pytest.raises(InputError, match=message):
         open_grid(name, tmp_path)
+
+
+def test_saved_options_of_the_power_flow(tmp_path):
+    net, notes = pandapower.from_json(VILLAGE), []
+    pandapower.set_user_pf_options(net, algorithm="bfsw", trafo_loading="power")
+    pandapower.to_json(net, str(tmp_path / "grid.json"))
+
+    model = reduce_grid(open_grid("grid.json", tmp_path, notes.append))
+
+    assert model.edges == load("village").grid.edges
+    assert notes == ["grid.json: its option trafo_loading is not used: transformers are rated by current"]
