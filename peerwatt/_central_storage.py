@@ -65,7 +65,7 @@ class _Window:
         self._unit_kw = unit_kw = (
             max(float(np.abs([p.stance.min_kw, p.stance.max_kw]).max()) for p in plans) or 1.0
         )
-        self._unit_price = common.reference_price(study.community)
+        self._unit_price = study.community.external_grid.reference_price
         self._rules: list[Any] = []
         self._parts = [self._member(plan) for plan in plans]
         self._net_kw = cp.vstack([own + sum(outputs) for own, outputs, _ in self._parts]).T

@@ -166,7 +166,7 @@ def compare(study: Study, clear: Clear) -> dict[str, Any]:
             "welfare": row.welfare,
             "preferences_and_fees": row.frictions,
             "gap": gap,
-            "gap_percent": 100 * gap / abs(best) if best and gap is not None else None,
+            "gap_percent": 100 * gap / abs(best) if best and round(best, 6) and gap is not None else None,
             "curtailed_kwh": row.curtailed_kwh,
             "violations": row.violations,
             "unsettled_slots": row.unsettled_slots,

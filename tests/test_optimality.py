@@ -7,9 +7,10 @@ import pytest
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
+from peerwatt._files.community_file import load
 from support import optimum
 from support.checks import assert_books_close, power_kw
-from support.markets import community, simulate
+from support.markets import community, simulate, street
 
 SLOTS = 8
 ALGORITHMS = pytest.mark.parametrize("algorithm", ["admm", "rci"])
@@ -95,3 +96,20 @@ def assert_optimal(contents, results):
 def test_welfare_is_within_a_thousandth_of_the_central_optimum(tmp_path_factory, algorithm, contents, seed):
     results = simulate(contents, tmp_path_factory.getbasetemp(), algorithm=algorithm, seed=seed)
     assert_optimal(contents, results)
+
+
+@ALGORITHMS
+@pytest.mark.parametrize(("import_price", "export_price"), [(0.0, 0.0), (1000.0, 0.1), (1000.0, -1000.0)])
+def test_free_or_prohibitive_tariff(tmp_path, algorithm, import_price, export_price):
+    contents = street(external_grid={"import_price": import_price, "export_price": export_price})
+    results = simulate(contents, tmp_path, algorithm=algorithm)
+
+    assert results.ok
+    best = optimum.welfare(contents, 0, optimum.best_power_kw(contents, 0))
+    assert results.summary["welfare"] == pytest.approx(best, rel=1e-3)
+
+
+def test_a_tariff_past_what_the_negotiation_resolves_gets_a_note():
+    assert load(street()).notes == ()
+    [note] = load(street(external_grid={"import_price": 1e6, "export_price": 0.0})).notes
+    assert "may stop far from its optimum; 38 would deter" in note

@@ -15,3 +15,7 @@ def test_a_street_clears_where_marginal_cost_meets_marginal_utility(tmp_path, al
     local = results.trades.query("seller != 'external-grid' and buyer != 'external-grid'")
     assert local.price.to_numpy() == pytest.approx(29 / 150, rel=1e-3)
     assert_books_close(results)
+
+
+def test_a_day_before_1970(tmp_path):
+    assert simulate(street(start="1950-06-01 12:00"), tmp_path).ok

@@ -30,7 +30,7 @@ class _Host:
     """About the least time between two steps."""
     inbox: list[Packet] = field(default_factory=list)
     due: float = math.inf
-    free_at: float = 0.0
+    free_at: float = -math.inf
 
 
 class MemoryNetwork:

@@ -24,6 +24,7 @@ _DUST_KW = 1e-9
 class Settlement:
     def __init__(self, settings: RecorderSettings) -> None:
         self._tariff = settings.tariff
+        self._reference_price = settings.tariff.reference_price
         self._slot_hours = settings.about.calendar.slot_hours
         self._fees = {(fee.seller, fee.buyer): (fee.seller_fee, fee.buyer_fee) for fee in settings.fees}
 
@@ -52,7 +53,8 @@ class Settlement:
             if ruling.present and name in positions
         }
         rest_kw = {name: np.array(ruling.power_kw) for name, ruling in verdict.members.items()}
-        price_floor = 0.01 * np.maximum(np.abs(import_price), np.abs(export_price)) + 1e-6
+        # As for the traders, a price of zero is only as exact as a typical one allows.
+        price_floor = 0.01 * np.abs(posted).max(axis=0).clip(self._reference_price)
         for seller, by_partner in offers.items():
             for buyer, (sell_kw, ask) in by_partner.items():
                 if seller in offers.get(buyer, ()):

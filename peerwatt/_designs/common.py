@@ -1,7 +1,5 @@
 """The parts that every design has: the coordinator and the recorder."""
 
-import numpy as np
-
 from peerwatt._study import Study
 from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.community import Community
@@ -15,12 +13,6 @@ def window_slots(community: Community) -> int:
     return community.market.window_slots or min(
         max(1440 // community.slot_minutes, 1), _LONGEST_DEFAULT_WINDOW
     )
-
-
-def reference_price(community: Community) -> float:
-    """From the public tariff alone, so that it gives nothing away."""
-    tariff = community.external_grid
-    return float(np.abs(tariff.import_price).mean() + np.abs(tariff.export_price).mean()) / 2 or 1.0
 
 
 def seats(study: Study) -> list[Seat]:
@@ -45,7 +37,7 @@ def coordinator_settings(study: Study, seated: list[Seat]) -> CoordinatorSetting
         window_slots=window_slots(community),
         deadline_seconds=market.deadline_seconds,
         silence_seconds=market.silence_seconds,
-        reference_price=reference_price(community),
+        reference_price=community.external_grid.reference_price,
         seats=seated,
         grid=study.grid,
         rules=_rules(community) or GridRules(),

@@ -80,6 +80,7 @@ def load(source: Source, *, slots: int | None = None, **overrides: str | None) -
     buses = cross_checks.place_members(data, grid, mistakes)
     if community is not None:
         check_devices(community, mistakes)
+        cross_checks.note_prohibitive_prices(community, mistakes)
         design_of(community).check(community, mistakes)
         day_ahead_checks.refuse_elsewhere(community, mistakes)
         check_managers(community, mistakes)

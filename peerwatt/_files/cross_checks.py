@@ -11,10 +11,12 @@ import numpy as np
 
 from peerwatt._files.mistakes import Mistakes, nearest
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID, RECORDER
+from peerwatt_schemas.community import Community
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.grid import GridLayout, GridModel
 
 RESERVED_NAMES = (COORDINATOR, EXTERNAL_GRID, RECORDER, "broker")
+_MAX_PRICE_RATIO = 10_000
 
 
 def _members(data: dict[str, Any]) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -47,6 +49,16 @@ def check_prices(data: dict[str, Any], mistakes: Mistakes) -> None:
         where = f" in slot {int((gain > 0).argmax())}" if len(gain) > 1 else ""
         text = f"is above import_price{where}, so buying to sell back would pay without limit"
         mistakes.add(("external_grid", "export_price"), text)
+
+
+def note_prohibitive_prices(community: Community, mistakes: Mistakes) -> None:
+    """Such as an import price of a million, meant to forbid imports."""
+    dearest = max(abs(curve.b) for member in community.members for curve in (member.cost, member.utility))
+    if 0 < dearest < community.external_grid.reference_price / _MAX_PRICE_RATIO:
+        mistakes.note(
+            f"the external grid's prices are over {_MAX_PRICE_RATIO:,} times any member's, so the market may "
+            f"stop far from its optimum; {100 * dearest:g} would deter trade with it just as well"
+        )
 
 
 class BusFinder:

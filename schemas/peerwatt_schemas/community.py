@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from peerwatt_schemas.base import MAX_MEMBERS, MAX_WINDOW_SLOTS, Name, Record
@@ -75,6 +76,11 @@ class ExternalGrid(Record):
     export_price: PriceProfile
     slope: Size = 0.0
     """How much both prices rise for each kW that the community imports, and fall for each that it exports."""
+
+    @property
+    def reference_price(self) -> float:
+        """A typical price. From the public tariff alone, so that it gives nothing away."""
+        return float(np.abs(self.import_price).mean() + np.abs(self.export_price).mean()) / 2 or 1.0
 
 
 class Community(Calendar):

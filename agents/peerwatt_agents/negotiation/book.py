@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peerwatt_agents.negotiation.algorithm import NEGLIGIBLE_KW, Table, create_algorithm
+from peerwatt_agents.negotiation.algorithm import Table, create_algorithm
+from peerwatt_agents.negotiation.allowance import allowance
 from peerwatt_agents.negotiation.channel import Channel
 from peerwatt_agents.negotiation.stance import Stance, Steering
 from peerwatt_agents.negotiation.trend import Trend
@@ -16,8 +17,6 @@ from peerwatt_schemas.base import MAX_POWER_KW, MAX_PRICE
 from peerwatt_schemas.messages import Clock, Estimate
 from peerwatt_schemas.profile import Flags, Floats, Indices
 
-TOLERANCE = 1e-4
-"""Estimates agree within this share of the trader's volume and of the price."""
 MAX_ROUNDS = 5_000
 _MAX_INBOX_CELLS = 100_000
 _SEQ_PER_LIFE = 1_000_000
@@ -62,7 +61,7 @@ class Book:
         self.wake_at = -math.inf
         self._first_slot = clock.first_slot
         self._stance = stance
-        self._price_floor = 0.01 * clock.reference_price
+        self._reference_price = clock.reference_price
         self._algorithm = create_algorithm(clock.algorithm, count, slots, clock.reference_price)
         self._row = {name: row for row, name in enumerate(partners.names)}
         self._channels = [
@@ -94,7 +93,7 @@ class Book:
     def disputed(self) -> list[str]:
         """The partner that differs most comes first. Gaps in power and in price are both weighed as money."""
         rows = np.flatnonzero(self._apart.any(axis=1))
-        gap = np.abs(self.power_kw - self._estimates[2]) * 100 * self._price_floor
+        gap = np.abs(self.power_kw - self._estimates[2]) * self._reference_price
         gap += np.abs(self.price - self._estimates[3]) * np.abs(self.power_kw).sum(axis=0)
         return [self.partners.names[row] for row in rows[np.argsort(-gap[rows].sum(axis=1), kind="stable")]]
 
@@ -202,10 +201,7 @@ class Book:
         price = self.price[:, slots] = _within(proposal.price, MAX_PRICE)
         self.net_kw[slots], self.marginal[slots] = proposal.net_kw, proposal.marginal
 
-        # Half of the allowance goes by each trade's size and half in equal parts, so it sums to TOLERANCE.
-        size_kw = np.abs(power_kw)
-        allowed_kw = TOLERANCE / 2 * (size_kw + size_kw.sum(axis=0) / max(len(size_kw), 1)) + NEGLIGIBLE_KW
-        allowed_price = TOLERANCE * np.maximum(np.abs(price), self._price_floor)
+        allowed_kw, allowed_price = allowance(power_kw, price, heard_price, self._reference_price)
         apart = np.abs(power_kw - heard_kw) > allowed_kw
         apart |= np.abs(proposal.best_at - heard_price) > allowed_price
         apart |= ~self._met[:, None]
