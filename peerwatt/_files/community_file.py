@@ -98,6 +98,9 @@ def _override(
         data["slots"] = slots
     if type(data.get("start")) is date:
         data["start"] = datetime.combine(data["start"], datetime.min.time())
+    grid = data.get("grid")
+    if options.get("design") == "transactive" and isinstance(grid, dict) and grid.get("policy") == "nodal":
+        grid["policy"] = "adder"
     for option, value in options.items():
         section, key = _OVERRIDES[option]
         if value is None:

@@ -105,8 +105,12 @@ class Community(Calendar):
 
     @model_validator(mode="before")
     @classmethod
-    def _no_supplier_above_a_wholesale_market(cls, data: Any) -> Any:
+    def _defaults_of_the_design(cls, data: Any) -> Any:
         market = data.get("market") if isinstance(data, dict) else None
-        if isinstance(market, dict) and market.get("design") == "day-ahead":
+        design = market.get("design") if isinstance(market, dict) else None
+        if design == "day-ahead":
+            # There is no supplier above a wholesale market.
             return {"external_grid": {"import_price": 0.0, "export_price": 0.0}} | data
+        if design == "transactive" and isinstance(data.get("grid"), dict):
+            return data | {"grid": {"policy": "adder"} | data["grid"]}
         return data

@@ -166,3 +166,12 @@ def test_a_forecast_is_refused_where_nobody_plans_with_it():
 
     with pytest.raises(InputError, match="belongs to the design transactive"):
         load(contents)
+
+
+def test_the_policy_is_adder_unless_another_is_named(tmp_path):
+    contents = lane(tmp_path)
+    contents["grid"].pop("policy", None)
+
+    assert load(contents).community.grid.policy == "adder"
+    assert load("village", design="transactive").community.grid.policy == "adder"
+    assert load("village", design="transactive", policy="none").community.grid.policy == "none"

@@ -45,7 +45,7 @@ class Session:
             rounds.restart()
         ceiling = PRICE_CEILING * self._rules.reference_price
         if np.abs(rounds.price).max() > ceiling:
-            self.gave_up = f"no price up to {ceiling:,g} a kWh clears the day"
+            self.gave_up = f"no price up to {ceiling:,g} a kWh (set by reference_price) clears the day"
         elif rounds.count >= MAX_ROUNDS:
             self.gave_up = f"the day did not clear in {MAX_ROUNDS:,} rounds"
         else:
