@@ -49,6 +49,14 @@ def _identifies(column: Column) -> bool:
     )
 
 
+def _key_cells(column: Column) -> list[str]:
+    """A space around a key, or the letter case of a unit, does not make it another."""
+    cells, spelling = column.cells(), str.casefold if is_unit_column(column) else str
+    first: dict[str, str] = {}
+    alike = {cell: first.setdefault(spelling(cell.strip()), cell.strip()) for cell in dict.fromkeys(cells)}
+    return [alike[cell] for cell in cells]
+
+
 def _keys(table: Table, clock: Clock | None, free: list[Column]) -> list[Column]:
     """The columns that tell the series of a long table apart."""
     if clock is None:
@@ -58,7 +66,7 @@ def _keys(table: Table, clock: Clock | None, free: list[Column]) -> list[Column]
         column
         for column in free
         if (_identifies(column) or is_unit_column(column))
-        and 1 < len(set(column.cells()) - {""}) <= count / 2
+        and 1 < len(set(_key_cells(column)) - {""}) <= count / 2
     ]
     stamps = (clock.wall - np.nan_to_num(clock.offsets)).tolist()
     if len(set(stamps)) > 0.75 * count:
@@ -121,7 +129,7 @@ def list_channels(table: Table, clock: Clock | None) -> list[Channel]:
     if not keys:
         return [Channel(names[column], column, aside=aside[column]) for column in values]
     groups = defaultdict(list)
-    for row, key in enumerate(zip(*(column.cells() for column in keys), strict=True)):
+    for row, key in enumerate(zip(*map(_key_cells, keys), strict=True)):
         groups[key].append(row)
     if len(groups) * len(values) > _MAX_SERIES:
         raise InputError(f"it is too large: it holds more than {_MAX_SERIES:,} series")

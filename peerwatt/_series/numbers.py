@@ -18,12 +18,13 @@ _NUMBER = re.compile(
     r" ?(?P<after>[kmg]?wh?|k?varh?|(?:€|\$|£|eur|ct|p|c)?(?: ?/ ?[km]wh)?)",
     re.IGNORECASE,
 )
+_GROUPS = "'’ \u00a0\u202f"
 _SURELY = {
     # A mark that cannot group thousands: it has no three digits after it, or no proper group before it.
     name: re.compile(
         rf"(?m)\d{mark}(?!\d{{3}}(?!\d))\d|(?:^|[ +-])0?{mark}\d|\d{{4}}{mark}\d|{other}\d{{3}}{mark}\d"
     )
-    for name, mark, other in (("point", r"\.", "[,' ]"), ("comma", ",", "[.' ]"))
+    for name, mark, other in (("point", r"\.", f"[,{_GROUPS}]"), ("comma", ",", f"[.{_GROUPS}]"))
 }
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
 _PLACEHOLDERS = (

@@ -85,6 +85,8 @@ def _plain(text: str) -> str:
         r"(?<=[a-z]{2})(?=[kKM]Wh?(?![a-z])|Wh(?![a-z])|Kwh|EUR|DKK|SEK|NOK|GBP|USD)", "_", text[:300]
     )
     text = fold(text).strip().replace("kilowatt", "kw").replace("megawatt", "mw")
+    # Tools that turn kWh into words or snake case split it.
+    text = re.sub(r"(?<![a-z])([km])[ _](wh|(?<=k.)w)(?![a-z])", r"\1\2", text)
     hours = r"(?:att)?(?:[ -]?(?:hours?|stunden?)|[ .·⋅*-]h(?![a-z])|hrs?\b)"
     return re.sub(rf"(?<![a-z])([km]?w){hours}", r"\1h", text)
 

@@ -35,13 +35,18 @@ ENERGIES = {
     ),
     "units before values": (quarters("Unit;A;Unit;B", [f"kW;9;kWh;{kwh}" for kwh in KWH]), {"column": "B"}),
     "units by name": (quarters("A;B;A unit;B unit", [f"9;{kwh}" for kwh in KWH], ";kW;kWh"), {"column": "B"}),
+    "a unit spelled two ways": (
+        quarters("Wert;Einheit", ["0,5;kWh", "1,5;KWH ", "0,25;kWh", "0;kWh"]),
+        {},
+    ),
+    "no-break thousands": (quarters("W", ["2\u00a0000,000", "6\u00a0000,000", "1\u00a0000,000"]), {}),
     "a unit in the footer": (quarters("Wert", KWH) + "\n\nAlle Werte in kWh", {}),
     "a sum in the footer": ("Einheit;Wh\n\n" + quarters("Wert", WATTS) + "\nSumme (kWh);2,25", {}),
     "prefixes that change": (quarters("Wert", ["500 Wh", "1,5 kWh", "250 Wh"]), {}),
     "a serial number beside it": (quarters("Määrä (kWh);Tunnus", KWH, ";643007572000000000"), {}),
     **{
         spelling: (quarters(f"Energie ({spelling})", KWH), {})
-        for spelling in ("kW·h", "kW h", "kW-h", "kW*h", "kW.h", "kWhr", "kWh/15min")
+        for spelling in ("kW·h", "kW h", "kW-h", "kW*h", "kW.h", "kWhr", "K Wh", "k_wh", "kWh/15min")
     },
 }
 
@@ -50,7 +55,7 @@ ENERGIES = {
 def test_unit(tmp_path, case):
     text, options = ENERGIES[case]
     series = read(tmp_path, text, **options)
-    assert (series.start.isoformat(), series.values.tolist()) == (JUNE, pytest.approx([2, 6, 1]))
+    assert (series.start.isoformat(), series.values[:3].tolist()) == (JUNE, pytest.approx([2, 6, 1]))
 
 
 @pytest.mark.parametrize(
