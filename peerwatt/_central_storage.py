@@ -108,9 +108,8 @@ class _Window:
             self._rules += [stored_kwh >= store.floor_kwh, stored_kwh <= store.ceiling_kwh]
             outputs_kw.append(discharge_kw - charge_kw)
             cost += store.wear * cp.sum(drawn_kw)
-        if outputs_kw:
-            net_kw = own_kw + sum(outputs_kw)
-            self._rules += [net_kw >= stance.min_kw, net_kw <= stance.max_kw]
+        net_kw = own_kw + sum(outputs_kw)
+        self._rules += [net_kw >= stance.min_kw, net_kw <= stance.max_kw]
         return own_kw, outputs_kw, cost
 
     def solve(self, limits: list[Any], extra_cost: Any) -> None:

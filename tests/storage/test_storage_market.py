@@ -115,3 +115,13 @@ def test_a_night_s_stay_follows_the_local_clock_when_it_changes():
 def test_a_mistake_is_named(contents, cause):
     with pytest.raises(InputError, match=cause):
         load(contents)
+
+
+def test_the_optimum_keeps_a_member_with_no_device_to_its_connection(tmp_path):
+    contents = home([0.3, 0.3], battery=BATTERY)
+    contents["members"].append({"name": "birch", "pv": 20.0, "connection_kw": 9})
+
+    best = _central.optimum(load(contents))
+
+    assert best.power_kw[:, 1] == pytest.approx([9, 9], rel=1e-5)
+    assert simulate(contents, tmp_path).summary["welfare"] == pytest.approx(best.welfare.sum(), rel=1e-3)
