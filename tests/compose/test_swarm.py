@@ -8,7 +8,7 @@ import pytest
 
 from peerwatt import Results
 from support.checks import assert_books_close
-from support.containers import engine, image
+from support.containers import engine, image, turn_on_engine
 from support.markets import cli, simulate, street, wait_for, write
 from support.needs import need
 
@@ -16,9 +16,21 @@ pytestmark = [pytest.mark.compose, pytest.mark.timeout(1800)]
 
 
 @pytest.fixture
-def stack():
-    client, name = engine(), f"peerwatt-test-{secrets.token_hex(4)}"
-    need(client.info()["Swarm"]["LocalNodeState"] == "inactive", "this engine is in a swarm already")
+def client():
+    """The engine, with nothing on it that a passing swarm would harm."""
+    client = engine()
+    with turn_on_engine(alone=True):
+        need(client.info()["Swarm"]["LocalNodeState"] == "inactive", "this engine is in a swarm already")
+        networks = {name for each in client.api.containers() for name in each["NetworkSettings"]["Networks"]}
+        # The engine's own three come to no harm.
+        in_use = sorted(networks - {"bridge", "host", "none"})
+        need(not in_use, f"leaving a swarm would cut off the containers on {', '.join(in_use)}")
+        yield client
+
+
+@pytest.fixture
+def stack(client):
+    name = f"peerwatt-test-{secrets.token_hex(4)}"
     had_bridge = bool(client.networks.list(["docker_gwbridge"]))
     node = client.swarm.init(advertise_addr="127.0.0.1", listen_addr="127.0.0.1")
     subprocess.run(["docker", "node", "update", "--label-add", "peerwatt=hub", node], check=True)

@@ -1,5 +1,7 @@
 """Communities in containers, from the real Dockerfile and real compose files."""
 
+import contextlib
+import fcntl
 import functools
 import os
 import secrets
@@ -10,7 +12,7 @@ from pathlib import Path
 
 from support import images
 from support.images import run
-from support.needs import need
+from support.needs import ROOT, need
 
 
 @functools.cache
@@ -41,6 +43,14 @@ def image():
     return images.build()
 
 
+@contextlib.contextmanager
+def turn_on_engine(*, alone=False):
+    """Communities share the engine. A swarm needs it alone: leaving one breaks all other networks."""
+    with (ROOT / "docker-compose.yml").open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
+        yield
+
+
 class Project:
     """The `docker-compose.yml` in a folder. As a context manager, it removes all that it made."""
 
@@ -63,12 +73,15 @@ class Project:
         return cls(folder)
 
     def __enter__(self):
+        self._cleanup = contextlib.ExitStack()
+        self._cleanup.enter_context(turn_on_engine())
+        self._cleanup.callback(self.compose, "down", "--volumes", "--remove-orphans", "--timeout=5")
         return self
 
     def __exit__(self, failure, *_):
-        if failure:
-            print(self.compose("logs", "--no-color", "--tail=30"))
-        self.compose("down", "--volumes", "--remove-orphans", "--timeout=5")
+        with self._cleanup:
+            if failure:
+                print(self.compose("logs", "--no-color", "--tail=30"))
 
     def compose(self, *arguments):
         return run(*compose_command(), "-p", self.name, *arguments, cwd=self.folder, env=self._environment)
@@ -102,8 +115,18 @@ class Project:
         """Of the latest run."""
         return max((self.folder / "results").iterdir())
 
-    def wait(self, seconds=900):
+    def _last_words(self):
+        return "\n".join(
+            f"{name} ({each.status}, {each.attrs['RestartCount']} restarts): {each.logs(tail=1)!r}"
+            for name, each in sorted(self.containers().items())
+        )
+
+    def wait(self, seconds=600):
         """Until the result files are written."""
         collector = self.containers()["results"]
-        assert collector.wait(timeout=seconds)["StatusCode"] == 0, collector.logs().decode()
+        try:
+            status = collector.wait(timeout=seconds)["StatusCode"]
+        except OSError as error:
+            raise AssertionError(f"no results within {seconds} s ({error}):\n{self._last_words()}") from None
+        assert status == 0, collector.logs().decode()
         return self.run_folder
