@@ -12,6 +12,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from peerwatt._signals import catch
 from peerwatt_broker import disk, mqtt
 from peerwatt_broker.bridge import node_for
 from peerwatt_broker.children import DISK_FULL, STOPPED
@@ -45,13 +46,11 @@ def start_logging() -> None:
 
 def serve_nodes(nodes: Sequence[Node], beat: Callable[[], None] = lambda: None) -> None:
     """Run until the market has finished, or until SIGTERM or Ctrl-C. `beat` is called all the while."""
-    signals: list[int] = []
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda received, _: signals.append(received))
+    signalled = catch(signal.SIGTERM, signal.SIGINT)
 
     def stopped() -> bool:
         beat()
-        return bool(signals)
+        return signalled()
 
     with disk.explained(f"the files of {nodes[0].name}"):
         mqtt.serve(nodes, stopped)

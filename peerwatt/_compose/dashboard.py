@@ -4,9 +4,12 @@ import os
 import signal
 import subprocess
 import sys
-import threading
+import time
 
 from peerwatt import _compose as paths
+from peerwatt._signals import catch
+
+_GRACE_SECONDS = 5.0
 
 
 def main() -> int:
@@ -14,17 +17,22 @@ def main() -> int:
     paths.wait_until(pointer.exists)
     token = (paths.CONFIG / "token").read_text("utf-8")
     print(f"Open http://localhost:{os.environ['PEERWATT_DASHBOARD_PORT']}/?token={token}")
-    stopped = threading.Event()
-    signal.signal(signal.SIGTERM, lambda *_: stopped.set())
-    while not stopped.is_set():
+    stopped = catch(signal.SIGTERM)
+    while not stopped():
         folder = pointer.read_text("utf-8")
         where = ["--host=0.0.0.0", f"--port={paths.DASHBOARD_PORT}", f"--token-file={paths.CONFIG / 'token'}"]
         with subprocess.Popen(["peerwatt", "view", folder, "--wait", *where]) as view:
             # `setup` may begin a new run while this container stays up.
-            while not stopped.wait(1.0) and pointer.read_text("utf-8") == folder:
+            while not stopped() and pointer.read_text("utf-8") == folder:
                 if view.poll() is not None:
                     return view.returncode
+                time.sleep(0.25)
             view.terminate()
+            try:
+                view.wait(_GRACE_SECONDS)
+            except subprocess.TimeoutExpired:
+                # It only reads, so nothing is lost.
+                view.kill()
     return 0
 
 

@@ -5,13 +5,13 @@ No message carries a diary, so it reads the members' state volumes. It has no ne
 
 import signal
 import sys
-import threading
 import time
 
 from peerwatt import _compose as paths
 from peerwatt._compose.run_file import RunFile
 from peerwatt._live.pace import close_diaries, count_guests
 from peerwatt._results import Results
+from peerwatt._signals import catch
 from peerwatt._terminal import print_summary
 from peerwatt_broker.storage import FolderStorage
 from peerwatt_observer.ledger import Ledger
@@ -32,15 +32,15 @@ def main() -> None:
     if finished:
         paths.linger(paths.CONFIG / paths.RUN_FILE)
         return
-    stopped = threading.Event()
-    signal.signal(signal.SIGTERM, lambda *_: stopped.set())
+    stopped = catch(signal.SIGTERM)
 
     def done(name: str) -> bool:
         return (folders[name] / paths.DONE_FILE).exists()
 
-    while not done(RECORDER) and not stopped.wait(0.25):
+    while not done(RECORDER) and not stopped():
         paths.ALIVE.touch()
-    give_up = time.monotonic() + (_STOPPING_SECONDS if stopped.is_set() else _STRAGGLER_SECONDS)
+        time.sleep(0.25)
+    give_up = time.monotonic() + (_STOPPING_SECONDS if stopped() else _STRAGGLER_SECONDS)
     paths.wait_until(lambda: all(map(done, folders)) or time.monotonic() > give_up)
     with Ledger(run.folder.ledger, writable=True) as ledger:
         if not ledger.next_slot:

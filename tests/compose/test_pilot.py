@@ -53,7 +53,8 @@ def test_a_pilot_takes_a_guest_and_goes_on_after_a_stop(tmp_path, request):
         assert wait_for(dashboard_answers, "the dashboard", 300) == 200
 
         project.compose("stop", "--timeout=120")
-        assert {each.attrs["State"]["ExitCode"] for each in project.containers().values()} == {0}
+        exits = {name: each.attrs["State"]["ExitCode"] for name, each in project.containers().items()}
+        assert exits == dict.fromkeys(exits, 0)
         folder, sold = project.run_folder, sales()
         assert Results(folder).bills.set_index("agent").amount["engine"] < 0
 
