@@ -1,4 +1,4 @@
-"""The root `docker-compose.yml`, brought up as it is."""
+"""The root `docker-compose.yml`, brought up as it is, by each Compose tool that is installed."""
 
 import json
 import os
@@ -10,7 +10,7 @@ import pytest
 
 import peerwatt
 from support.checks import assert_books_close
-from support.containers import Project, engine
+from support.containers import Project, compose_tools, engine
 from support.needs import ROOT
 
 pytestmark = [pytest.mark.compose, pytest.mark.timeout(1800)]
@@ -19,12 +19,12 @@ pytestmark = [pytest.mark.compose, pytest.mark.timeout(1800)]
 OWNER = os.getuid() or 4321
 
 
-@pytest.fixture(scope="module")
-def village(tmp_path_factory):
+@pytest.fixture(scope="module", params=compose_tools() or [None])
+def village(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("village")
     os.chown(folder, OWNER, -1)
     shutil.copy(ROOT / "docker-compose.yml", folder)
-    with Project(folder) as project:
+    with Project(folder, request.param) as project:
         run = project.up().wait()
         containers = project.containers()
         exits = {

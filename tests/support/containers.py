@@ -28,12 +28,19 @@ def engine():
 
 
 @functools.cache
-def compose_command():
-    if subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0:
-        return ["docker", "compose"]
+def compose_tools():
+    """Those that are installed, the newer first."""
     return [
-        need(shutil.which("docker-compose"), "neither `docker compose` nor `docker-compose` is installed")
+        tool
+        for tool in ("docker compose", "docker-compose")
+        if shutil.which(tool.split()[0])
+        and subprocess.run([*tool.split(), "version"], capture_output=True).returncode == 0
     ]
+
+
+def compose_command(tool=None):
+    need(compose_tools(), "neither `docker compose` nor `docker-compose` is installed")
+    return (tool or compose_tools()[0]).split()
 
 
 @functools.cache
@@ -54,8 +61,9 @@ def turn_on_engine(*, alone=False):
 class Project:
     """The `docker-compose.yml` in a folder. As a context manager, it removes all that it made."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, tool=None):
         self.folder = Path(folder)
+        self._command = compose_command(tool)
         self.name = f"peerwatt-test-{secrets.token_hex(4)}"
         # Port 0 lets the engine choose a free one.
         self._environment = os.environ | {
@@ -84,7 +92,7 @@ class Project:
                 print(self.compose("logs", "--no-color", "--tail=30"))
 
     def compose(self, *arguments):
-        return run(*compose_command(), "-p", self.name, *arguments, cwd=self.folder, env=self._environment)
+        return run(*self._command, "-p", self.name, *arguments, cwd=self.folder, env=self._environment)
 
     def up(self):
         self.compose("up", "--detach", "--no-build")
