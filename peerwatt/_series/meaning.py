@@ -49,6 +49,8 @@ class Clues:
     """The table is laid out as Peerwatt's own are: a header, ISO stamps or none, and a column a series."""
     others_count: Callable[[], bool]
     """Whether most of the file's other series are counters."""
+    is_alone: bool
+    """No other column holds values, so a column of units can only speak of this one."""
 
 
 def _title_units(title: list[list[str]]) -> set[Unit]:
@@ -88,6 +90,19 @@ def _stated(clues: Clues, price: bool | None) -> Iterator[tuple[Unit | None, str
         fitting = [unit for unit in units if unit and price in (None, unit.kind == "price")]
         if len(fitting) == 1:
             yield fitting[0], why
+
+
+def _cross_check(clues: Clues, unit: Unit, reasons: Reasons) -> None:
+    """A column of units speaks as plainly as a header does, so neither silently overrules the other."""
+    other = parse_unit(clues.in_rows[0]) if len(clues.in_rows) == 1 else None
+    # A price's row may well name the unit of what was bought.
+    if other is None or (other.kind == "price") != (unit.kind == "price"):
+        return
+    if (other.kind, other.factor) != (unit.kind, unit.factor):
+        cause = f"{clues.channel.name!r} is in {unit.name}, but the column of units says {other.name}"
+        if clues.is_alone:
+            raise Ambiguous(cause, "unit", unit.name, other.name)
+        reasons.warnings.append(f"{cause}: read in {unit.name}; if not, set {setting('unit', other.name)}")
 
 
 def _price_by_size(money: str | None, values: Floats) -> tuple[Unit, str] | None:
@@ -135,6 +150,8 @@ def choose_unit(clues: Clues, quantity: Quantity | None, options: SeriesOptions,
                 f"{channel.name!r} is read in {given.name} as you ask; the file says {found[0].name}"
             )
         found = given, "as the option says"
+    elif found and found[0].kind != "other" and not parse_unit(clues.in_cells):
+        _cross_check(clues, found[0], reasons)
     if not found and price is None and words(clues.file_name) & PRICE:
         price = True
     if not found and price:

@@ -102,6 +102,7 @@ class DataFile:
             self._path.stem,
             is_plain,
             lambda: _mostly_counters(layout, options),
+            all(each.column is channel.column or each.aside for each in layout.channels),
         )
 
         questions: list[Ambiguous] = []

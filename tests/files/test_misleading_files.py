@@ -39,6 +39,7 @@ ENERGIES = {
         quarters("Wert;Einheit", ["0,5;kWh", "1,5;KWH ", "0,25;kWh", "0;kWh"]),
         {},
     ),
+    "a header that agrees with its column of units": (quarters("Energie (kWh);Einheit", KWH, ";KWH"), {}),
     "no-break thousands": (quarters("W", ["2\u00a0000,000", "6\u00a0000,000", "1\u00a0000,000"]), {}),
     "a unit in the footer": (quarters("Wert", KWH) + "\n\nAlle Werte in kWh", {}),
     "a sum in the footer": ("Einheit;Wh\n\n" + quarters("Wert", WATTS) + "\nSumme (kWh);2,25", {}),
@@ -76,6 +77,25 @@ def test_doubtful_unit_is_asked_for(tmp_path, header):
     with pytest.raises(InputError, match="--unit"):
         read(tmp_path, quarters(header, KWH))
     assert read(tmp_path, quarters(header, KWH), unit="kWh").values.tolist() == [2, 6, 1]
+
+
+@pytest.mark.parametrize("header", ["Energie (Wh)", "Leistung (kW)", "Energie (MWh)"])
+def test_a_header_that_contradicts_the_column_of_units_is_asked_about(tmp_path, header):
+    text = quarters(f"{header};Einheit", KWH, ";kWh")
+    with pytest.raises(InputError, match=r"the column of units says kWh.*--unit"):
+        read(tmp_path, text)
+    assert read(tmp_path, text, unit="kWh").values.tolist() == [2, 6, 1]
+
+
+def test_a_column_of_units_that_may_be_anothers_gets_a_note(tmp_path):
+    text = quarters(
+        "Spitze (kW);Wert;Einheit", [f"{kw};{kwh}" for kw, kwh in zip("372", KWH, strict=True)], ";kWh"
+    )
+    peak, energy = (read(tmp_path, text, column=name) for name in ("Spitze (kW)", "Wert"))
+
+    assert (peak.values.tolist(), energy.values.tolist()) == ([3, 7, 2], [2, 6, 1])
+    assert any("the column of units says kWh" in note for note in peak.reasons.warnings)
+    assert not any("column of units" in note for note in energy.reasons.warnings)
 
 
 def test_rating_in_the_name_of_a_file_is_no_unit(tmp_path):
