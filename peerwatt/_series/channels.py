@@ -5,6 +5,7 @@ meter's name or a direction.
 """
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -50,10 +51,11 @@ def _identifies(column: Column) -> bool:
 
 
 def _key_cells(column: Column) -> list[str]:
-    """A space around a key, or the letter case of a unit, does not make it another."""
+    """A space around a key, the encoding of its accents or the case of a unit does not make it another."""
     cells, spelling = column.cells(), str.casefold if is_unit_column(column) else str
     first: dict[str, str] = {}
-    alike = {cell: first.setdefault(spelling(cell.strip()), cell.strip()) for cell in dict.fromkeys(cells)}
+    tidied = {cell: unicodedata.normalize("NFC", cell.strip()) for cell in dict.fromkeys(cells)}
+    alike = {cell: first.setdefault(spelling(tidy), tidy) for cell, tidy in tidied.items()}
     return [alike[cell] for cell in cells]
 
 

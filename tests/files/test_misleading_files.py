@@ -40,6 +40,10 @@ ENERGIES = {
         {},
     ),
     "a header that agrees with its column of units": (quarters("Energie (kWh);Einheit", KWH, ";KWH"), {}),
+    "an accent encoded two ways": (
+        quarters("kWh;Meter", ["0,5;Ren\u00e9", "1,5;Rene\u0301", "0,25;Ren\u00e9", "0;Ren\u00e9"]),
+        {},
+    ),
     "no-break thousands": (quarters("W", ["2\u00a0000,000", "6\u00a0000,000", "1\u00a0000,000"]), {}),
     "a unit in the footer": (quarters("Wert", KWH) + "\n\nAlle Werte in kWh", {}),
     "a sum in the footer": ("Einheit;Wh\n\n" + quarters("Wert", WATTS) + "\nSumme (kWh);2,25", {}),
