@@ -122,11 +122,12 @@ class Agent:
         estimates = [(float(power), float(price)) for power, price in pairs]
         if len(estimates) != self.clock["slots"] or not all(math.isfinite(sum(each)) for each in estimates):
             raise ValueError("the estimate does not fit the window")
+        is_first = sender not in self.heard
         self.heard[sender] = message["seq"]
         self.sent_at.pop(sender, None)
         for trade, estimate in zip(self.trades[sender], estimates, strict=True):
             # Anything new is answered, for its sender waits for that.
-            if estimate != (-trade.heard_power, trade.heard_price):
+            if is_first or estimate != (-trade.heard_power, trade.heard_price):
                 self.owed.add(sender)
             trade.hear(*estimate)
 

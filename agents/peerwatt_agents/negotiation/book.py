@@ -126,6 +126,8 @@ class Book:
         whole = estimate.slots is None
         if (whole and len(estimate.price) != length) or max([0, *(estimate.slots or ()), *agreed]) >= length:
             raise Refused(f"it does not fit the window's {length} slots")
+        # Without `ack` there is no `agreed`. Such a partner asks by speaking when it owes no answer.
+        asking = estimate.ack is not None or not self._channels[row].waiting
         if not self._channels[row].accept(estimate, now):
             return
         self._met[row] = True
@@ -138,7 +140,7 @@ class Book:
             if estimate.slots is None
             else [start + slot for slot in estimate.slots]
         )
-        asks += [estimate.ack is not None] * len(estimate.price)
+        asks += [asking] * len(estimate.price)
         agreeing += [start + slot for slot in agreed]
         self._inbox.power_kw += estimate.power_kw
         self._inbox.price += estimate.price
