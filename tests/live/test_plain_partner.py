@@ -93,8 +93,8 @@ def negotiate(traders, algorithm, chance):
 
 @pytest.mark.parametrize("algorithm", ["admm", "rci"])
 def test_they_fall_quiet_at_the_optimum_though_the_store_has_the_finer_tolerance(algorithm):
-    # With seed 131, a first estimate is just what the store began by assuming.
-    for seed in (*range(20), 131):
+    # With the last two, an estimate is just what the store has assumed or heard already.
+    for seed in (*range(20), 131, 705):
         assert_settles(algorithm, seed)
 
 

@@ -229,6 +229,10 @@ class Book:
         speaking = np.zeros((len(pending), 1), bool)
         speaking[rows] = True
         changed = pending & speaking
+        # A partner without `ack` need not answer an estimate that it has had before, and agrees with.
+        answer_due = {
+            row: self._has_news_for(row, changed[row]) for row in rows if not self._channels[row].acknowledges
+        }
         np.copyto(self._estimates[0], self.power_kw, where=changed)
         np.copyto(self._estimates[1], self.price, where=changed)
         marks = np.array([(channel.seq + 1, channel.known_seq) for channel in self._channels])
@@ -237,15 +241,12 @@ class Book:
         cells = ((self._changed_seq > marks[:, 1:]) & speaking).nonzero()
         slots, apart = cells[1].tolist(), self._apart[cells].tolist()
         power_kw, price = self._estimates[:2, cells[0], cells[1]].tolist()
-        counts, moved = (
-            np.bincount(cells[0], minlength=len(pending)).tolist(),
-            np.asarray(changed.any(axis=1)).tolist(),
-        )
+        counts = np.bincount(cells[0], minlength=len(pending)).tolist()
         estimates, end = [], 0
         for row in rows:
             channel = self._channels[row]
             part = slice(end, end := end + counts[row])
-            channel.spoke(now, counts[row] > 0 if channel.acknowledges else moved[row])
+            channel.spoke(now, answer_due.get(row, counts[row] > 0))
             estimate = Estimate(
                 window=self.window,
                 seq=channel.seq,
@@ -258,6 +259,10 @@ class Book:
             )
             estimates.append((self.partners.names[row], estimate))
         return estimates
+
+    def _has_news_for(self, row: int, slots: Flags) -> bool:
+        moved = (self.power_kw[row] != self._estimates[0, row]) | (self.price[row] != self._estimates[1, row])
+        return bool((moved | self._apart[row])[slots].any())
 
     def _start_from(self, last: "Book") -> None:
         """A warm start: from the same slots if the window is being repeated, else from the latest ones."""
