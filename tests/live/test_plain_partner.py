@@ -10,7 +10,8 @@ from scipy.optimize import brentq
 
 from peerwatt_agents.negotiation.book import Book, Partners
 from peerwatt_agents.negotiation.stance import Curve
-from peerwatt_schemas.messages import Clock, Estimate
+from peerwatt_schemas.messages import Estimate
+from support.clocks import CLOCK
 from support.needs import ROOT
 
 PLAIN = runpy.run_path(str(ROOT / "agents/examples/plain_agent.py"))
@@ -47,20 +48,7 @@ def open_book(name, traders, clock):
 
 def negotiate(traders, algorithm, chance):
     """Until nothing is under way. The time stands still, so no retry can hide a stall."""
-    clock = Clock(
-        run="r",
-        phase="open",
-        window=1,
-        revision=0,
-        first_slot=0,
-        slots=1,
-        start="2024-06-01T12:00:00Z",
-        slot_minutes=60,
-        algorithm=algorithm,
-        reference_price=0.175,
-        absent=[],
-        guests=["store"],
-    )
+    clock = CLOCK.model_copy(update={"algorithm": algorithm, "reference_price": 0.175, "guests": ["store"]})
     books = {name: open_book(name, traders, clock) for name in traders}
     inboxes, report = defaultdict(deque), {}
 

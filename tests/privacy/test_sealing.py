@@ -12,24 +12,13 @@ from peerwatt_broker.keys import admit, deal
 from peerwatt_broker.role import Refused
 from peerwatt_broker.wire import Wire
 from peerwatt_schemas.config import ProcessConfig
-from peerwatt_schemas.messages import Clock, Estimate, Message
+from peerwatt_schemas.messages import Estimate, Message
 from peerwatt_schemas.topics import CHANNELS, EVERYONE, NAMED, Channel
 from support.checks import assert_books_close
+from support.clocks import CLOCK
 from support.markets import simulate, street
 
 KEYRINGS = deal(["recorder", "ann", "bob", "eve"])
-CLOCK = Clock(
-    run="r",
-    phase="open",
-    window=1,
-    revision=0,
-    first_slot=0,
-    slots=1,
-    start="2024-06-01T12:00:00Z",
-    slot_minutes=60,
-    algorithm="admm",
-    reference_price=0.2,
-)
 
 
 def wire(name, keyring="own", run="r"):
