@@ -110,7 +110,10 @@ def favour(children: Sequence[Child], names: Sequence[str]) -> None:
 
 
 def stop(children: Iterable[Child], patience_seconds: float = 8.0) -> None:
-    processes = [child.process for child in children]
+    stop_processes([child.process for child in children], patience_seconds)
+
+
+def stop_processes(processes: Sequence[Process], patience_seconds: float) -> None:
     for process in processes:
         process.send_signal(signal.SIGTERM)
     give_up = time.monotonic() + patience_seconds

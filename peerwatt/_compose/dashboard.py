@@ -8,6 +8,7 @@ import time
 
 from peerwatt import _compose as paths
 from peerwatt._signals import catch
+from peerwatt_broker.children import stop_processes
 
 _GRACE_SECONDS = 5.0
 
@@ -27,12 +28,7 @@ def main() -> int:
                 if view.poll() is not None:
                     return view.returncode
                 time.sleep(0.25)
-            view.terminate()
-            try:
-                view.wait(_GRACE_SECONDS)
-            except subprocess.TimeoutExpired:
-                # It only reads, so nothing is lost.
-                view.kill()
+            stop_processes([view], _GRACE_SECONDS)
     return 0
 
 

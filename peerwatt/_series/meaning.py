@@ -98,7 +98,7 @@ def _cross_check(clues: Clues, unit: Unit, reasons: Reasons) -> None:
     # A price's row may well name the unit of what was bought.
     if other is None or (other.kind == "price") != (unit.kind == "price"):
         return
-    if (other.kind, other.factor) != (unit.kind, unit.factor):
+    if not other.reads_like(unit):
         cause = f"{clues.channel.name!r} is in {unit.name}, but the column of units says {other.name}"
         if clues.is_alone:
             raise Ambiguous(cause, "unit", unit.name, other.name)
@@ -141,11 +141,7 @@ def choose_unit(clues: Clues, quantity: Quantity | None, options: SeriesOptions,
         price = True
     found = next(((unit, why) for unit, why in _stated(clues, price) if unit), None)
     if options.unit and (given := parse_unit(options.unit)):
-        if (
-            found
-            and (found[0].kind, found[0].factor) != (given.kind, given.factor)
-            and found[0].kind != "other"
-        ):
+        if found and found[0].kind != "other" and not found[0].reads_like(given):
             reasons.warnings.append(
                 f"{channel.name!r} is read in {given.name} as you ask; the file says {found[0].name}"
             )

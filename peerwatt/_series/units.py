@@ -15,6 +15,9 @@ class Unit:
     """To kW, to kWh, or to whole currency units per kWh."""
     currency: str | None = None
 
+    def reads_like(self, other: "Unit") -> bool:
+        return (self.kind, self.factor) == (other.kind, other.factor)
+
 
 KW = Unit("kW", "power")
 KWH = Unit("kWh", "energy")
