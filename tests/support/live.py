@@ -16,12 +16,12 @@ from support.markets import cli, command, wait_for, write
 class LiveRun:
     """`peerwatt run --pace`. As a context manager, it stops whatever it started."""
 
-    def __init__(self, folder, contents, *options, **environment):
+    def __init__(self, folder, contents, *options, program=command, **environment):
         self.folder, self.results = folder, folder / "run"
         self.environment = os.environ | {"XDG_STATE_HOME": str(folder / "state")} | environment
         self._stack = contextlib.ExitStack()
         self.launcher = self.start(
-            "run", command("run", write(folder, contents), "--out", self.results, *options)
+            "run", program("run", write(folder, contents), "--out", self.results, *options)
         )
 
     def __enter__(self):
@@ -37,12 +37,8 @@ class LiveRun:
         self._stack.close()
 
     def start(self, label, arguments):
-        with (self.folder / f"{label}.log").open("w") as log:
-            process = subprocess.Popen(
-                arguments, cwd=self.folder, env=self.environment, stdout=log, stderr=log
-            )
-        self._stack.callback(_end, process)
-        return process
+        log = self.folder / f"{label}.log"
+        return self._stack.enter_context(running(arguments, log, cwd=self.folder, env=self.environment))
 
     def log(self, label):
         return (self.folder / f"{label}.log").read_text()
@@ -64,13 +60,20 @@ class LiveRun:
         return self.launcher.wait(120)
 
 
-def _end(process):
-    process.terminate()
+@contextlib.contextmanager
+def running(arguments, log, **options):
+    """A process with its output in a file. It is stopped on the way out."""
+    with log.open("w") as output:
+        process = subprocess.Popen(arguments, stdout=output, stderr=output, **options)
     try:
-        process.wait(60)
-    except subprocess.TimeoutExpired:
-        process.kill()
-        process.wait()
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(60)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
 
 
 class Listener:

@@ -1,0 +1,1 @@
+from support.releases import release  # noqa: F401
