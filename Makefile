@@ -5,16 +5,23 @@ BIN := $(VENV)/bin
 # Packages are installed uncompiled, which is quicker. Without this, every process would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-compose lint bench clean
+.PHONY: run test test-compose test-drills generate lint bench clean
 
 run: $(VENV)/.installed
 	$(BIN)/peerwatt run $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not compose" $(ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not compose and not drill" $(ARGS)
 
 test-compose: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 3 --dist loadfile -m compose $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile -m "compose and not drill" $(ARGS)
+
+test-drills: $(VENV)/.installed-dev
+	$(BIN)/pytest -m drill $(ARGS)
+
+generate: $(VENV)/.installed-dev
+	$(BIN)/python -m peerwatt_schemas.documents schemas/json
+	$(BIN)/python -m peerwatt._loader.json_schema
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

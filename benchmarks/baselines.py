@@ -9,26 +9,26 @@ import numpy as np
 import pandapower
 
 import peerwatt
-from peerwatt._api import clear
-from peerwatt._files.community_file import load
-from peerwatt._files.grid_file import open_grid
-from peerwatt._study import Study
+from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._grids.file import open_grid
+from peerwatt._loader.community_file import load
+from peerwatt._run.api import clear
 from peerwatt_schemas.profile import values
 
 
-def _with_members(study: Study) -> tuple[Any, Any]:
-    assert study.community.grid and study.grid
-    net = open_grid(study.community.grid.file, study.folder)
-    buses = [study.grid.layout.buses[study.buses[member.name]].index for member in study.community.members]
+def _with_members(loaded: LoadedCommunity) -> tuple[Any, Any]:
+    assert loaded.community.grid and loaded.grid
+    net = open_grid(loaded.community.grid.file, loaded.folder)
+    buses = [loaded.grid.layout.buses[loaded.buses[member.name]].index for member in loaded.community.members]
     return net, pandapower.create_sgens(net, buses, p_mw=0.0)
 
 
 def optimal_power_flows(name: str) -> float:
     """Seconds for one `runopp` a slot, which feeds in as much PV as the limits allow."""
-    study = load(name)
-    community, rules = study.community, study.community.grid
+    loaded = load(name)
+    community, rules = loaded.community, loaded.community.grid
     assert rules
-    net, _ = _with_members(study)
+    net, _ = _with_members(loaded)
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = rules.voltage_pu
     net.line["max_loading_percent"] = net.trafo["max_loading_percent"] = rules.max_loading_percent
     net.sgen["min_q_mvar"] = net.sgen["max_q_mvar"] = 0.0
@@ -46,10 +46,10 @@ def optimal_power_flows(name: str) -> float:
 
 def power_flows(name: str, results: peerwatt.Results) -> float:
     """Seconds for one `runpp` a slot, of a dispatch that is already known."""
-    study = load(name)
-    net, members = _with_members(study)
+    loaded = load(name)
+    net, members = _with_members(loaded)
     table = results.dispatch.pivot(index="time", columns="agent", values="power_kw")
-    power_mw = table[[member.name for member in study.community.members]].to_numpy() / 1e3
+    power_mw = table[[member.name for member in loaded.community.members]].to_numpy() / 1e3
     started = time.perf_counter()
     for row in power_mw:
         net.sgen.loc[members, "p_mw"] = row
@@ -59,7 +59,7 @@ def power_flows(name: str, results: peerwatt.Results) -> float:
 
 def clear_slot_by_slot(name: str, out: Path) -> None:
     """A bundled community in memory, one slot to a window."""
-    study = load(name)
-    market = study.community.market.model_copy(update={"window_slots": 1})
-    community = study.community.model_copy(update={"market": market, "keep_trace_hours": 0})
-    clear(dataclasses.replace(study, community=community), out=out, transport="memory")
+    loaded = load(name)
+    market = loaded.community.market.model_copy(update={"window_slots": 1})
+    community = loaded.community.model_copy(update={"market": market, "keep_trace_hours": 0})
+    clear(dataclasses.replace(loaded, community=community), out=out, transport="memory")

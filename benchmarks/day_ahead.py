@@ -11,20 +11,20 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
-from peerwatt._files.community_file import load
-from peerwatt._study import Study
+from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._loader.community_file import load
 from support.day_ahead import gaps, random_market, run_study, varied
 
 
-def measure(label: str, studies: Iterable[Study]) -> bool:
+def measure(label: str, studies: Iterable[LoadedCommunity]) -> bool:
     rows = []
-    for number, study in enumerate(studies):
+    for number, loaded in enumerate(studies):
         with tempfile.TemporaryDirectory() as folder:
-            results = run_study(study, folder)
+            results = run_study(loaded, folder)
             if not results.ok:
                 print(f"{label} {number}: {results.summary['problems'][0]['cause']}")
                 return False
-            rows.append((*gaps(study, results), results.summary["rounds"]["max"]))
+            rows.append((*gaps(loaded, results), results.summary["rounds"]["max"]))
         print(
             f"{label} {number}: welfare {rows[-1][0]:.1e}, price {rows[-1][1]:.1e}, {rows[-1][2]} rounds",
             flush=True,

@@ -17,7 +17,7 @@ from pathlib import Path
 import psutil
 import yaml
 
-from peerwatt_observer.ledger import Ledger
+from peerwatt_observer.ledger.database import Ledger
 
 SHARES = (0.1, 0.25, 0.5, 0.75, 1.0)
 ALLOWED_MB = 1.0

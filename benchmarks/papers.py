@@ -12,27 +12,27 @@ import numpy as np
 import pandapower
 
 import peerwatt
-from peerwatt._central import optimum
-from peerwatt._comparison import welfare_by_slot
-from peerwatt._files.community_file import load
-from peerwatt._study import Study
-from peerwatt_observer.ledger import Ledger
+from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._designs.peer_to_peer.optimum import optimum
+from peerwatt._loader.community_file import load
+from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.results.welfare import welfare_by_slot
 
 _KVAR_PER_KW = {"winter": 0.0, "botelho": 0.2}
 
 
-def check_with_pandapower(study: Study, results: peerwatt.Results) -> str:
+def check_with_pandapower(loaded: LoadedCommunity, results: peerwatt.Results) -> str:
     """Of every slot with a third or more of the busiest one's power, and of every tenth besides."""
-    net, rules = pandapower.from_json(study.folder / "grid.json"), study.community.grid
-    members = pandapower.create_sgens(net, net.bus.index[list(study.buses.values())], p_mw=0.0)
-    table = results.dispatch.pivot(index="time", columns="agent", values="power_kw")[list(study.buses)]
+    net, rules = pandapower.from_json(loaded.folder / "grid.json"), loaded.community.grid
+    members = pandapower.create_sgens(net, net.bus.index[list(loaded.buses.values())], p_mw=0.0)
+    table = results.dispatch.pivot(index="time", columns="agent", values="power_kw")[list(loaded.buses)]
     volume_kw = table.abs().sum(axis=1).to_numpy()
     chosen = table[(volume_kw >= volume_kw.max() / 3) | (np.arange(len(table)) % 10 == 0)]
     pandapower.runpp(net, numba=False)
     broken, highest = 0, (0.0, "")
     for power_kw in chosen.to_numpy():
         net.sgen.loc[members, "p_mw"] = power_kw / 1e3
-        net.sgen.loc[members, "q_mvar"] = power_kw / 1e3 * _KVAR_PER_KW[study.community.name]
+        net.sgen.loc[members, "q_mvar"] = power_kw / 1e3 * _KVAR_PER_KW[loaded.community.name]
         pandapower.runpp(net, numba=False, recycle={"bus_pq": True, "trafo": False, "gen": False})
         voltage = net.res_bus.vm_pu
         loading = max([*net.res_line.loading_percent, *net.res_trafo.loading_percent])
@@ -49,12 +49,12 @@ def main() -> None:
     parser.add_argument("community", choices=list(_KVAR_PER_KW))
     parser.add_argument("runs", nargs="+", metavar="POLICY[:ALGORITHM]")
     options = parser.parse_args()
-    study, optima = load(options.community), {}
+    loaded, optima = load(options.community), {}
     for run in options.runs:
         policy, _, algorithm = run.partition(":")
         limited = policy != "none"
         if limited not in optima:
-            optima[limited] = optimum(study, within_limits=limited)
+            optima[limited] = optimum(loaded, within_limits=limited)
         best = optima[limited]
         counted = np.array([not (limited and problem) for problem in best.problems])
         with tempfile.TemporaryDirectory() as folder:
@@ -76,7 +76,7 @@ def main() -> None:
                 f"{summary['violations']} violations, {summary['unsettled_slots']} unsettled",
                 *(f"{problem['time']}: {problem['cause']}" for problem in summary["problems"][:3]),
                 f"rounds {summary['rounds']}, {summary['messages']:,} messages, {seconds:.0f} s of CPU",
-                f"pandapower: {check_with_pandapower(study, results)}",
+                f"pandapower: {check_with_pandapower(loaded, results)}",
                 sep="\n  ",
                 flush=True,
             )

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from peerwatt._files.community_file import load
+from peerwatt._loader.community_file import load
 
 SLOTS = 365 * 96
 

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from peerwatt_broker.accounts import Account
-from peerwatt_broker.local import LocalBroker
-from peerwatt_observer.ledger import Ledger
+from peerwatt_broker.server.accounts import Account
+from peerwatt_broker.server.local import LocalBroker
+from peerwatt_observer.ledger.database import Ledger
 
 _LISTENER = "listener"
 _PATIENCE_SECONDS = 300

@@ -24,9 +24,9 @@ import psutil
 import yaml
 
 import peerwatt
-from peerwatt import _central
-from peerwatt._files.community_file import BUNDLED, load
-from peerwatt_broker.mosquitto import find_mosquitto
+from peerwatt._designs.peer_to_peer import optimum as central
+from peerwatt._loader.community_file import BUNDLED, load
+from peerwatt_broker.server.mosquitto import find_mosquitto
 
 SLOTS = 24
 NEAREST = 3
@@ -140,8 +140,8 @@ def measure(folder: Path, size: int, given: argparse.Namespace) -> dict[str, Any
     seconds, peak_mb = clear(file, folder / "run", given.workers)
     summary = peerwatt.Results(folder / "run").summary
     started = time.perf_counter()
-    best = _central.optimum(load(file))
-    welfare = float((best.welfare - best.frictions).sum())
+    best = central.optimum(load(file))
+    welfare = float((best.welfare - best.preferences_and_fees).sum())
     return {
         "members": size,
         "seconds": round(seconds, 1),

@@ -11,7 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from peerwatt._files.community_file import BUNDLED, FILE_NAME
+from peerwatt._loader.community_file import BUNDLED, FILE_NAME
 
 
 def start(folder: Path, privacy: str, transport: str) -> int:

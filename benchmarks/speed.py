@@ -18,9 +18,9 @@ import psutil
 import relay
 
 import peerwatt
-from peerwatt_agents.negotiation.book import Book
-from peerwatt_broker.mosquitto import find_mosquitto
-from peerwatt_observer.ledger import Ledger
+from peerwatt_agents.designs.peer_to_peer.negotiation.state import NegotiationState
+from peerwatt_broker.server.mosquitto import find_mosquitto
+from peerwatt_observer.ledger.database import Ledger
 
 
 def run_over_mosquitto(out: Path, *arguments: str) -> tuple[float, float]:
@@ -84,7 +84,7 @@ def warm_start(folder: Path) -> dict[str, float]:
             return [count for (count,) in ledger.rows("SELECT rounds FROM slots")]
 
     warm = rounds(folder / "warm")
-    with mock.patch.object(Book, "_start_from"):
+    with mock.patch.object(NegotiationState, "_start_from"):
         cold = rounds(folder / "cold")
     figures = {}
     for name, of in (("median", statistics.median), ("mean", statistics.mean)):

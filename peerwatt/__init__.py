@@ -7,19 +7,19 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from peerwatt._api import run
-    from peerwatt._results import Results
+    from peerwatt._results.results import Results
+    from peerwatt._run.api import run
     from peerwatt_schemas.errors import InputError, PeerwattError, RunError
 
 __all__ = ["InputError", "PeerwattError", "Results", "RunError", "run"]
 
-# Loaded on first use: a household's process starts through this package, and must stay small.
+# Loaded on first use: a home's process starts through this package, and must stay small.
 _HOMES = {
     "InputError": "peerwatt_schemas.errors",
     "PeerwattError": "peerwatt_schemas.errors",
-    "Results": "peerwatt._results",
+    "Results": "peerwatt._results.results",
     "RunError": "peerwatt_schemas.errors",
-    "run": "peerwatt._api",
+    "run": "peerwatt._run.api",
 }
 
 

@@ -1,3 +1,3 @@
-from peerwatt._cli import main
+from peerwatt._cli.main import main
 
 main()

@@ -1,8 +1,10 @@
-"""A disk that is full, told apart from every other error."""
+"""Writing files whole, and telling a full disk from every other error."""
 
 import contextlib
 import errno
+import os
 from collections.abc import Iterator
+from pathlib import Path
 
 from peerwatt_schemas.errors import RunError
 
@@ -37,3 +39,15 @@ def explained(whose: str) -> Iterator[None]:
         if is_full(error):
             raise DiskFull(f"the disk is full: {whose} cannot be written") from None
         raise
+
+
+def write_atomically(path: Path, text: str, mode: int = 0o600, *, sync: bool = True) -> None:
+    """A reader, or a restart after a crash, finds the old file or the new one and never a part."""
+    draft = path.with_name(path.name + ".new")
+    descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode)
+    with os.fdopen(descriptor, "w", encoding="utf-8", newline="") as file:
+        file.write(text)
+        if sync:
+            file.flush()
+            os.fsync(file.fileno())
+    draft.replace(path)

@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
-from peerwatt_schemas.messages import Message
+from peerwatt_schemas.messages.window import Message
 from peerwatt_schemas.topics import EVERYONE
 
 REPEAT_SECONDS = 1.0
@@ -28,7 +28,7 @@ class Save(NamedTuple):
 
 
 class Note(NamedTuple):
-    """Add an entry to the role's private diary. It never leaves the role's host."""
+    """Add an entry to the role's private record. It never leaves the role's host."""
 
     entry: dict[str, Any]
 

@@ -1,37 +1,24 @@
 """The recorder's role: it books each verdict once, and keeps the trace. The ledger is its only memory."""
 
-import importlib
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Protocol
 
 from peerwatt_broker.role import REPEAT_SECONDS, Effect, Refused, Role, Send
-from peerwatt_observer.booking import Booking
-from peerwatt_observer.ledger import Ledger
-from peerwatt_observer.outcomes import outcomes, outcomes_since
-from peerwatt_observer.trace_writer import TraceWriter
-from peerwatt_schemas.admission import GuestList
+from peerwatt_observer.designs.registry import books_of
+from peerwatt_observer.ledger.connections import connection_problems
+from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.ledger.outcomes import outcomes, outcomes_since
+from peerwatt_observer.trace.writer import TraceWriter
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
-from peerwatt_schemas.closing import Receipt, Verdict
-from peerwatt_schemas.config import ProcessConfig, RecorderSettings, Seat
-from peerwatt_schemas.messages import Clock, Message, Position, Status
+from peerwatt_schemas.config.process import ParticipantInfo, ProcessConfig, RecorderSettings
+from peerwatt_schemas.messages.admission import GuestList
+from peerwatt_schemas.messages.closing import Receipt, Verdict
+from peerwatt_schemas.messages.window import Clock, Message, Position, Status
 
-_SETTLEMENTS = {
-    "day-ahead": "peerwatt_observer.auction_settlement",
-    "bilateral": "peerwatt_observer.settlement",
-    "managed": "peerwatt_observer.settlement",
-    "integrated": "peerwatt_observer.settlement",
-    "transactive": "peerwatt_observer.retail_settlement",
-}
-"""By design. Each module has a class `Settlement`, made from the recorder's settings."""
 _POSITIONS_HELD = 4
 _FAREWELL_SECONDS = 5.0
 """How long it stays after the last window, for whoever still lacks an outcome."""
-
-
-class Settles(Protocol):
-    def settle(self, verdict: Verdict, positions: Mapping[str, Position]) -> Booking: ...
 
 
 class Recorder(Role):
@@ -42,12 +29,10 @@ class Recorder(Role):
         self._ledger = ledger
         self._trace = TraceWriter(ledger, settings.keep_trace_hours)
         ledger.put(roles=settings.roles)
-        self._settlement: Settles = importlib.import_module(_SETTLEMENTS[settings.about.design]).Settlement(
-            settings
-        )
+        self._settlement = books_of(settings.about).settlement(settings)
         self._about = settings.about
-        self.correspondents = len(settings.about.seats)
-        self._seated: dict[str, Seat] = {}
+        self.correspondents = len(settings.about.participants)
+        self._admitted: dict[str, ParticipantInfo] = {}
         self._guests: set[str] = set()
         self._positions: dict[str, dict[tuple[int, int], Position]] = {}
         self._verdict: Verdict | None = None
@@ -58,8 +43,11 @@ class Recorder(Role):
         self._mismatched: set[str] = set()
         self._effects: list[Effect] = []
         # The ledger knows the guests from before a restart.
-        self._seat(
-            [*settings.about.seats, *map(Seat.model_validate, ledger.get("about", {}).get("seats", []))]
+        self._admit(
+            [
+                *settings.about.participants,
+                *map(ParticipantInfo.model_validate, ledger.get("about", {}).get("seats", [])),
+            ]
         )
 
     def overhear(self, topic: str, payload: bytes, now: float) -> None:
@@ -71,8 +59,8 @@ class Recorder(Role):
         elif isinstance(message, Verdict):
             self._note_verdict(message, now)
         elif isinstance(message, GuestList) and message.run == self._run:
-            self._seat(message.seats)
-            invited = {seat.name for seat in message.seats}
+            self._admit(message.participants)
+            invited = {participant.name for participant in message.participants}
             for name in self._guests - invited:
                 # A revoked account cannot even leave its will.
                 self._ledger.note_presence(name, "offline", now)
@@ -85,8 +73,10 @@ class Recorder(Role):
         elif isinstance(message, Clock) and message.run == self._run:
             if message.phase == "finished":
                 self._leave_at = min(self._leave_at, now + _FAREWELL_SECONDS)
-            if newcomers := [Seat(name=name) for name in message.guests or () if name not in self._seated]:
-                self._seat(newcomers)
+            if newcomers := [
+                ParticipantInfo(name=name) for name in message.guests or () if name not in self._admitted
+            ]:
+                self._admit(newcomers)
             if message.phase == "waiting":
                 self._effects.append(Send(Status(run=self._run, state="online")))
 
@@ -94,7 +84,7 @@ class Recorder(Role):
         if self._verdict is not None:
             key = (self._verdict.window, self._verdict.revision)
             positions = {name: held[key] for name, held in self._positions.items() if key in held}
-            awaited = self._seated.keys() & {*self._verdict.members, EXTERNAL_GRID} - set(
+            awaited = self._admitted.keys() & {*self._verdict.members, EXTERNAL_GRID} - set(
                 self._verdict.absent
             )
             if awaited <= positions.keys() or now >= self._book_by:
@@ -106,7 +96,7 @@ class Recorder(Role):
             self._ledger.note_presence(name, self._presence[name], now)
         self._unwritten.clear()
         if self._leave_at < math.inf:
-            self.finished = now >= self._leave_at or "online" not in map(self._presence.get, self._seated)
+            self.finished = now >= self._leave_at or "online" not in map(self._presence.get, self._admitted)
         self.wake_at = min(self._trace.flush_at, self._book_by, self._leave_at)
         effects, self._effects = self._effects, []
         return effects
@@ -115,10 +105,10 @@ class Recorder(Role):
         self._trace.flush()
         self._ledger.close()
 
-    def _seat(self, seats: list[Seat]) -> None:
+    def _admit(self, participants: list[ParticipantInfo]) -> None:
         """A guest stays in the books after it has left."""
-        self._seated |= {seat.name: seat for seat in seats}
-        about = self._about.model_copy(update={"seats": list(self._seated.values())})
+        self._admitted |= {participant.name: participant for participant in participants}
+        about = self._about.model_copy(update={"participants": list(self._admitted.values())})
         self._ledger.put(about=about.model_dump(mode="json"))
 
     def _note_status(self, sender: str, status: Status, now: float) -> None:
@@ -133,8 +123,8 @@ class Recorder(Role):
             ]
 
     def _note_position(self, sender: str, position: Position) -> None:
-        if sender not in self._seated:
-            raise Refused("the sender has no seat in this market")
+        if sender not in self._admitted:
+            raise Refused("the sender has no place in this market")
         # Not just the highest number: one for a future window would then shut out the one that counts.
         held = self._positions.setdefault(sender, {})
         held.setdefault((position.window, position.revision), position)
@@ -157,6 +147,7 @@ class Recorder(Role):
 
     def _book(self, verdict: Verdict, positions: Mapping[str, Position]) -> None:
         booking = self._settlement.settle(verdict, positions)
+        booking.problems = connection_problems(booking.dispatch, self._admitted.values())
         self._ledger.book(verdict, booking)
         self._verdict, self._book_by, self._positions = None, math.inf, {}
         for name, outcome in outcomes(self._ledger, verdict.window).items():

@@ -13,17 +13,17 @@ from pydantic import ValidationError
 
 from peerwatt._attach.checks import check_access, read_invitation
 from peerwatt._attach.home_link import HomeLink
-from peerwatt._files.as_typed import read_as_meant
 from peerwatt._files.mistakes import Mistakes
 from peerwatt._files.yaml_file import Document
-from peerwatt._process import load_node, serve_nodes, start_logging
+from peerwatt._loader.spelling import read_as_meant
+from peerwatt._process.main import load_node, serve_nodes, start_logging
 from peerwatt_agents.guest.own_code import OwnCode
 from peerwatt_agents.guest.role import Device, Guest
-from peerwatt_broker.node import Node
-from peerwatt_broker.storage import FolderStorage
-from peerwatt_schemas.agent_file import AgentFile
+from peerwatt_broker.runtime.node import Node
+from peerwatt_broker.saved_state import FolderState
 from peerwatt_schemas.base import COORDINATOR
-from peerwatt_schemas.config import ProcessConfig
+from peerwatt_schemas.config.agent_file import AgentFile
+from peerwatt_schemas.config.process import ProcessConfig
 from peerwatt_schemas.errors import InputError
 
 
@@ -60,10 +60,16 @@ def run_agent(path: Path) -> None:
         broker=invitation.broker,
         keyring=invitation.keyring,
     )
-    storage = FolderStorage(path.parent / f"{name}.state" / invitation.run)
+    saved_state = FolderState(path.parent / f"{name}.state" / invitation.run)
     device: Device
     link = None
     if file.home:
+        if (battery := file.home.battery) and (
+            battery.control == "market" or battery.wear or battery.soc_end
+        ):
+            logging.getLogger(f"peerwatt.{name}").warning(
+                "home.battery: control, wear and soc_end have no effect; this battery serves its own home"
+            )
         link = HomeLink(file.home, invitation, path.parent)
         device = link.meters
     else:
@@ -71,7 +77,7 @@ def run_agent(path: Path) -> None:
     check_access(invitation)
     with link or contextlib.nullcontext():
         logging.getLogger(f"peerwatt.{name}").info("joining %s", invitation.community)
-        serve_nodes([Node(config, storage, Guest(config, storage.load(), invitation, device))])
+        serve_nodes([Node(config, saved_state, Guest(config, saved_state.load(), invitation, device))])
 
 
 def read_agent_file(path: Path) -> AgentFile:

@@ -10,11 +10,11 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from peerwatt._files.mistakes import Mistakes
-from peerwatt_broker.visit import Unreachable, Visit
-from peerwatt_schemas.admission import PROTOCOL, Invitation
-from peerwatt_schemas.config import Connection
+from peerwatt_broker.transport.short_session import ShortSession, Unreachable
+from peerwatt_schemas.config.process import Connection
 from peerwatt_schemas.errors import InputError, RunError
-from peerwatt_schemas.messages import Status
+from peerwatt_schemas.messages.admission import PROTOCOL, Invitation
+from peerwatt_schemas.messages.window import Status
 from peerwatt_schemas.topics import Topics
 
 _RETRY_SECONDS = 2.0
@@ -44,31 +44,33 @@ def _mismatch(version: object) -> str:
 
 
 @contextlib.contextmanager
-def visit_when_reachable(broker: Connection, filters: Sequence[str]) -> Iterator[Visit]:
+def session_when_reachable(broker: Connection, filters: Sequence[str]) -> Iterator[ShortSession]:
     """A home may start before its router does, so this waits. A refusal ends it."""
     with contextlib.ExitStack() as stack:
         told = None
         while True:
             try:
-                visit = stack.enter_context(Visit(broker, filters))
+                session = stack.enter_context(ShortSession(broker, filters))
                 break
             except Unreachable as error:
                 if str(error) != told:
                     _log.warning("%s; retrying", told := str(error))
                 time.sleep(_RETRY_SECONDS)
-        yield visit
+        yield session
 
 
 def check_access(invitation: Invitation, patience_seconds: float = 15.0) -> None:
     topics = Topics(invitation.community)
     own, clock = topics.of("status", invitation.name), topics.of("clock")
     heard: dict[str, bytes] = {}
-    with visit_when_reachable(invitation.broker, [f"peerwatt/+/{invitation.community}/clock", own]) as visit:
-        # Not yet `online`: that would earn a seat before the agent can answer for it.
-        visit.client.publish(
+    with session_when_reachable(
+        invitation.broker, [f"peerwatt/+/{invitation.community}/clock", own]
+    ) as session:
+        # Not yet `online`: that would earn a place before the agent can answer for it.
+        session.client.publish(
             own, Status(run=invitation.run, state="offline").model_dump_json(exclude_none=True)
         )
-        for topic, payload in visit.messages(patience_seconds):
+        for topic, payload in session.messages(patience_seconds):
             heard[topic] = payload
             # Retained clocks come before the echo.
             if own in heard:
@@ -77,7 +79,7 @@ def check_access(invitation: Invitation, patience_seconds: float = 15.0) -> None
         raise RunError(_mismatch(others[0].split("/")[1].removeprefix("v")))
     if own not in heard:
         raise RunError(
-            f"{visit.where} denies {invitation.broker.username} the topic {own}; "
+            f"{session.where} denies {invitation.broker.username} the topic {own}; "
             "the name and the community must be those that the operator invited"
         )
     if clock not in heard:

@@ -12,13 +12,13 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from peerwatt._attach.checks import visit_when_reachable
+from peerwatt._attach.checks import session_when_reachable
 from peerwatt_agents.guest.meters import Meters
-from peerwatt_broker.login import log_in, refusal
-from peerwatt_schemas.admission import Invitation
-from peerwatt_schemas.agent_file import Home
-from peerwatt_schemas.config import Connection
+from peerwatt_broker.transport.login import log_in, refusal
+from peerwatt_schemas.config.agent_file import Home
+from peerwatt_schemas.config.process import Connection
 from peerwatt_schemas.errors import InputError
+from peerwatt_schemas.messages.admission import Invitation
 
 
 def _connection(home: Home, invitation: Invitation, folder: Path) -> tuple[Connection, str]:
@@ -85,8 +85,8 @@ class HomeLink:
 
     def __enter__(self) -> Self:
         # A refusal is told at once, and retained readings are there for the first window.
-        with visit_when_reachable(self._broker, self._topics) as visit:
-            for topic, payload in visit.messages(0.3):
+        with session_when_reachable(self._broker, self._topics) as session:
+            for topic, payload in session.messages(0.3):
                 self.meters.hear(topic.removeprefix(self._root), payload)
         self._client.connect_async(self._broker.host, self._broker.port)
         self._client.loop_start()

@@ -31,7 +31,7 @@ CONFIG_FILE = "config.json"
 RUN_FILE = "run.json"
 DONE_FILE = "done"
 COORDINATOR_FILE = "coordinator.json"
-OFFICE = Path("peerwatt/office")
+REGISTRY = Path("peerwatt/office")
 """Below the broker's state, which is its XDG_STATE_HOME."""
 
 

@@ -1,23 +1,23 @@
-"""The `broker` container: Mosquitto, with the office in which `invite` and `revoke` find it."""
+"""The `broker` container: Mosquitto, with the guest registry in which `invite` and `revoke` find it."""
 
 import signal
 import subprocess
 import sys
 
 from peerwatt import _compose as paths
-from peerwatt._live.office import Office
-from peerwatt_broker.children import allow_many_files
-from peerwatt_broker.mosquitto import find_mosquitto
+from peerwatt._run.live.guest_registry import GuestRegistry
+from peerwatt_broker.processes.children import allow_many_files
+from peerwatt_broker.server.mosquitto import find_mosquitto
 
 
 def main() -> int:
-    office = Office(paths.STATE / paths.OFFICE)
-    ready = office.folder / paths.DONE_FILE
+    registry = GuestRegistry(paths.STATE / paths.REGISTRY)
+    ready = registry.folder / paths.DONE_FILE
     paths.wait_until(ready.exists)
     allow_many_files()
     loaded = ready.stat().st_mtime_ns
-    with office.hold("open"):
-        mosquitto = subprocess.Popen([str(find_mosquitto()), "-c", office.folder / "mosquitto.conf"])
+    with registry.hold("open"):
+        mosquitto = subprocess.Popen([str(find_mosquitto()), "-c", registry.folder / "mosquitto.conf"])
         signal.signal(signal.SIGTERM, lambda *_: mosquitto.terminate())
         while True:
             try:

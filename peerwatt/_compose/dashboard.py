@@ -7,8 +7,8 @@ import sys
 import time
 
 from peerwatt import _compose as paths
-from peerwatt._signals import catch
-from peerwatt_broker.children import stop_processes
+from peerwatt._process.signals import catch
+from peerwatt_broker.processes.children import stop_processes
 
 _GRACE_SECONDS = 5.0
 

@@ -9,13 +9,13 @@ from typing import Any
 import yaml
 
 from peerwatt import _compose as paths
-from peerwatt._files.community_file import BUNDLED
-from peerwatt._files.upstream_file import file_of
+from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._designs.upstream.checks import file_of
 from peerwatt._files.yaml_file import Document, key_spelling
-from peerwatt._live.options import TLS_PORT, LiveOptions
-from peerwatt._live.pace import check_pace
-from peerwatt._split import split
-from peerwatt._study import Study
+from peerwatt._loader.community_file import BUNDLED
+from peerwatt._run.live.options import TLS_PORT, LiveOptions
+from peerwatt._run.live.pace import check_pace
+from peerwatt._run.split import split
 from peerwatt_schemas.base import COORDINATOR
 from peerwatt_schemas.errors import InputError
 
@@ -96,7 +96,7 @@ def _service_of(name: str) -> str:
 
 
 def compose_file(
-    study: Study,
+    loaded: LoadedCommunity,
     file: Path,
     folder: Path,
     overrides: Mapping[str, object],
@@ -109,8 +109,8 @@ def compose_file(
             "--remote-coordinator needs --pace, and --listen for other hosts to reach the broker"
         )
     if live:
-        check_pace(study)
-    roles = {config.name: config.role for config in split(study, "run", "ledger")}
+        check_pace(loaded)
+    roles = {config.name: config.role for config in split(loaded, "run", "ledger")}
     names = [name for name in roles if not (remote_coordinator and name == COORDINATOR)]
     # A pilot comes back after a reboot; a study ends.
     stays = [paths.STAY] if live and live.pace == 1 else []

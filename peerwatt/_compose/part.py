@@ -7,8 +7,8 @@ import time
 from pathlib import Path
 
 from peerwatt import _compose as paths
-from peerwatt._process import load_node, serve_nodes, start_logging
-from peerwatt_schemas.config import ProcessConfig
+from peerwatt._process.main import load_node, serve_nodes, start_logging
+from peerwatt_schemas.config.process import ProcessConfig
 from peerwatt_schemas.errors import PeerwattError
 
 _BEAT_SECONDS = 2.0

@@ -1,6 +1,6 @@
-"""The `results` container: when the market ends or is stopped, it gathers the diaries and writes the files.
+"""The `results` container: it writes the result files when the market ends or is stopped.
 
-No message carries a diary, so it reads the members' state volumes. It has no network.
+No message carries a private record, so it reads the members' state volumes. It has no network.
 """
 
 import signal
@@ -9,12 +9,12 @@ import time
 
 from peerwatt import _compose as paths
 from peerwatt._compose.run_file import RunFile
-from peerwatt._live.pace import close_diaries, count_guests
-from peerwatt._results import Results
-from peerwatt._signals import catch
-from peerwatt._terminal import print_summary
-from peerwatt_broker.storage import FolderStorage
-from peerwatt_observer.ledger import Ledger
+from peerwatt._process.signals import catch
+from peerwatt._results.results import Results
+from peerwatt._run.live.pace import close_private_records, count_guests
+from peerwatt._run.terminal import print_summary
+from peerwatt_broker.saved_state import FolderState
+from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.base import RECORDER
 from peerwatt_schemas.errors import PeerwattError
 
@@ -45,11 +45,11 @@ def main() -> None:
     with Ledger(run.folder.ledger, writable=True) as ledger:
         if not ledger.next_slot:
             return
-    count_guests(run.study, run.folder)
-    storages = {name: FolderStorage(folder) for name, folder in folders.items()}
+    count_guests(run.loaded, run.folder)
+    saved_states = {name: FolderState(folder) for name, folder in folders.items()}
     if not done(RECORDER):
-        close_diaries(run.folder, storages)
-    run.folder.finish(run.study, storages, time.monotonic() - started)
+        close_private_records(run.folder, saved_states)
+    run.folder.finish(run.loaded, saved_states, time.monotonic() - started)
     with Ledger(run.folder.ledger, writable=True) as ledger:
         ledger.put(finished=done(RECORDER))
     print_summary(Results(run.path))

@@ -1,21 +1,20 @@
 """What `setup` tells the `results` container, and itself at its next start."""
 
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel
+from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._results.folder import RunFolder
+from peerwatt_schemas.base import Record, spelled
 
-from peerwatt._run_folder import RunFolder
-from peerwatt._study import Study
 
-
-class RunFile(BaseModel):
+class RunFile(Record):
     format: Literal[1]
     identity: str
     """Of the community and of the options that a run cannot change."""
     run: str
     path: Path
-    study: Study
+    loaded: Annotated[LoadedCommunity, spelled("study")]
 
     @classmethod
     def read(cls, path: Path) -> Self:

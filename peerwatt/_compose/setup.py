@@ -10,22 +10,22 @@ import sys
 from pathlib import Path
 
 from peerwatt import _compose as paths
+from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._compose.run_file import RunFile
-from peerwatt._files.community_file import load
-from peerwatt._live import hosting
-from peerwatt._live.office import Office, Register
-from peerwatt._live.options import TLS_PORT, LiveOptions
-from peerwatt._live.pace import paced_configs, paced_study
-from peerwatt._run_folder import RunFolder
-from peerwatt._split import split
-from peerwatt._study import Study
-from peerwatt._terminal import describe
-from peerwatt_broker.accounts import account_for
-from peerwatt_broker.mosquitto import write_configuration
-from peerwatt_broker.storage import write_atomically
-from peerwatt_observer.ledger import Ledger
+from peerwatt._loader.community_file import load
+from peerwatt._results.folder import RunFolder
+from peerwatt._run.live import hosting
+from peerwatt._run.live.guest_registry import GuestRegistry, RegistryData
+from peerwatt._run.live.options import TLS_PORT, LiveOptions
+from peerwatt._run.live.pace import paced_community, paced_configs
+from peerwatt._run.split import split
+from peerwatt._run.terminal import describe
+from peerwatt_broker.disk import write_atomically
+from peerwatt_broker.server.accounts import account_for
+from peerwatt_broker.server.mosquitto import write_configuration
+from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.base import COORDINATOR
-from peerwatt_schemas.config import Connection, ProcessConfig
+from peerwatt_schemas.config.process import Connection, ProcessConfig
 from peerwatt_schemas.errors import InputError, PeerwattError
 
 _RUN_FILE = paths.VOLUMES / ".results" / paths.RUN_FILE
@@ -56,7 +56,7 @@ def _unfinished(identity: str) -> RunFile | None:
     return before
 
 
-def _new_folder(study: Study) -> RunFolder:
+def _new_folder(loaded: LoadedCommunity) -> RunFolder:
     """It belongs to the owner of the project on the host, and the containers write to it as its group."""
     owner, results = paths.PROJECT.stat(), paths.RESULTS.stat()
     if results.st_uid == 0:
@@ -64,14 +64,14 @@ def _new_folder(study: Study) -> RunFolder:
         os.chown(paths.RESULTS, owner.st_uid, owner.st_gid)
     paths.RESULTS.chmod(results.st_mode | 0o001)
     os.chdir(paths.RESULTS.parent)
-    folder = RunFolder.create(study, None)
+    folder = RunFolder.create(loaded, None)
     for path in (folder.path, *folder.path.rglob("*")):
         os.chown(path, owner.st_uid, paths.USER_ID)
         path.chmod(0o775 if path.is_dir() else 0o664)
     return folder
 
 
-def _deal(configs: list[ProcessConfig], register: Register, remote_coordinator: bool) -> Register:
+def _deal(configs: list[ProcessConfig], entries: RegistryData, remote_coordinator: bool) -> RegistryData:
     here = [config.name for config in configs if not (remote_coordinator and config.name == COORDINATOR)]
     if set(here) != {path.name for path in paths.VOLUMES.iterdir() if not path.name.startswith(".")}:
         raise InputError(
@@ -84,43 +84,43 @@ def _deal(configs: list[ProcessConfig], register: Register, remote_coordinator: 
         if config.name in here:
             path, broker, folder = paths.VOLUMES / config.name / paths.CONFIG_FILE, inside, paths.STATE
         else:
-            assert register.outside is not None
-            path, broker, folder = _REMOTE, register.outside, Path("coordinator.state")
+            assert entries.outside is not None
+            path, broker, folder = _REMOTE, entries.outside, Path("coordinator.state")
         own = {"broker": broker.model_copy(update=login), "folder": str(folder / config.run)}
         _hand_over(path, config.model_copy(update=own).model_dump_json())
-    return register.model_copy(update={"standing": accounts, "inside_port": paths.INSIDE_PORT})
+    return entries.model_copy(update={"standing": accounts, "inside_port": paths.INSIDE_PORT})
 
 
-def set_up(study: Study, live: LiveOptions | None, remote_coordinator: bool) -> None:
-    identity = f"{study.fingerprint} {live and live.pace} {remote_coordinator}"
+def set_up(loaded: LoadedCommunity, live: LiveOptions | None, remote_coordinator: bool) -> None:
+    identity = f"{loaded.fingerprint} {live and live.pace} {remote_coordinator}"
     resumed = _unfinished(identity)
-    folder = resumed.folder if resumed else _new_folder(study)
+    folder = resumed.folder if resumed else _new_folder(loaded)
     if live:
-        study = paced_study(study, live.pace, folder)
-    office = Office(paths.STATE / paths.OFFICE)
-    closed = hosting.why_closed(study) if live else "write its compose file with `peerwatt compose --pace 1`"
-    register = hosting.enrol(office, study, folder, closed)
-    with office.hold("edit"):
+        loaded = paced_community(loaded, live.pace, folder)
+    registry = GuestRegistry(paths.STATE / paths.REGISTRY)
+    closed = hosting.why_closed(loaded) if live else "write its compose file with `peerwatt compose --pace 1`"
+    entries = hosting.enrol(registry, loaded, folder, closed)
+    with registry.hold("edit"):
         outside = None
         if live:
-            register = hosting.certify(office, register, live, live.port or TLS_PORT)
-            outside = hosting.listener_of(office, "0.0.0.0", TLS_PORT)
+            entries = hosting.certify(registry, entries, live, live.port or TLS_PORT)
+            outside = hosting.listener_of(registry, "0.0.0.0", TLS_PORT)
         if not resumed:
-            register, configs = hosting.keep_keys(register, split(study, folder.run, str(folder.ledger)))
-            register = _deal(
-                paced_configs(configs, study, live.pace) if live else configs, register, remote_coordinator
+            entries, configs = hosting.keep_keys(entries, split(loaded, folder.run, str(folder.ledger)))
+            entries = _deal(
+                paced_configs(configs, loaded, live.pace) if live else configs, entries, remote_coordinator
             )
-        office.write(register)
-        write_configuration(office.folder, register.accounts(), "0.0.0.0", paths.INSIDE_PORT, outside)
+        registry.write(entries)
+        write_configuration(registry.folder, entries.accounts(), "0.0.0.0", paths.INSIDE_PORT, outside)
         for path in (paths.STATE, *paths.STATE.rglob("*")):
             os.chown(path, paths.USER_ID, paths.USER_ID)
-    (office.folder / paths.DONE_FILE).touch()
+    (registry.folder / paths.DONE_FILE).touch()
     if not (_DASHBOARD / "token").exists():
         _hand_over(_DASHBOARD / "token", secrets.token_urlsafe(24))
     _hand_over(_DASHBOARD / "folder", str(folder.path))
-    run = RunFile(format=1, identity=identity, run=folder.run, path=folder.path, study=study)
+    run = RunFile(format=1, identity=identity, run=folder.run, path=folder.path, loaded=loaded)
     _hand_over(_RUN_FILE, run.model_dump_json(exclude_defaults=True))
-    print(f"{describe(study)}\n{'Going on with' if resumed else 'Results:'} .{folder.path}")
+    print(f"{describe(loaded)}\n{'Going on with' if resumed else 'Results:'} .{folder.path}")
 
 
 def main() -> None:
@@ -131,7 +131,7 @@ def main() -> None:
     for flag in ("design", "algorithm", "policy", "hostname", *kinds):
         parser.add_argument(f"--{flag}", type=kinds.get(flag, str))
     given = parser.parse_args()
-    study = load(
+    loaded = load(
         given.community,
         design=given.design,
         algorithm=given.algorithm,
@@ -143,7 +143,7 @@ def main() -> None:
         live = LiveOptions(
             given.pace, "0.0.0.0", given.port, given.hostname, given.certificate, given.key, given.ca
         )
-    set_up(study, live, given.remote_coordinator)
+    set_up(loaded, live, given.remote_coordinator)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import ipaddress
 from typing import Any
 
 from peerwatt import _compose as paths
-from peerwatt._live.options import TLS_PORT, LiveOptions
+from peerwatt._run.live.options import TLS_PORT, LiveOptions
 
 _HUB = "node.labels.peerwatt==hub"
 """The node with the results folder, and with the broker, in whose container the operator invites guests."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from peerwatt._files.saved import MB, decode, naming, read_bytes
+from peerwatt._files.read import MB, decode, naming, read_bytes
 from peerwatt_schemas.errors import InputError
 
 Place = tuple[str | int, ...]

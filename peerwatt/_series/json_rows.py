@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from peerwatt._files.saved import MB
+from peerwatt._files.read import MB
 from peerwatt._series.sheet import MAX_CELLS, MAX_COLUMNS, Sheet, cell_text
 from peerwatt._series.stamps import looks_like_time
 from peerwatt._series.words import UNIT, words

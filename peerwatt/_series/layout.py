@@ -5,13 +5,14 @@ from functools import cached_property
 from pathlib import Path
 
 from peerwatt._files.hints import listed, nearest
-from peerwatt._files.saved import read_bytes
+from peerwatt._files.read import read_bytes
 from peerwatt._series.captions import Captions
 from peerwatt._series.channels import Channel, list_channels
 from peerwatt._series.clock import Clock, read_clock
+from peerwatt._series.formats import open_sheets
 from peerwatt._series.numbers import decimal_shown
 from peerwatt._series.options import Ambiguous, Defaults, Reasons, SeriesOptions
-from peerwatt._series.sheet import MAX_FILE_BYTES, Sheet, open_sheets
+from peerwatt._series.sheet import MAX_FILE_BYTES, Sheet
 from peerwatt._series.table import Column, Table, find_table
 from peerwatt._series.wide import unfold
 from peerwatt._series.words import fold

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from peerwatt._files.saved import naming
+from peerwatt._files.read import naming
 from peerwatt._series import counters, intervals
 from peerwatt._series.channels import Channel, choose, matching, quantity_of
 from peerwatt._series.layout import Layout, open_layout

@@ -1,26 +1,15 @@
-"""Turns a CSV, TSV, Excel, JSON or NEM12 file into rows of text."""
+"""Rows of text, which is what every format of data file becomes."""
 
-import csv
-import io
-import re
-import warnings
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
-from itertools import islice
 from typing import Any
 
-from peerwatt._files.saved import MB, check_workbook, decode, is_zip
-from peerwatt_schemas.errors import InputError
+from peerwatt._files.read import MB
 
 MAX_FILE_BYTES = 400 * MB
-MAX_ROWS = 5_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 60_000_000
-_MAX_LINE = 2 * MB
-_MAX_WORKBOOK_CELLS = 10_000_000
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 Row = tuple[int, list[str]]
 """A line's number, and its cells."""
@@ -32,92 +21,6 @@ class Sheet:
     format: str
     rows: Callable[[], Iterator[Row]]
     separator: str | None = None
-
-
-def open_sheets(data: bytes, encoding: str | None) -> list[Sheet]:
-    # Imported late: they build on this module.
-    from peerwatt._series.json_rows import json_sheets
-    from peerwatt._series.nem12 import nem12_sheet
-
-    if is_zip(data):
-        return _workbook(data)
-    text, used = decode(data, encoding)
-    opening = text[:4096].lstrip()
-    if re.match(r'\{|\[\s*[\[{"\d\]-]', opening):
-        return json_sheets(text)
-    if opening.startswith("<"):
-        raise InputError("it is a web page or XML, not a table; export it as CSV or Excel")
-    if text.count("\n") > MAX_ROWS:
-        raise InputError(f"it is too large: it has more than {MAX_ROWS:,} lines")
-    text = _unwrapped(text)
-    separator = _separator(text)
-    sheet = Sheet(
-        "", f"text in {used}, split at {_SEPARATORS[separator]}", lambda: _split(text, separator), separator
-    )
-    if re.match(r'"?100\W+NEM12|"?200[,;].*\n"?300[,;]', opening, re.IGNORECASE):
-        return [nem12_sheet(sheet)]
-    return [sheet]
-
-
-def _lines(text: str) -> Iterator[str]:
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start) + 1 or len(text)
-        if end - start > _MAX_LINE:
-            raise InputError(f"it is too large: a line is longer than {_MAX_LINE // MB} MB")
-        yield text[start:end]
-        start = end
-
-
-def _unwrapped(text: str) -> str:
-    """Without odd quoting: around each whole line, as `="text"`, or with apostrophes."""
-    lines = [line.strip() for line in islice(_lines(text), 200) if line.strip()]
-
-    def mostly(pattern: str) -> bool:
-        return sum(bool(re.fullmatch(pattern, line)) for line in lines) > len(lines) / 2
-
-    if mostly(r'"(?:[^"]|"")*"[,;]*') and mostly(r"(?=.*?\d:\d\d)(?=.*?[,;\t]).*"):
-        text = re.sub(r'(?m)^"(.*)"[,;]*$', lambda line: line[1].replace('""', '"'), text)
-    elif mostly(r"'[^']*'[,;\t].*"):
-        text = re.sub(r"(?m)(?:^|(?<=[,;\t]))'([^'\n]*)'(?=[,;\t]|$)", r'"\1"', text)
-    return re.sub(r'(?m)(?:^|(?<=[,;\t]))=(?=")', "", text) if '="' in text else text
-
-
-def _separator(text: str) -> str:
-    """The first one that most lines with digits have. Commas come last, as they are decimal marks too."""
-    if match := re.match(r'\s*"?sep=([\t;|,])', text, re.IGNORECASE):
-        return match[1]
-    lines = [re.sub(r'"[^"]*"', '"0"', line[:20_000]) for line in islice(_lines(text), 200) if line.strip()]
-    data = [line for line in lines if re.search(r"\d", line)][-60:] or lines
-    for separator in "\t;|,":
-        counts = Counter(line.count(separator) for line in data)
-        if sum(counts.values()) <= 2 * counts[0]:
-            continue
-        # One column of decimal commas, under a header that has no comma.
-        lone = separator == "," and all(re.fullmatch(r"\s*-?[\d.]+(,\d+)?\s*", line) for line in data[1:])
-        has_words = any("," in line and re.search(r"[^\W\d]", line) for line in lines)
-        return ";" if lone and not has_words and "," not in lines[0] else separator
-    spaced = sum(bool(re.fullmatch(r"[\d:/.TZ+-]+( +[\d:/.eE+-]+)+", line.strip())) for line in data)
-    return " " if 2 * spaced > len(data) else ","
-
-
-def _split(text: str, separator: str) -> Iterator[Row]:
-    if separator == " ":
-        for number, line in enumerate(_lines(text), 1):
-            yield number, re.split(r"\s+(?!\d\d?:\d\d)", line.strip())
-        return
-    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True)
-    last = 0
-    try:
-        for cells in reader:
-            if reader.line_num > last + 1:
-                if reader.line_num > last + 4 or any(re.search(r"\n\d", cell) for cell in cells):
-                    raise InputError(f"line {last + 1}: a quotation mark is not closed")
-                cells = [cell.replace("\n", " ") for cell in cells]
-            yield last + 1, cells
-            last = reader.line_num
-    except csv.Error as error:
-        raise InputError(f"line {last + 1}: {error}; is a quotation mark not closed?") from None
 
 
 def cell_text(value: Any) -> str:
@@ -137,35 +40,3 @@ def cell_text(value: Any) -> str:
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return str(value).replace("\n", " ")
-
-
-def _workbook(data: bytes) -> list[Sheet]:
-    check_workbook(data)
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-    except Exception as error:
-        raise InputError(f"it is a damaged workbook: {error}") from None
-    return [
-        Sheet(page.title, f"Excel, sheet {page.title!r}", lambda page=page: workbook_rows(page))  # type: ignore[misc]
-        for page in book.worksheets
-    ]
-
-
-def workbook_rows(page: Any) -> Iterator[Row]:
-    # The size that a sheet declares is often wrong.
-    page.reset_dimensions()
-    cells = 0
-    try:
-        for number, values in enumerate(page.values, 1):
-            cells += len(values) + 4
-            if cells > _MAX_WORKBOOK_CELLS:
-                raise InputError(f"it is too large: a sheet spans more than {_MAX_WORKBOOK_CELLS:,} cells")
-            yield number, [cell_text(value) for value in values]
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"it is a damaged workbook: {error}") from None

@@ -1,6 +1,6 @@
 """What every record shares: strict parsing, names, and the stated limits."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -29,5 +29,16 @@ class Record(BaseModel):
     """A frozen value with no unknown field and no NaN or infinity."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, use_attribute_docstrings=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        defer_build=True,
+        use_attribute_docstrings=True,
+        validate_by_name=True,
+        serialize_by_alias=True,
     )
+
+
+def spelled(key: str) -> Any:
+    """Annotates a field whose key, in messages and saved files, is another word than its name in the code."""
+    return Field(validation_alias=key, serialization_alias=key)

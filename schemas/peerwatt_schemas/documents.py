@@ -8,8 +8,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from peerwatt_schemas.admission import PROTOCOL, Invitation
-from peerwatt_schemas.agent_file import AgentFile
+from peerwatt_schemas.config.agent_file import AgentFile
+from peerwatt_schemas.messages.admission import PROTOCOL, Invitation
 from peerwatt_schemas.roles import ROLES
 from peerwatt_schemas.topics import CHANNELS, NAMED, Topics
 

@@ -15,6 +15,10 @@ class RoleKind:
     writes: tuple[str, ...]
     overhears: bool = False
     """May also read every other topic of the community, to record it."""
+    own_process: bool = False
+    """Everyone waits for it, so it never shares a worker with others."""
+    is_member: bool = False
+    """It is in the market for itself, and not there to serve others."""
 
     def read_filters(self, topics: Topics, name: str) -> list[str]:
         if self.overhears:
@@ -25,40 +29,56 @@ class RoleKind:
         return [topics.of(kind, sender=name) for kind in ("status", *self.writes)]
 
 
-def _trader(module: str) -> RoleKind:
-    return RoleKind(module, ("clock", "trade", "signal", "outcome"), ("trade", "report", "position"))
+_TRADER = ("clock", "trade", "signal", "outcome"), ("trade", "report", "position")
 
 
 ROLES = {
-    "prosumer": _trader("peerwatt_agents.prosumer"),
-    "manager": _trader("peerwatt_agents.manager"),
-    "external-grid": _trader("peerwatt_agents.external_grid"),
+    "prosumer": RoleKind("peerwatt_agents.designs.peer_to_peer.prosumer", *_TRADER, is_member=True),
+    "manager": RoleKind("peerwatt_agents.designs.peer_to_peer.manager", *_TRADER),
+    "external-grid": RoleKind(
+        "peerwatt_agents.designs.peer_to_peer.external_grid", *_TRADER, own_process=True
+    ),
     "coordinator": RoleKind(
-        "peerwatt_coordinator.steward",
+        "peerwatt_coordinator.designs.peer_to_peer.clearing",
         ("status", "report", "receipt", "guests"),
         ("clock", "signal", "verdict", "admission"),
+        own_process=True,
     ),
-    "home": RoleKind("peerwatt_agents.home", ("clock", "offer", "outcome"), ("schedule", "position")),
+    "home": RoleKind(
+        "peerwatt_agents.designs.transactive.home",
+        ("clock", "offer", "outcome"),
+        ("schedule", "position"),
+        is_member=True,
+    ),
     "aggregator": RoleKind(
-        "peerwatt_agents.aggregator",
+        "peerwatt_agents.designs.transactive.aggregator",
         ("clock", "schedule", "signal", "request", "outcome"),
         ("offer", "report", "concession", "position"),
+        own_process=True,
     ),
     "grid-operator": RoleKind(
-        "peerwatt_coordinator.grid_operator",
+        "peerwatt_coordinator.designs.transactive.grid_operator",
         ("status", "report", "concession", "receipt"),
         ("clock", "signal", "request", "verdict"),
+        own_process=True,
     ),
     "recorder": RoleKind(
         "peerwatt_observer.recorder",
         ("clock", "status", "position", "verdict", "guests"),
         ("outcome", "receipt"),
         overhears=True,
+        own_process=True,
     ),
-    "bidder": RoleKind("peerwatt_agents.bidder", ("clock", "signal", "outcome"), ("report", "position")),
+    "bidder": RoleKind(
+        "peerwatt_agents.designs.day_ahead.bidder",
+        ("clock", "signal", "outcome"),
+        ("report", "position"),
+        is_member=True,
+    ),
     "auctioneer": RoleKind(
-        "peerwatt_coordinator.auction.auctioneer",
+        "peerwatt_coordinator.designs.day_ahead.auctioneer",
         ("status", "report", "receipt"),
         ("clock", "signal", "verdict"),
+        own_process=True,
     ),
 }

@@ -7,11 +7,11 @@ or a level of its own, so the broker's ACL proves who spoke.
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from peerwatt_schemas.admission import OPERATOR, Admission, GuestList
 from peerwatt_schemas.base import COORDINATOR, RECORDER
-from peerwatt_schemas.closing import Outcome, Receipt, Verdict
-from peerwatt_schemas.messages import Clock, Estimate, Message, Position, Report, Signal, Status
-from peerwatt_schemas.schedules import Concession, Offer, Request, Schedule
+from peerwatt_schemas.messages.admission import OPERATOR, Admission, GuestList
+from peerwatt_schemas.messages.closing import Outcome, Receipt, Verdict
+from peerwatt_schemas.messages.transactive import Concession, Offer, Request, Schedule
+from peerwatt_schemas.messages.window import Clock, Estimate, Message, Position, Report, Signal, Status
 
 NAMED = "+"
 """The name is a level of the topic."""

@@ -7,10 +7,10 @@ import pytest
 import yaml
 from typer.testing import CliRunner
 
-from peerwatt._cli import app
+from peerwatt._cli.main import app
 from peerwatt._compose.run_file import RunFile
-from peerwatt._files.community_file import load
-from peerwatt._split import split
+from peerwatt._loader.community_file import load
+from peerwatt._run.split import split
 from peerwatt_schemas.errors import InputError
 from support.containers import compose_command
 from support.markets import community, write
@@ -31,17 +31,17 @@ def test_the_root_file_is_the_villages(monkeypatch):
 
 @pytest.mark.parametrize("name", ["armstrong", "hou", "ieee30"])
 def test_each_design_gets_a_container_for_each_process_and_survives_setup(name, monkeypatch):
-    study = load(name)
-    monkeypatch.setattr("peerwatt._files.community_file.load", lambda *_, **__: study)
+    loaded = load(name)
+    monkeypatch.setattr("peerwatt._loader.community_file.load", lambda *_, **__: loaded)
     services = yaml.safe_load(compose(name, "--out", "-"))["services"]
-    processes = {config.name for config in split(study, "run", "ledger")}
+    processes = {config.name for config in split(loaded, "run", "ledger")}
 
     assert services.keys() == processes | {"setup", "broker", "results", "dashboard"}
     for process in processes:
         volumes = {mount.split(":")[0] for mount in services[process]["volumes"]}
         assert volumes - {"./results"} == {f"config.{process}", f"state.{process}"}
-    handed_over = RunFile(format=1, identity="", run="run", path="/", study=study)
-    assert RunFile.model_validate_json(handed_over.model_dump_json(exclude_defaults=True)).study == study
+    handed_over = RunFile(format=1, identity="", run="run", path="/", loaded=loaded)
+    assert RunFile.model_validate_json(handed_over.model_dump_json(exclude_defaults=True)).loaded == loaded
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import urllib.request
 import pytest
 
 from peerwatt import Results
-from peerwatt_broker.local import free_port
-from peerwatt_observer.ledger import Ledger
+from peerwatt_broker.server.local import free_port
+from peerwatt_observer.ledger.database import Ledger
 from support.checks import assert_books_close
 from support.containers import Project
 from support.markets import command, community, wait_for, write

@@ -9,8 +9,8 @@ import pytest
 from peerwatt import _compose as paths
 from peerwatt._compose import dashboard, results
 from peerwatt._compose.run_file import RunFile
-from peerwatt._files.community_file import load
-from peerwatt._run_folder import RunFolder
+from peerwatt._loader.community_file import load
+from peerwatt._results.folder import RunFolder
 from support.markets import street, wait_for, write
 
 pytestmark = pytest.mark.timeout(120)
@@ -47,9 +47,9 @@ def stop_at_the_worst_moments(tmp_path, monkeypatch):
 
 
 def test_results_ends(tmp_path, stop_at_the_worst_moments):
-    study = load(write(tmp_path, street(slots=2)))
-    folder = RunFolder.create(study, tmp_path / "run")
-    run = RunFile(format=1, identity="", run=folder.run, path=folder.path, study=study)
+    loaded = load(write(tmp_path, street(slots=2)))
+    folder = RunFolder.create(loaded, tmp_path / "run")
+    run = RunFile(format=1, identity="", run=folder.run, path=folder.path, loaded=loaded)
     (paths.CONFIG / paths.RUN_FILE).write_text(run.model_dump_json(exclude_defaults=True))
     (paths.VOLUMES / "recorder").mkdir()
 

@@ -60,7 +60,7 @@ def test_it_reaches_the_welfare_of_peerwatt_run(village, tmp_path):
     assert summary["slots"] == 96
     assert summary["silent_slots"] == {}
     assert summary["welfare"] == pytest.approx(expected["welfare"], rel=1e-3)
-    # Which only the members' diaries can tell.
+    # Which only the members' private records can tell.
     assert summary["curtailed_kwh"] == pytest.approx(expected["curtailed_kwh"], rel=1e-2)
     assert_books_close(village.results)
 

@@ -12,22 +12,22 @@ import pytest
 from typer.testing import CliRunner
 
 import peerwatt
-from peerwatt._cli import app
-from peerwatt_broker.local import free_port
-from peerwatt_observer.ledger import Ledger
+from peerwatt._cli.main import app
+from peerwatt_broker.server.local import free_port
+from peerwatt_observer.ledger.database import Ledger
 from support.manual import PAGES, commands
 from support.markets import command, street, wait_for, write
 from support.needs import ROOT, need_mosquitto
 
 ELSEWHERE = {
     r"make (run|test)$": ".ci/run",
-    r"pip install": "tests/test_wheel.py",
+    r"pip install": "tests/cli/test_wheel.py",
     r"(PEERWATT_\w+=\S+ )?pytest ": "tests/reliability/test_simulation.py",
     r"docker compose up$": "tests/compose/test_village.py",
     r"docker compose (exec|up -d)|peerwatt coordinator": "tests/compose/test_pilot.py",
     r"mkdir -p results|docker (node|stack)": "tests/compose/test_swarm.py",
     r"python benchmarks/|make bench": "tests/manual/test_benchmarks.py",
-    r"peerwatt (inspect|init|check|run street)": "tests/files/test_own_community.py",
+    r"peerwatt (inspect|init|check|run street)": "tests/init/test_own_community.py",
 }
 LASTING = r"peerwatt (run .*--pace|invite|revoke|agent|view)"
 ALL = list(dict.fromkeys(line for page in PAGES for line in commands(page)))

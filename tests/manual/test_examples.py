@@ -5,12 +5,12 @@ import shutil
 import pytest
 import yaml
 
-from peerwatt._files.community_file import BUNDLED
-from peerwatt_schemas.agent_file import AgentFile
+from peerwatt._loader.community_file import BUNDLED
+from peerwatt_schemas.config.agent_file import AgentFile
 from support.manual import PAGES, blocks
 from support.markets import community, simulate, street, write
 
-# tests/files/test_own_community.py has the meter files for that page.
+# tests/init/test_own_community.py has the meter files for that page.
 EXAMPLES = [
     pytest.param(page.stem, yaml.safe_load(text), id=f"{page.stem}-{number}")
     for page in PAGES

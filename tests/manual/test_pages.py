@@ -6,9 +6,9 @@ import shlex
 import pytest
 import typer
 
-from peerwatt._cli import app
-from peerwatt_schemas.community import Community, Market
-from peerwatt_schemas.member import Battery, Member
+from peerwatt._cli.main import app
+from peerwatt_schemas.community.file import Community, Market
+from peerwatt_schemas.community.member import Battery, Member
 from support.manual import PAGES
 from support.needs import ROOT
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import peerwatt
-from peerwatt_broker.local import free_port
+from peerwatt_broker.server.local import free_port
 from support.live import running
 from support.markets import cli, command, wait_for
 

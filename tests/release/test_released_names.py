@@ -6,7 +6,7 @@ import os
 import re
 
 import peerwatt
-from support.markets import cli
+from support.markets import invoke
 from support.needs import ROOT
 
 WIDE = os.environ | {"COLUMNS": "200", "TERMINAL_WIDTH": "200"}
@@ -17,11 +17,12 @@ def _first_words(help_text):
     return set(re.findall(r"^│ [* ]{0,3}((?:--)?[a-z][\w-]*)", help_text, re.M))
 
 
-def test_no_command_or_flag_is_gone(release):
+def test_no_command_or_flag_is_gone(release, monkeypatch):
+    monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 200)
     commands = {word for word in _first_words(release.cli("--help", env=WIDE)) if word[0] != "-"}
     assert {"run", "invite"} <= commands
     for name in commands:
-        then, now = release.cli(name, "--help", env=WIDE), cli(name, "--help", env=WIDE).stdout
+        then, now = release.cli(name, "--help", env=WIDE), invoke(name, "--help")
         flags = {word for word in _first_words(then) if word[0] == "-"}
         assert "--help" in flags
         assert flags <= _first_words(now), name

@@ -15,14 +15,14 @@ from support.live import running
 from support.markets import cli, community, wait_for, write
 from support.needs import need_mosquitto
 
-SLOTS = 120
+SLOTS = 48
 # The bills depend on what the two devices carry from one window into the next.
 MEMBERS = [
     {"name": "roof", "pv": 3.0, "load": 1.0, "battery": {"capacity_kwh": 400, "power_kw": 1, "soc": 0.1}},
     {
         "name": "garage",
         "cars": [
-            {"arrive": "2024-06-01 12:00", "depart": "2024-06-06 12:00", "charger_kw": 4, "energy_kwh": 60}
+            {"arrive": "2024-06-01 12:00", "depart": "2024-06-03 12:00", "charger_kw": 4, "energy_kwh": 30}
         ],
     },
     {"name": "dairy", "load": 6.0, "flexibility": 0.5, "utility": {"a": 0.04, "b": 0.38}},

@@ -8,8 +8,8 @@ import psutil
 import pytest
 
 import peerwatt
-from peerwatt._supervisor import MAX_RESTARTS
-from peerwatt_observer.ledger import Ledger
+from peerwatt._run.supervisor import MAX_RESTARTS
+from peerwatt_observer.ledger.database import Ledger
 from support.checks import assert_books_close
 from support.hamlet import hamlet
 from support.markets import cli, command, simulate, wait_for, write

@@ -9,9 +9,9 @@ import random
 import pandapower
 import pytest
 
-from peerwatt._files.community_file import load
+from peerwatt._loader.community_file import load
 from peerwatt_broker.role import Refused
-from peerwatt_broker.wire import Wire
+from peerwatt_broker.runtime.wire import Wire
 from peerwatt_schemas.topics import CHANNELS
 from support.day_ahead import coal_and_gas
 from support.faults import Trial
@@ -120,15 +120,15 @@ DESIGNS = {
 
 
 @pytest.fixture(scope="module", params=DESIGNS)
-def study(request, tmp_path_factory):
-    study = load(DESIGNS[request.param][0](tmp_path_factory.mktemp("grid")))
-    return edited(study, lambda contents: contents["market"].update(deadline_seconds=60.0))
+def loaded(request, tmp_path_factory):
+    loaded = load(DESIGNS[request.param][0](tmp_path_factory.mktemp("grid")))
+    return edited(loaded, lambda contents: contents["market"].update(deadline_seconds=60.0))
 
 
 @pytest.fixture(scope="module")
-def recording(study, tmp_path_factory):
+def recording(loaded, tmp_path_factory):
     """The configurations of an honest run, and all that was published in it."""
-    trial, packets = Trial(study, tmp_path_factory.getbasetemp()), []
+    trial, packets = Trial(loaded, tmp_path_factory.getbasetemp()), []
     trial.network.taps.append(lambda sender, packet: packets.append(packet))
     assert trial.run().ok
     return trial.configs, packets
@@ -152,19 +152,19 @@ def test_a_decoder_gives_a_message_or_a_refusal(recording):
 
 
 @pytest.mark.parametrize("seed", range(2 * EFFORT))
-def test_a_member_that_sends_anything_breaks_neither_a_process_nor_the_promise(study, tmp_path, seed):
+def test_a_member_that_sends_anything_breaks_neither_a_process_nor_the_promise(loaded, tmp_path, seed):
     def babble(packet, chance):
         strays = [packet._replace(topic=packet.topic.replace("/roof/", f"/{chance.choice(NAMES)}/"))]
         return [fuzzed(packet, chance), fuzzed(packet, chance), packet, *strays]
 
-    trial = Trial(study, tmp_path, seed)
+    trial = Trial(loaded, tmp_path, seed)
     trial.slowness = dict.fromkeys(trial.configs, 75)
-    name = DESIGNS[study.community.market.design][1][seed % 2]
+    name = DESIGNS[loaded.community.market.design][1][seed % 2]
     trial.misdeeds[name], trial.rogues = babble, {name}
     trial.run()
 
 
-def test_no_handler_crashes_whoever_the_sender(study, recording, tmp_path):
+def test_no_handler_crashes_whoever_the_sender(loaded, recording, tmp_path):
     """Replays an honest run to each kind of role, with mutations mixed in: the coordinator's messages too."""
     configs, packets = recording
     frequent = ("trade", "report", "signal", "offer", "schedule", "request", "concession")
@@ -172,7 +172,7 @@ def test_no_handler_crashes_whoever_the_sender(study, recording, tmp_path):
     one_of_each = {config.role: name for name, config in configs.items()}
     for name, seed in itertools.product(one_of_each.values(), range(4 * EFFORT)):
         chance = random.Random(seed)
-        trial = Trial(study, tmp_path)
+        trial = Trial(loaded, tmp_path)
         trial.start(name)
         node, now = trial.network.nodes[name].node, 0.0
         kept = {*closing, *chance.sample(range(len(packets)), min(len(packets), 200))}

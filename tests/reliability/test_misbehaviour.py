@@ -5,13 +5,13 @@ import json
 import pandapower
 import pytest
 
-from peerwatt._files.community_file import load
-from peerwatt._run_folder import RunFolder
-from peerwatt._simulation import Simulation
-from peerwatt_agents.negotiation import book
-from peerwatt_broker.throttle import MAX_MESSAGES_PER_SECOND
-from peerwatt_broker.wire import Packet
-from peerwatt_observer.ledger import Ledger
+from peerwatt._loader.community_file import load
+from peerwatt._results.folder import RunFolder
+from peerwatt._run.simulation import Simulation
+from peerwatt_agents.designs.peer_to_peer.negotiation import state
+from peerwatt_broker.runtime.throttle import MAX_MESSAGES_PER_SECOND
+from peerwatt_broker.runtime.wire import Packet
+from peerwatt_observer.ledger.database import Ledger
 from support.checks import power_kw
 from support.faults import Trial
 from support.feeders import feeder
@@ -47,7 +47,7 @@ def logged(caplog, process, text):
         ("absurd prices", "does not agree with its partners"),
         ("never agrees", "does not agree with its partners"),
         ("never content", "alone never settles"),
-        ("never final", "did not give its last word"),
+        ("never final", "did not give its final report"),
     ],
 )
 def test_a_spoiler_is_excluded_and_the_rest_reach_their_optimum(tmp_path, caplog, misdeed, cause):
@@ -61,7 +61,7 @@ def test_a_spoiler_is_excluded_and_the_rest_reach_their_optimum(tmp_path, caplog
 
 
 def test_a_spoiler_that_uses_up_the_rounds_is_excluded_at_once(tmp_path, monkeypatch):
-    monkeypatch.setattr(book, "MAX_ROUNDS", 80)
+    monkeypatch.setattr(state, "MAX_ROUNDS", 80)
     results = run(tmp_path, "never agrees", hamlet(1, market={"deadline_seconds": 10_000}))
 
     assert results.ok
@@ -124,7 +124,7 @@ def test_a_manager_that_is_only_slow_is_not_excluded(tmp_path):
     trial.slowness = {"east": 800}
     results = trial.run()
 
-    assert trial.network.now - trial.study.community.time(0).timestamp() > 40
+    assert trial.network.now - trial.loaded.community.time(0).timestamp() > 40
     assert not results.summary["silent_slots"]
 
 
@@ -137,8 +137,8 @@ def test_powers_that_add_up_to_more_than_a_message_holds_do_not_stop_the_recorde
         return packet
 
     # With no grid and no connection limit, the coordinator has nothing to hold a report against.
-    study = load(street())
-    simulation, heard = Simulation(study, RunFolder.create(study, tmp_path / "run")), {}
+    loaded = load(street())
+    simulation, heard = Simulation(loaded, RunFolder.create(loaded, tmp_path / "run")), {}
     publish = simulation.network.publish
     simulation.network.publish = lambda sender, packet: publish(sender, boast(packet))
     simulation.network.taps.append(lambda _, packet: heard.update({packet.topic: packet.payload}))

@@ -6,7 +6,7 @@ import itertools
 import pytest
 
 import peerwatt
-from peerwatt_observer.ledger import Ledger
+from peerwatt_observer.ledger.database import Ledger
 from support.checks import assert_books_close
 from support.containers import Project
 from support.hamlet import hamlet

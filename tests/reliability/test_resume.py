@@ -6,10 +6,10 @@ import shutil
 import pytest
 
 import peerwatt
-from peerwatt._api import clear
-from peerwatt._files.community_file import load
-from peerwatt._watcher import Watcher
-from peerwatt_broker.storage import FolderStorage
+from peerwatt._loader.community_file import load
+from peerwatt._run.api import clear
+from peerwatt._run.progress import ProgressListener
+from peerwatt_broker.saved_state import FolderState
 from support.hamlet import hamlet
 from support.promise import assert_promise, closed_rows
 
@@ -21,13 +21,13 @@ def resume(out, contents=CONTENTS, **options):
 
 
 def interrupt(out, after_slots):
-    class Impatient(Watcher):
+    class Impatient(ProgressListener):
         def progress(self, done_slots, slots):
             if done_slots >= after_slots:
                 raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        clear(load(CONTENTS), out=out, transport="memory", watcher=Impatient())
+        clear(load(CONTENTS), out=out, transport="memory", listener=Impatient())
 
 
 @pytest.fixture(scope="module")
@@ -52,11 +52,11 @@ def test_it_goes_on_from_whatever_was_left(tmp_path, finished, left):
 
 
 def test_a_member_with_a_full_disk_stops_a_simulation(tmp_path, finished, monkeypatch):
-    def no_room(storage, entry):
+    def no_room(saved_state, entry):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(FolderStorage, "note", no_room)
+        patch.setattr(FolderState, "note", no_room)
         with pytest.raises(peerwatt.RunError, match=r"The disk is full.* 1 of 5 slots"):
             resume(tmp_path)
     assert resume(tmp_path).summary["welfare"] == pytest.approx(finished.summary["welfare"], rel=1e-3)

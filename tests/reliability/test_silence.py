@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from peerwatt_observer.ledger import Ledger
+from peerwatt_observer.ledger.database import Ledger
 from support.checks import power_kw
 from support.faults import Trial
 from support.hamlet import DEADLINE_SECONDS, hamlet
@@ -86,7 +86,9 @@ def test_a_lost_outcome_is_asked_for_again(tmp_path):
 
     def count():
         kept.extend(
-            entry["outcome"]["first_slot"] for entry in trial.storages["roof"].diary() if "outcome" in entry
+            entry["outcome"]["first_slot"]
+            for entry in trial.saved_states["roof"].private_record()
+            if "outcome" in entry
         )
 
     trial.when(lambda sender, packet: sender == "roof" and b'"done"' in packet.payload, count)

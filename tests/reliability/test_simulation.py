@@ -2,10 +2,10 @@
 
 import pytest
 
-from peerwatt_agents.attendant import Attendant
-from peerwatt_coordinator import market_clock
-from peerwatt_observer.ledger import Ledger
-from peerwatt_observer.settlement import Settlement
+from peerwatt_agents.participant.role import Participant
+from peerwatt_coordinator.clock import market_clock
+from peerwatt_observer.designs.peer_to_peer.settlement import Settlement
+from peerwatt_observer.ledger.database import Ledger
 from support.faults import Trial, keep_promise
 from support.hamlet import hamlet
 from support.rogues import kind_of
@@ -28,7 +28,7 @@ def battery_keeps_its_charge(trial, results):
     with Ledger(results.folder) as ledger:
         charge = ledger.rows("SELECT value FROM figures WHERE name = 'soc' AND agent = 'roof' ORDER BY slot")
     # 1.5 kW for an hour, in or out at 95 %, of 10 kWh.
-    last = 0.1425 if trial.study.community.members[0].pv[2] else -0.15 / 0.95
+    last = 0.1425 if trial.loaded.community.members[0].pv[2] else -0.15 / 0.95
     assert [soc for (soc,) in charge] == pytest.approx([0.3425, 0.485, 0.485 + last])
 
 
@@ -75,9 +75,9 @@ def test_acting_on_a_last_word_that_did_not_stand_is_caught(tmp_path, monkeypatc
         return trial.run()
 
     assert run().summary["silent_slots"] == {"engine": 2}
-    follow = Attendant._follow
+    follow = Participant._follow
     monkeypatch.setattr(
-        Attendant, "_follow", lambda own, clock: follow(own, clock.model_copy(update={"missed": None}))
+        Participant, "_follow", lambda own, clock: follow(own, clock.model_copy(update={"missed": None}))
     )
     with pytest.raises(AssertionError, match="closed without it"):
         run()

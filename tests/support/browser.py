@@ -18,7 +18,7 @@ def chromium():
 
 
 @contextlib.contextmanager
-def visit(browser, url, **options):
+def session(browser, url, **options):
     """Fails on any console error, and on any request that leaves the page's own origin."""
     with browser.new_context(**options) as context:
         page, errors, requests = context.new_page(), [], []
@@ -34,5 +34,5 @@ def visit(browser, url, **options):
 
 @contextlib.contextmanager
 def report_of(results):
-    with chromium() as browser, visit(browser, (results.folder / "report.html").as_uri()) as page:
+    with chromium() as browser, session(browser, (results.folder / "report.html").as_uri()) as page:
         yield page

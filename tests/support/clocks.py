@@ -1,6 +1,6 @@
 """A clock for tests that need no coordinator."""
 
-from peerwatt_schemas.messages import Clock
+from peerwatt_schemas.messages.window import Clock
 
 CLOCK = Clock(
     run="r",

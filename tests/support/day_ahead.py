@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peerwatt._api import clear
-from peerwatt._day_ahead_optimum import optimum
-from peerwatt_schemas.community import Community
+from peerwatt._designs.day_ahead.optimum import optimum
+from peerwatt._run.api import clear
+from peerwatt_schemas.community.file import Community
 
 
 def market(members, slots=1, rules=None, **fields):
@@ -104,18 +104,18 @@ def random_market(seed, slots=6):
     return market(members, slots, rules)
 
 
-def edited(study, change):
+def edited(loaded, change):
     """`change` alters the community's contents in place. The grid is not read again.
 
     Its generators no longer hold their voltages, which halves the time and changes only the AC result.
     """
-    contents = study.community.model_dump(exclude_defaults=True)
+    contents = loaded.community.model_dump(exclude_defaults=True)
     change(contents)
-    grid = study.grid.model_copy(update={"pandapower_json": None})
-    return dataclasses.replace(study, community=Community.model_validate(contents), grid=grid)
+    grid = loaded.grid.model_copy(update={"pandapower_json": None})
+    return dataclasses.replace(loaded, community=Community.model_validate(contents), grid=grid)
 
 
-def varied(study, seed):
+def varied(loaded, seed):
     """Other loads, costs and wind, and another carbon cap."""
     chance = np.random.default_rng(seed)
     demand = chance.uniform(0.85, 1.1)
@@ -132,11 +132,11 @@ def varied(study, seed):
                 member["wind"]["rated_kw"] *= chance.uniform(0.3, 2)
         contents["day_ahead"]["carbon"]["cap_kg"] *= demand * chance.uniform(0.9, 1.1)
 
-    return edited(study, change)
+    return edited(loaded, change)
 
 
-def run_study(study, folder):
-    return clear(study, out=tempfile.mkdtemp(dir=folder), transport="memory")
+def run_study(loaded, folder):
+    return clear(loaded, out=tempfile.mkdtemp(dir=folder), transport="memory")
 
 
 def price_table(results, column="price"):
@@ -150,8 +150,8 @@ class Gaps(NamedTuple):
     """The worst of all, as a share of that price, or of a tenth of the mean if that is more."""
 
 
-def gaps(study, results):
-    model, found = optimum(study), price_table(results)
+def gaps(loaded, results):
+    model, found = optimum(loaded), price_table(results)
     duals = np.array([model.price(name, 1 / model.unit_kw) for name in found]).T
     size = np.maximum(np.abs(duals), 0.1 * np.abs(duals).mean())
     return Gaps(

@@ -14,14 +14,14 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from peerwatt._files.community_file import load
-from peerwatt._results import Results
-from peerwatt._run_folder import RunFolder
-from peerwatt._simulation import Simulation
-from peerwatt._study import Study
-from peerwatt_broker.bridge import node_for
-from peerwatt_broker.memory import steady_link
-from peerwatt_broker.storage import MemoryStorage
+from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._loader.community_file import load
+from peerwatt._process.nodes import node_for
+from peerwatt._results.folder import RunFolder
+from peerwatt._results.results import Results
+from peerwatt._run.simulation import Simulation
+from peerwatt_broker.saved_state import MemoryState
+from peerwatt_broker.transport.memory import steady_link
 from peerwatt_schemas.base import COORDINATOR
 from support.promise import Witness, assert_promise
 from support.rogues import MISDEEDS, kind_of
@@ -31,7 +31,7 @@ class _PowerCut(Exception):
     pass
 
 
-class _Disk(MemoryStorage):
+class _Disk(MemoryState):
     fails = False
     """The process dies at its next save: after what it noted, before what it would have sent."""
 
@@ -88,11 +88,11 @@ class Trial:
     """One run. Set up faults by hand or with `schedule`, then `run`, which checks the promise."""
 
     def __init__(self, source, folder, seed=0):
-        self.study = source if isinstance(source, Study) else load(source)
-        self.folder = RunFolder.create(self.study, Path(tempfile.mkdtemp(dir=folder)), run=f"seed{seed}")
-        simulation = Simulation(self.study, self.folder, seed, self._link)
+        self.loaded = source if isinstance(source, LoadedCommunity) else load(source)
+        self.folder = RunFolder.create(self.loaded, Path(tempfile.mkdtemp(dir=folder)), run=f"seed{seed}")
+        simulation = Simulation(self.loaded, self.folder, seed, self._link)
         self.network, self.configs = simulation.network, simulation.configs
-        self.storages = {name: _Disk() for name in self.configs}
+        self.saved_states = {name: _Disk() for name in self.configs}
         self.chance = random.Random(f"faults {seed}")
         self.witness = Witness(self.network)
         self.loss = self.repeats = 0.0
@@ -125,11 +125,11 @@ class Trial:
 
     def start(self, name):
         self._down.discard(name)
-        self.storages[name].fails = False
+        self.saved_states[name].fails = False
         if name not in self.network.nodes:
             if name == COORDINATOR:
                 self.witness.coordinator_restarted()
-            node = node_for(self.configs[name], self.storages[name])
+            node = node_for(self.configs[name], self.saved_states[name])
             computer = _Computer(self, node, *self.clocks.get(name, (0.0, 1.0)))
             self.network.attach(computer, self.slowness.get(name, 10))
 
@@ -145,7 +145,7 @@ class Trial:
     def kill_in_step(self, name, seconds, before_saving):
         if computer := self.network.nodes.get(name):
             if before_saving:
-                self.storages[name].fails = True
+                self.saved_states[name].fails = True
             else:
                 computer.last_words = seconds
 
@@ -185,15 +185,15 @@ class Trial:
         for name in self.configs:
             self.clocks[name] = (chance.uniform(-86_400, 86_400), chance.uniform(0.98, 1.02))
             self.slowness[name] = chance.uniform(15, 45)
-        rogue = chance.choice(self.study.community.members).name
+        rogue = chance.choice(self.loaded.community.members).name
         for _ in range(chance.randint(1, 6)):
             self._at_some_point(self._draw_fault(rogue))
         return self
 
     def run(self, **checks):
         """Returns the results. `checks` go to `assert_promise`."""
-        network, market = self.network, self.study.community.market
-        windows = math.ceil(self.study.community.slots / (market.window_slots or 1))
+        network, market = self.network, self.loaded.community.market
+        windows = math.ceil(self.loaded.community.slots / (market.window_slots or 1))
         patience = (windows + 12) * (market.deadline_seconds + 10 * market.silence_seconds)
         try:
             for name in self.configs:
@@ -204,9 +204,13 @@ class Trial:
         finally:
             for node in network.nodes.values():
                 node.close()
-        self.folder.finish(self.study, self.storages, 0.0)
-        diaries = {name: storage.diary() for name, storage in self.storages.items()}
-        assert_promise(self.folder.path, self.witness, diaries, self.rogues, self.configs, market, **checks)
+        self.folder.finish(self.loaded, self.saved_states, 0.0)
+        private_records = {
+            name: saved_state.private_record() for name, saved_state in self.saved_states.items()
+        }
+        assert_promise(
+            self.folder.path, self.witness, private_records, self.rogues, self.configs, market, **checks
+        )
         return Results(self.folder.path)
 
     def _resume(self):
@@ -227,7 +231,7 @@ class Trial:
         assert network.run(seconds=60), f"{', '.join(network.nodes)} did not end with the market"
 
     def _draw_fault(self, rogue):
-        chance, market = self.chance, self.study.community.market
+        chance, market = self.chance, self.loaded.community.market
         names = list(self.configs)
         name = chance.choice([*names, COORDINATOR])
         seconds = (
@@ -268,7 +272,7 @@ class Trial:
             return []
         delays = [self.latency_seconds + chance.expovariate(1) * self.jitter_seconds]
         if chance.random() < self.repeats:
-            delays.append(delays[0] + chance.expovariate(1) * self.study.community.market.silence_seconds)
+            delays.append(delays[0] + chance.expovariate(1) * self.loaded.community.market.silence_seconds)
         return delays
 
     def _tell(self, event):
@@ -280,9 +284,9 @@ def keep_promise(source, folder, seeds, also=None, **checks):
     if chosen := os.environ.get("PEERWATT_SEEDS"):
         first, _, last = chosen.partition("-")
         seeds = range(int(first), int(last or first) + 1)
-    study = None if callable(source) else source if isinstance(source, Study) else load(source)
+    loaded = None if callable(source) else source if isinstance(source, LoadedCommunity) else load(source)
     for seed in seeds:
-        trial = Trial(study or source(seed), folder, seed).schedule()
+        trial = Trial(loaded or source(seed), folder, seed).schedule()
         with _replayable(trial, seed):
             results = trial.run(**checks)
             if also:

@@ -9,7 +9,7 @@ import subprocess
 
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from peerwatt_observer.ledger import Ledger
+from peerwatt_observer.ledger.database import Ledger
 from support.markets import cli, command, wait_for, write
 
 

@@ -7,8 +7,10 @@ import time
 from pathlib import Path
 
 import yaml
+from typer.testing import CliRunner
 
 import peerwatt
+from peerwatt._cli.main import app
 
 
 def community(members, **fields):
@@ -53,6 +55,13 @@ def command(*arguments):
 
 def cli(*arguments, **options):
     return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=500, **options)
+
+
+def invoke(*arguments):
+    """The same in this process, which saves loading the libraries. Returns what it printed."""
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.output
 
 
 def wait_for(condition, what, seconds=120):

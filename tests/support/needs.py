@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from peerwatt_broker.mosquitto import find_mosquitto
+from peerwatt_broker.server.mosquitto import find_mosquitto
 
 ROOT = Path(__file__).resolve().parents[2]
 CI = os.environ.get("CI") == "true"

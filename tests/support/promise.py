@@ -96,16 +96,18 @@ def closed_rows(folder):
 
 def read_diaries(folder):
     """Of a run on real processes."""
-    diaries = {}
+    private_records = {}
     for path in Path(folder).glob("state/*/diary.jsonl"):
-        entries = diaries[path.parent.name] = []
+        entries = private_records[path.parent.name] = []
         for line in path.read_text().splitlines():
             with contextlib.suppress(ValueError):
                 entries.append(json.loads(line))
-    return diaries
+    return private_records
 
 
-def assert_promise(folder, witness=None, diaries=None, rogues=(), configs=None, market=None, trading=None):
+def assert_promise(
+    folder, witness=None, private_records=None, rogues=(), configs=None, market=None, trading=None
+):
     """With a folder alone, checks what the folder can show.
 
     `trading`: contracts come from the two ends' positions and are billed as `energy`. By default, so it is in
@@ -113,17 +115,17 @@ def assert_promise(folder, witness=None, diaries=None, rogues=(), configs=None, 
     """
     books = _Books(folder)
     trading = books.about["design"] in _TRADING_DESIGNS if trading is None else trading
-    diaries = read_diaries(folder) if diaries is None else diaries
+    private_records = read_diaries(folder) if private_records is None else private_records
     if witness:
         _closed_once(books, witness, market)
     _one_outcome_each(books)
     _bills_sum_to_zero(books, trading)
     _troubles_are_reported(books)
-    for name, diary in diaries.items():
+    for name, private_record in private_records.items():
         served = configs is not None and "outcome" in ROLES[configs[name].role].reads
         if name not in rogues:
             _own_copy_agrees(
-                books, name, diary, complete=served and (name, 0) in books.dispatch, trading=trading
+                books, name, private_record, complete=served and (name, 0) in books.dispatch, trading=trading
             )
     if witness and trading:
         _nobody_is_bound_past_their_offer(books, witness, rogues)
@@ -185,9 +187,9 @@ def _troubles_are_reported(books):
             ), f"slot {row['slot']} breaks a limit, and that is not reported"
 
 
-def _own_copy_agrees(books, name, diary, complete, trading):
+def _own_copy_agrees(books, name, private_record, complete, trading):
     copied, lived = set(), set()
-    for entry in diary:
+    for entry in private_record:
         if outcome := entry.get("outcome"):
             for offset, power_kw in enumerate(outcome["power_kw"]):
                 slot = outcome["first_slot"] + offset
@@ -230,15 +232,17 @@ def _closed_once(books, witness, market):
         verdict = json.loads(*copies)
         for offset in verdict["unsettled"]:
             assert not books.slots[first_slot + offset]["settled"], "an unsettled slot is reported"
-        for name, ruling in verdict["members"].items():
-            for slot, power_kw in enumerate(ruling["power_kw"], first_slot):
+        for name, member_result in verdict["members"].items():
+            for slot, power_kw in enumerate(member_result["power_kw"], first_slot):
                 if row := books.dispatch.get((name, slot)):
                     booked_kw = row["power_kw"]
                     if books.about["design"] == "transactive":
                         # An aggregator has no power of its own: it trades its customers' sum with the grid.
                         booked_kw = pytest.approx(books.held[name, slot].get(GRID, [0.0])[0], abs=1e-9)
                     assert booked_kw == power_kw, "the books hold what the grid was checked with"
-                    assert ruling["present"] or row["status"] == "silent", f"{name}'s silence is reported"
+                    assert member_result["present"] or row["status"] == "silent", (
+                        f"{name}'s silence is reported"
+                    )
     if market:
         # A host's clock may run 2 % slow, and a short deadline leaves three seconds for closing.
         allowed = 1.03 * max(market.deadline_seconds, 0.8 * market.deadline_seconds + 3) + 0.1
@@ -251,7 +255,7 @@ def _nobody_is_bound_past_their_offer(books, witness, rogues):
         key = verdict["window"], verdict["revision"]
         for name in verdict["members"].keys() - set(rogues):
             words = witness.positions[name, *key]
-            assert all(word == words[0] for word in words), f"{name} changed its last word"
+            assert all(word == words[0] for word in words), f"{name} changed its final report"
             present = verdict["members"][name]["present"]
             offers = words[0]["trades"] if words and present else {}
             unsettled = witness.reports.get((name, *key), {}).get("unsettled", ()) if present else ()

@@ -4,7 +4,7 @@ import functools
 
 import pandapower
 
-from peerwatt._files.community_file import BUNDLED, load
+from peerwatt._loader.community_file import BUNDLED, load
 
 whole = functools.cache(load)
 
@@ -26,5 +26,5 @@ def excerpt(name, slots):
 def grid_of(name):
     """The pandapower net, and the index of each member's bus."""
     net = pandapower.from_json(BUNDLED / name / "grid.json")
-    study = whole(name)
-    return net, {member: int(net.bus.index[place]) for member, place in study.buses.items()}
+    loaded = whole(name)
+    return net, {member: int(net.bus.index[place]) for member, place in loaded.buses.items()}

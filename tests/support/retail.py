@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandapower
 
-from peerwatt._api import clear
-from peerwatt_observer.ledger import Ledger
-from peerwatt_schemas.community import Community
+from peerwatt._run.api import clear
+from peerwatt_observer.ledger.database import Ledger
+from peerwatt_schemas.community.file import Community
 from support.feeders import feeder
 from support.markets import community
 
@@ -49,11 +49,11 @@ def lane(folder, **fields):
     return contents | fields
 
 
-def edited(study, edit):
+def edited(loaded, edit):
     """The study with its community changed, without reading the grid again."""
-    contents = study.community.model_dump(mode="json", exclude_defaults=True)
+    contents = loaded.community.model_dump(mode="json", exclude_defaults=True)
     edit(contents)
-    return dataclasses.replace(study, community=Community.model_validate(contents))
+    return dataclasses.replace(loaded, community=Community.model_validate(contents))
 
 
 def variation(hou, seed):
@@ -81,12 +81,12 @@ def variation(hou, seed):
     return edited(hou, edit)
 
 
-def cleared(study, folder):
-    return clear(study, out=tempfile.mkdtemp(dir=folder), transport="memory")
+def cleared(loaded, folder):
+    return clear(loaded, out=tempfile.mkdtemp(dir=folder), transport="memory")
 
 
 def figure(results, name, agent):
-    """A column of a member's diary."""
+    """A column of a member's private record."""
     with Ledger(results.folder) as ledger:
         query = "SELECT value FROM figures WHERE name = ? AND agent = ? ORDER BY slot"
         return np.array(ledger.rows(query, name, agent)).ravel()

@@ -2,7 +2,7 @@
 
 import json
 
-from peerwatt_broker.throttle import MAX_MESSAGES_PER_SECOND
+from peerwatt_broker.runtime.throttle import MAX_MESSAGES_PER_SECOND
 from peerwatt_schemas.topics import CHANNELS
 
 

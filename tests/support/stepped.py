@@ -1,17 +1,17 @@
 """A run in memory that a test advances, so that it can be watched while it is live."""
 
-from peerwatt._files.community_file import load
-from peerwatt._results import Results
-from peerwatt._run_folder import RunFolder
-from peerwatt._simulation import Simulation
-from peerwatt_observer.ledger import Ledger
+from peerwatt._loader.community_file import load
+from peerwatt._results.folder import RunFolder
+from peerwatt._results.results import Results
+from peerwatt._run.simulation import Simulation
+from peerwatt_observer.ledger.database import Ledger
 
 
 class SteppedRun:
     def __init__(self, source, out, **overrides):
-        self.study = load(source, **overrides)
-        self.folder = RunFolder.create(self.study, out)
-        self.simulation = Simulation(self.study, self.folder)
+        self.loaded = load(source, **overrides)
+        self.folder = RunFolder.create(self.loaded, out)
+        self.simulation = Simulation(self.loaded, self.folder)
         for name in self.simulation.configs:
             self.simulation.start(name)
 
@@ -37,5 +37,5 @@ class SteppedRun:
 
     def finish(self):
         self.simulation.run()
-        self.folder.finish(self.study, self.simulation.storages, 0.0)
+        self.folder.finish(self.loaded, self.simulation.saved_states, 0.0)
         return Results(self.folder.path)

@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, QuadraticCost
 from peerwatt_agents.guest.role import Cleared, Slot
-from peerwatt_agents.negotiation.stance import Curve, Stance
-from peerwatt_agents.prosumer import HomePlan
-from peerwatt_schemas.agent_file import UNITS, ChargeReading, Home, PowerReading, Reading
-from peerwatt_schemas.member import Member
+from peerwatt_schemas.community.member import Member
+from peerwatt_schemas.config.agent_file import UNITS, ChargeReading, Home, PowerReading, Reading
 
 _MAX_PAYLOAD_BYTES = 2**18
 _MAX_KW = 1e6
@@ -68,7 +68,7 @@ class Meters:
                 except ValueError as error:
                     self._latest[key] = str(error)
 
-    def stance(self, slots: list[Slot], fallback: Curve) -> Stance:
+    def cost_model(self, slots: list[Slot], fallback: QuadraticCost) -> CostModel:
         home, values = self._home, self._fresh_values()
         self._battery_kw = [0.0] * len(slots)
         if "load" in self._missing:
@@ -90,7 +90,7 @@ class Meters:
             state["soc"] = min(max(values["soc"], member.battery.soc_min), member.battery.soc_max)
         plan = HomePlan(member, slots[0].hours, 0, len(slots), state)
         self._battery_kw = (plan.surplus_kw - surplus_kw).tolist()
-        return plan.stance
+        return plan.cost_model
 
     def cleared(self, slots: list[Cleared]) -> None:
         schedule = [

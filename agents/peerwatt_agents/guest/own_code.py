@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, QuadraticCost, Steering
+from peerwatt_agents.designs.peer_to_peer.negotiation.partner_demand import PartnerDemand
 from peerwatt_agents.guest.role import Cleared, Slot
-from peerwatt_agents.negotiation.pull import Pull
-from peerwatt_agents.negotiation.stance import Curve, Stance, Steering
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Floats, Indices
 
@@ -48,8 +48,8 @@ class OwnCode:
         self._log = logging.getLogger(f"peerwatt.{name}")
         self._worker: threading.Thread | None = None
 
-    def stance(self, slots: list[Slot], fallback: Curve) -> Stance:
-        curve = self.guarded(lambda: Curve(*np.array([self._terms(slot) for slot in slots]).T))
+    def cost_model(self, slots: list[Slot], fallback: QuadraticCost) -> CostModel:
+        curve = self.guarded(lambda: QuadraticCost(*np.array([self._terms(slot) for slot in slots]).T))
         if curve is None:
             return fallback
         return _Response(self, slots, curve, fallback) if self._responds else curve
@@ -96,23 +96,31 @@ class OwnCode:
 
 
 class _Response:
-    """A stance known only by the power that it wants at each price, which never falls as prices rise."""
+    """A cost model known only by the power that it wants at each price, which never falls as prices rise."""
 
     coupled = False
 
-    def __init__(self, owner: OwnCode, slots: list[Slot], bounds: Curve, fallback: Curve) -> None:
+    def __init__(
+        self, owner: OwnCode, slots: list[Slot], bounds: QuadraticCost, fallback: QuadraticCost
+    ) -> None:
         self.min_kw, self.max_kw = bounds.min_kw, bounds.max_kw
         self._owner, self._slots = owner, slots
         held_kw = np.clip(fallback.min_kw, self.min_kw, self.max_kw)
-        self._fallback = Curve(fallback.a, fallback.b, held_kw, held_kw)
+        self._fallback = QuadraticCost(fallback.a, fallback.b, held_kw, held_kw)
         self._failed = False
 
-    def respond(self, pull: Pull, steering: Steering, slots: Indices) -> tuple[Floats, Floats]:
-        curve = None if self._failed else self._owner.guarded(lambda: self._narrow(pull, steering, slots))
+    def respond(
+        self, partner_demand: PartnerDemand, steering: Steering, slots: Indices
+    ) -> tuple[Floats, Floats]:
+        curve = (
+            None
+            if self._failed
+            else self._owner.guarded(lambda: self._narrow(partner_demand, steering, slots))
+        )
         self._failed = curve is None
-        return (curve or self._fallback).respond(pull, steering, slots)
+        return (curve or self._fallback).respond(partner_demand, steering, slots)
 
-    def _narrow(self, pull: Pull, steering: Steering, slots: Indices) -> Curve:
+    def _narrow(self, partner_demand: PartnerDemand, steering: Steering, slots: Indices) -> QuadraticCost:
         """Bisect for the price at which the owner wants what the market takes. A step leaves a flat piece."""
         flat = np.zeros(len(self._slots))
         # On a scale that is linear near zero and logarithmic beyond, so that any currency's prices are met.
@@ -124,13 +132,13 @@ class _Response:
             if ((wanted_kw < low_kw - 1e-9) | (wanted_kw > high_kw + 1e-9)).any():
                 raise _BadAnswer("respond must not return less power at a higher price; feed-in is positive")
             taken_kw = flat.copy()
-            taken_kw[slots], _ = Curve(flat, np.sinh(middle), self.min_kw, self.max_kw).respond(
-                pull, steering, slots
+            taken_kw[slots], _ = QuadraticCost(flat, np.sinh(middle), self.min_kw, self.max_kw).respond(
+                partner_demand, steering, slots
             )
             short = wanted_kw < taken_kw
             low, low_kw = np.where(short, middle, low), np.where(short, wanted_kw, low_kw)
             high, high_kw = np.where(short, high, middle), np.where(short, high_kw, wanted_kw)
-        return Curve(flat, np.sinh(low), low_kw, high_kw)
+        return QuadraticCost(flat, np.sinh(low), low_kw, high_kw)
 
     def _wanted_kw(self, scaled_price: Floats, slots: Indices) -> Floats:
         wanted_kw = np.zeros(len(self._slots))

@@ -5,13 +5,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from peerwatt_agents.attendant import Conduct, DeviceState
-from peerwatt_agents.negotiation.stance import Curve, Stance
-from peerwatt_agents.trader import Plan, Trader
-from peerwatt_schemas.admission import Invitation
-from peerwatt_schemas.closing import Outcome
-from peerwatt_schemas.config import ProcessConfig, Terms
-from peerwatt_schemas.messages import Clock, Message
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, QuadraticCost
+from peerwatt_agents.designs.peer_to_peer.trader import Plan, Trader
+from peerwatt_agents.participant.role import DeviceState, WindowResult
+from peerwatt_schemas.config.process import ProcessConfig, Terms
+from peerwatt_schemas.messages.admission import Invitation
+from peerwatt_schemas.messages.closing import Outcome
+from peerwatt_schemas.messages.window import Clock, Message
 from peerwatt_schemas.profile import Floats
 
 
@@ -34,7 +34,7 @@ class Cleared(NamedTuple):
 
 
 class Device(Protocol):
-    def stance(self, slots: list[Slot], fallback: Curve) -> Stance:
+    def cost_model(self, slots: list[Slot], fallback: QuadraticCost) -> CostModel:
         """What it offers in a window; `fallback` when it cannot tell."""
 
     def cleared(self, slots: list[Cleared]) -> None:
@@ -42,11 +42,13 @@ class Device(Protocol):
 
 
 class _Offer(Plan):
-    def __init__(self, stance: Stance) -> None:
-        self.stance = stance
+    def __init__(self, cost_model: CostModel) -> None:
+        self.cost_model = cost_model
 
-    def carry_out(self, net_kw: Floats) -> Conduct:
-        return Conduct(diary={"power_kw": net_kw.tolist()}, state={"last_kw": float(net_kw[-1])})
+    def carry_out(self, net_kw: Floats) -> WindowResult:
+        return WindowResult(
+            private_record={"power_kw": net_kw.tolist()}, state={"last_kw": float(net_kw[-1])}
+        )
 
 
 class Guest(Trader):
@@ -60,7 +62,7 @@ class Guest(Trader):
 
     def receive(self, sender: str, message: Message, now: float) -> None:
         if isinstance(message, Clock) and self.name not in (message.guests or ()):
-            # With no seat yet, it does as an absent member does: says that it is there, and waits.
+            # With no place yet, it does as an absent member does: says that it is there, and waits.
             message = message.model_copy(update={"absent": [*message.absent, self.name]})
         super().receive(sender, message, now)
         if isinstance(message, Outcome) and message.window == self._awaited_window:
@@ -76,14 +78,14 @@ class Guest(Trader):
         self._awaited_window = clock.window
         super().begin(clock, state)
 
-    def go_alone(self, first_slot: int, slots: int, state: DeviceState) -> Conduct:
-        return Conduct(diary={}, state=state)
+    def go_alone(self, first_slot: int, slots: int, state: DeviceState) -> WindowResult:
+        return WindowResult(private_record={}, state=state)
 
     def _offer(self, first_slot: int, slots: int, state: DeviceState) -> Plan:
         # As for a silent member: it goes on drawing what it last drew, and promises no feed-in.
         held_kw = np.full(slots, min(state.get("last_kw", 0.0), 0.0))
-        fallback = Curve(np.zeros(slots), np.zeros(slots), held_kw, held_kw)
-        return _Offer(self._device.stance(self._slots, fallback))
+        fallback = QuadraticCost(np.zeros(slots), np.zeros(slots), held_kw, held_kw)
+        return _Offer(self._device.cost_model(self._slots, fallback))
 
     def _pass_on(self, outcome: Outcome) -> None:
         if outcome.status == "silent":

@@ -30,8 +30,8 @@ def minimise(
     while steps < _MAX_STEPS and idle < _PATIENCE:
         inertia = np.interp(steps, (0, _MAX_STEPS - 1), _INERTIA)
         to_own, to_all = _ACCELERATION * chance.random((2, *places.shape))
-        pull = to_own * (own_best - places) + to_all * (own_best[own_error.argmin()] - places)
-        speeds = np.clip(inertia * speeds + pull, -top_speed, top_speed)
+        partner_demand = to_own * (own_best - places) + to_all * (own_best[own_error.argmin()] - places)
+        speeds = np.clip(inertia * speeds + partner_demand, -top_speed, top_speed)
         places = np.clip(places + speeds, low, high)
         errors = np.array([error(place) for place in places])
         better = errors < own_error

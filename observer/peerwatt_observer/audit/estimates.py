@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peerwatt_observer.audit.curves import EXACT
-from peerwatt_schemas.messages import RELAXATION, Estimate
+from peerwatt_schemas.messages.window import RELAXATION, Estimate
 from peerwatt_schemas.profile import Floats, Indices
 
 _EARLY_STEPS = 40

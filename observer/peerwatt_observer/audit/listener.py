@@ -11,9 +11,9 @@ import numpy as np
 from peerwatt_observer.audit.curves import EXACT, Line, Points, fit, joined, off_bounds, thinned
 from peerwatt_observer.audit.devices import has_battery, has_pv
 from peerwatt_observer.audit.window_notes import WindowNotes
-from peerwatt_observer.trace import Heard
+from peerwatt_observer.trace.reader import Heard
 from peerwatt_schemas.base import EXTERNAL_GRID
-from peerwatt_schemas.messages import Estimate, Message, Position, Report, Signal
+from peerwatt_schemas.messages.window import Estimate, Message, Position, Report, Signal
 from peerwatt_schemas.profile import Floats
 
 _OPEN_WINDOWS = 2
@@ -48,7 +48,7 @@ class Findings(NamedTuple):
 
 
 @dataclass
-class _Dossier:
+class _MemberEvidence:
     power_kw: Floats
     """Stated whole, summed from the trades in sight, lowest and highest: (4, slots)."""
     points: list[Points] = field(default_factory=list)
@@ -59,8 +59,8 @@ class Listener:
         self._facts = facts
         self._members = dict.fromkeys(members)
         self._notes: dict[int, dict[str, WindowNotes]] = {}
-        self._dossiers: dict[str, _Dossier] = defaultdict(
-            lambda: _Dossier(np.full((4, len(facts.hour)), np.nan))
+        self._evidence: dict[str, _MemberEvidence] = defaultdict(
+            lambda: _MemberEvidence(np.full((4, len(facts.hour)), np.nan))
         )
 
     def hear(self, heard: Heard, message: Message) -> None:
@@ -78,7 +78,7 @@ class Listener:
         elif isinstance(message, Report):
             for bus, total in (message.buses or {}).items():
                 if (alone := self._facts.alone_at.get(bus)) in self._members and total.power_kw:
-                    self._dossiers[alone].power_kw[0, self._facts.windows[window].start] = total.power_kw[0]
+                    self._evidence[alone].power_kw[0, self._facts.windows[window].start] = total.power_kw[0]
 
     def _notes_on(self, name: str, window: int) -> WindowNotes:
         if window not in self._notes and len(self._notes) >= _OPEN_WINDOWS:
@@ -100,44 +100,44 @@ class Listener:
         # look beyond the window.
         stated = getattr(message, "power_kw", None)
         if isinstance(stated, list) and len(stated) >= len(slots):
-            self._dossiers[name].power_kw[0, slots.start : slots.stop] = stated[: len(slots)]
+            self._evidence[name].power_kw[0, slots.start : slots.stop] = stated[: len(slots)]
 
     def findings(self) -> dict[str, Findings]:
         for window in sorted(self._notes):
             self._boil_down(window)
-        return {name: self._conclude(self._dossiers[name]) for name in self._members}
+        return {name: self._conclude(self._evidence[name]) for name in self._members}
 
     def _boil_down(self, window: int) -> None:
         slots = self._facts.windows[window]
         span = slice(slots.start, slots.stop)
         for name, notes in self._notes.pop(window).items():
-            dossier = self._dossiers[name]
+            evidence = self._evidence[name]
             points = notes.points(self._market_price(span))
             if (traded_kw := notes.traded_kw()) is not None:
-                dossier.power_kw[1, span] = traded_kw
+                evidence.power_kw[1, span] = traded_kw
             exact = points.where(points.doubt <= EXACT / 100)
-            for pick, seen_kw in zip((np.fmin, np.fmax), dossier.power_kw[2:], strict=True):
+            for pick, seen_kw in zip((np.fmin, np.fmax), evidence.power_kw[2:], strict=True):
                 seen_kw[span] = pick.reduce([seen_kw[span], *notes.powers_seen()])
                 pick.at(seen_kw, exact.slot.astype(int), exact.power_kw)
             points = off_bounds(points, self._facts.typical_price)
-            dossier.points += [thinned(points.where(side * points.power_kw > 0)) for side in (1, -1)]
+            evidence.points += [thinned(points.where(side * points.power_kw > 0)) for side in (1, -1)]
 
     def _market_price(self, span: slice) -> Floats:
         """A kWh is worth the import price while the community imports, and else the export price."""
         facts = self._facts
         if not facts.has_trades:
             return np.zeros(span.stop - span.start)
-        imported_kw = self._dossiers[EXTERNAL_GRID].power_kw[0, span]
+        imported_kw = self._evidence[EXTERNAL_GRID].power_kw[0, span]
         prices = [facts.import_price[span], facts.export_price[span]]
         return np.select([imported_kw > 1e-3, imported_kw < -1e-3], prices, np.nan)
 
-    def _conclude(self, dossier: _Dossier) -> Findings:
-        facts, points = self._facts, joined(dossier.points)
+    def _conclude(self, evidence: _MemberEvidence) -> Findings:
+        facts, points = self._facts, joined(evidence.points)
         posted = np.unique([facts.import_price, facts.export_price])
         cost, utility = (
             fit(points.where(side * points.power_kw > 0), facts.typical_price, posted) for side in (1, -1)
         )
-        stated_kw, traded_kw, min_kw, max_kw = dossier.power_kw
+        stated_kw, traded_kw, min_kw, max_kw = evidence.power_kw
         net_load_kw = -np.where(np.isnan(stated_kw), traded_kw, stated_kw)
         min_kw, max_kw = np.fmin(min_kw, stated_kw), np.fmax(max_kw, stated_kw)
         # By the rules of the market, a seller may always sell nothing.

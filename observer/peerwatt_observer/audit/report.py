@@ -12,9 +12,9 @@ from peerwatt_observer.audit.listener import Findings, Listener, PublicFacts
 from peerwatt_observer.audit.scoring import SCORES, Truth, marks, totals, typical_member
 from peerwatt_observer.audit.traffic import Traffic
 from peerwatt_observer.audit.viewpoints import BROKER, viewpoints
-from peerwatt_observer.ledger import PUBLIC, Ledger
-from peerwatt_observer.members import members_of
-from peerwatt_observer.trace import GapFinder, Heard, Trace
+from peerwatt_observer.ledger.database import PUBLIC, Ledger
+from peerwatt_observer.ledger.members import members_of
+from peerwatt_observer.trace.reader import GapFinder, Heard, Trace
 from peerwatt_schemas.profile import Floats
 from peerwatt_schemas.topics import CHANNELS, EVERYONE, Topics
 
@@ -98,9 +98,11 @@ def _public_facts(ledger: Ledger) -> PublicFacts:
     typical_price = float(known.mean()) if known.any() else 1.0
     trades = Topics(ledger.about.name).root + "trade/*"
     has_trades = ledger.value("SELECT 1 FROM messages WHERE topic GLOB ?", trades) is not None
-    seated = Counter(seat.bus for seat in ledger.about.seats)
+    admitted = Counter(participant.bus for participant in ledger.about.participants)
     alone_at = {
-        seat.bus: seat.name for seat in ledger.about.seats if seat.bus is not None and seated[seat.bus] == 1
+        participant.bus: participant.name
+        for participant in ledger.about.participants
+        if participant.bus is not None and admitted[participant.bus] == 1
     }
     return PublicFacts(windows, hour, posted[0], posted[1], typical_price, has_trades, alone_at)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from peerwatt_observer.audit.curves import Line
 from peerwatt_observer.audit.listener import Findings
-from peerwatt_schemas.member import Quadratic
+from peerwatt_schemas.community.member import Quadratic
 from peerwatt_schemas.profile import Floats
 
 SCORES = ("costs_recovered", "bounds_recovered", "loads_recovered", "pv_correct", "battery_correct")

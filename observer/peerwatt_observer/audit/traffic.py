@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from typing import Any
 
-from peerwatt_observer.trace import Heard
+from peerwatt_observer.trace.reader import Heard
 from peerwatt_schemas.base import COORDINATOR, RECORDER
-from peerwatt_schemas.messages import Message, Status
+from peerwatt_schemas.messages.window import Message, Status
 from peerwatt_schemas.topics import Topics
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from peerwatt_observer.trace import Heard
+from peerwatt_observer.trace.reader import Heard
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID, RECORDER
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.roles import ROLES

@@ -4,7 +4,7 @@ import numpy as np
 
 from peerwatt_observer.audit.curves import Points, joined
 from peerwatt_observer.audit.estimates import EstimateLog, marginal_points
-from peerwatt_schemas.messages import Estimate, Position, Report, Signal
+from peerwatt_schemas.messages.window import Estimate, Position, Report, Signal
 from peerwatt_schemas.profile import Floats, Indices
 
 _SETTLED_DOUBT = 2e-4

@@ -9,9 +9,9 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from peerwatt_broker.storage import write_atomically
+from peerwatt_broker.disk import write_atomically
 from peerwatt_observer.dashboard.snapshot import snapshot
-from peerwatt_observer.ledger import Ledger
+from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.errors import RunError
 
 _ASSETS = Path(__file__).with_name("assets")

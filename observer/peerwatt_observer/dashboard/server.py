@@ -17,7 +17,7 @@ from pydantic_core import to_json
 
 from peerwatt_observer.dashboard.page import page
 from peerwatt_observer.dashboard.snapshot import snapshot, version
-from peerwatt_observer.ledger import Ledger
+from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.errors import InputError, RunError
 
 _TOKEN_PATTERN = r"[A-Za-z0-9_-]{16,256}"

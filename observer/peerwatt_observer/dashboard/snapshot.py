@@ -6,13 +6,14 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from peerwatt_observer.bills import bills
-from peerwatt_observer.dashboard.negotiation import negotiation
-from peerwatt_observer.ledger import PUBLIC, Ledger
-from peerwatt_observer.members import members_of
-from peerwatt_observer.summary import summarise
-from peerwatt_observer.trace_writer import message_count
+from peerwatt_observer.designs.registry import books_of
+from peerwatt_observer.ledger.database import PUBLIC, Ledger
+from peerwatt_observer.ledger.members import go_betweens_of, members_of
+from peerwatt_observer.results.bills import bills
+from peerwatt_observer.results.summary import summarise
+from peerwatt_observer.trace.writer import message_count
 from peerwatt_schemas.base import EXTERNAL_GRID
+from peerwatt_schemas.designs import DESIGNS
 
 _MAX_CELLS = 50_000
 """Slots times members and buses, on one page."""
@@ -35,7 +36,7 @@ def _short(value: float | None) -> float | None:
 def snapshot(ledger: Ledger, first: int | None = None) -> dict[str, Any]:
     """Totals cover the whole run. Series cover one span of slots: the latest, unless `first` is given."""
     about, closed = ledger.about, ledger.next_slot
-    width = len(about.seats) + (len(about.layout.buses) if about.layout else 0)
+    width = len(about.participants) + (len(about.layout.buses) if about.layout else 0)
     length = min(max(_MAX_CELLS // width, _SPAN_SLOTS.start), _SPAN_SLOTS[-1])
     first = max(closed - length, 0) if first is None or first >= closed else first
     span = range(first, min(first + length, closed))
@@ -44,7 +45,9 @@ def snapshot(ledger: Ledger, first: int | None = None) -> dict[str, Any]:
         "version": version(ledger),
         "about": about.model_dump(mode="json"),
         "members": members_of(ledger),
+        "go_betweens": go_betweens_of(ledger),
         "roles": ledger.get("roles", {}),
+        "has_supplier": DESIGNS[about.design].has_supplier,
         "summary": summarise(ledger),
         "progress": {"closed": closed, "settled": ledger.settled_slots, "of": about.calendar.slots},
         "span": {"first": first, "length": length},
@@ -53,7 +56,7 @@ def snapshot(ledger: Ledger, first: int | None = None) -> dict[str, Any]:
         "trades": _trades(ledger, span),
         "bills": {"items": header[2:], "rows": rows},
         "presence": ledger.rows("SELECT agent, state FROM presence ORDER BY agent"),
-        "negotiation": negotiation(ledger, span),
+        "negotiation": books_of(about).negotiation(ledger, span),
     }
 
 

@@ -20,7 +20,7 @@ function showFlows(run, slot) {
   const trades = whole ? run.trades.span : run.trades.slots[slot];
   const total = sum(trades.map((trade) => trade[2]));
   // What a manager or an aggregator sells was sold to it first, and counts once.
-  const made = trades.filter((trade) => !["manager", "aggregator"].includes(run.roles?.[trade[0]]));
+  const made = trades.filter((trade) => !run.go_betweens.includes(trade[0]));
   const supplied = sum(made.map((trade) => trade[2]));
   const outside = sum(trades.filter((trade) => trade.slice(0, 2).includes(EXTERNAL_GRID)).map((trade) => trade[2]));
   const local = Math.max(supplied - outside, 0);

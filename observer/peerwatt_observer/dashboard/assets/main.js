@@ -10,7 +10,7 @@ const view = { run: null, slot: null, member: null, first: null, player: null, f
 function prepared(data) {
   const series = new Map(data.series);
   // One market for all, whose line limits are on DC flows.
-  const pool = data.about.design === "day-ahead";
+  const pool = !data.has_supplier;
   const places = data.about.layout && data.about.rules && placeBuses(data.about.layout);
   const live = data.progress.closed < data.progress.of;
   return { ...data, series, pool, places, live, times: data.slots.map((slot) => wallClock(slot.time)) };

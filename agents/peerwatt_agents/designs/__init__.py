@@ -1,0 +1,1 @@
+"""The participants' roles, in one folder for each design."""

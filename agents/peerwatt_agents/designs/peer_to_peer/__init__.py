@@ -1,0 +1,1 @@
+"""Traders in the designs `bilateral`, `managed` and `integrated`."""

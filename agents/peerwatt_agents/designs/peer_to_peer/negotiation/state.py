@@ -1,0 +1,293 @@
+"""One trader's negotiation of one window: what it said, what it heard, and whether the two agree."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from peerwatt_agents.designs.peer_to_peer.negotiation.algorithm import Estimates, create_algorithm
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, Steering
+from peerwatt_agents.designs.peer_to_peer.negotiation.tolerance import tolerance
+from peerwatt_agents.designs.peer_to_peer.negotiation.turns import Turns
+from peerwatt_agents.designs.peer_to_peer.negotiation.warm_start import WarmStart
+from peerwatt_broker.role import REPEAT_SECONDS, Refused
+from peerwatt_schemas.base import MAX_POWER_KW, MAX_PRICE
+from peerwatt_schemas.messages.window import Clock, Estimate
+from peerwatt_schemas.profile import Flags, Floats, Indices
+
+MAX_ROUNDS = 5_000
+_MAX_INBOX_CELLS = 100_000
+_SEQ_PER_LIFE = 1_000_000
+
+
+class Partners(NamedTuple):
+    """Whom a trader may trade with, and what each kWh costs it on top of the price: (partners, slots)."""
+
+    names: list[str]
+    goes_first: list[bool]
+    """The partner does, when two estimates cross."""
+    can_sell: Flags
+    can_buy: Flags
+    sell_cost: Floats
+    buy_cost: Floats
+
+
+@dataclass
+class _Inbox:
+    """Estimates heard since the last step. A cell is partner × slots + slot."""
+
+    cells: list[int] = field(default_factory=list)
+    power_kw: list[float] = field(default_factory=list)
+    price: list[float] = field(default_factory=list)
+    asks: list[bool] = field(default_factory=list)
+    agreeing: list[int] = field(default_factory=list)
+
+
+class NegotiationState:
+    def __init__(
+        self,
+        clock: Clock,
+        cost_model: CostModel,
+        partners: Partners,
+        life: int,
+        last: "NegotiationState | None",
+    ) -> None:
+        count, slots = len(partners.names), clock.slots
+        self.window = clock.window
+        self.partners = partners
+        self.steering = Steering(slots)
+        self.net_kw = np.zeros(slots)
+        self.marginal = np.zeros(slots)
+        self.power_kw = np.zeros((count, slots))
+        self.price = np.zeros((count, slots))
+        self.rounds = np.zeros(slots, int)
+        self.wake_at = -math.inf
+        self._first_slot = clock.first_slot
+        self._cost_model = cost_model
+        self._reference_price = clock.reference_price
+        self._algorithm = create_algorithm(clock.algorithm, count, slots, clock.reference_price)
+        self._row = {name: row for row, name in enumerate(partners.names)}
+        self._turns = [
+            Turns(life * _SEQ_PER_LIFE + 1, first, clock.repeat_seconds or REPEAT_SECONDS)
+            for first in partners.goes_first
+        ]
+        self._present = np.ones(count, bool)
+        self._met = np.zeros(count, bool)
+        self._answered = np.zeros(count, bool)
+        # Own power, own price, heard power and heard price; stacked, so that slots are gathered in one go.
+        self._estimates = np.zeros((4, count, slots))
+        self._estimates[1::2] = clock.reference_price
+        self._changed_seq = np.zeros((count, slots), np.int64)
+        self._apart = np.ones((count, slots), bool)
+        # A small trader holds a trade to a finer tolerance than its large partner, who must then go on too.
+        self._asked = np.zeros((count, slots), bool)
+        self._live = np.ones(slots, bool)
+        self._inbox = _Inbox()
+        self._warm_start = WarmStart()
+        if last is not None:
+            self._start_from(last)
+
+    @property
+    def unsettled(self) -> list[int]:
+        slots: list[int] = np.flatnonzero(self._apart.any(axis=0)).tolist()
+        return slots
+
+    @property
+    def disputed(self) -> list[str]:
+        """The partner that differs most comes first. Gaps in power and in price are both weighed as money."""
+        rows = np.flatnonzero(self._apart.any(axis=1))
+        gap = np.abs(self.power_kw - self._estimates[2]) * self._reference_price
+        gap += np.abs(self.price - self._estimates[3]) * np.abs(self.power_kw).sum(axis=0)
+        return [self.partners.names[row] for row in rows[np.argsort(-gap[rows].sum(axis=1), kind="stable")]]
+
+    @property
+    def idle(self) -> bool:
+        return not self._live.any()
+
+    def is_patient_with(self, partner: str) -> bool:
+        return self._turns[self._row[partner]].early_days
+
+    def exclude(self, absent: Collection[str]) -> None:
+        present = np.array([name not in absent for name in self.partners.names], bool)
+        if (present != self._present).any():
+            self._present = present
+            self._live[:] = True
+
+    def reconsider(self) -> None:
+        """The trader's own costs have changed."""
+        self._live[:] = True
+
+    def steer(self, steering: Steering) -> None:
+        self._live |= steering.differs(self.steering)
+        self.steering = steering
+
+    def hear(self, partner: str, estimate: Estimate, now: float) -> None:
+        row = self._row.get(partner)
+        if row is None:
+            raise Refused("the sender is not a trading partner")
+        length, agreed = len(self._live), estimate.agreed or []
+        whole = estimate.slots is None
+        if (whole and len(estimate.price) != length) or max([0, *(estimate.slots or ()), *agreed]) >= length:
+            raise Refused(f"it does not fit the window's {length} slots")
+        # Without `ack` there is no `agreed`. Such a partner asks by speaking when it owes no answer.
+        asking = estimate.ack is not None or not self._turns[row].waiting
+        if not self._turns[row].accept(estimate, now):
+            return
+        self._met[row] = True
+        self._answered[row] |= not self._turns[row].waiting
+        # Gathered in plain lists, because one numpy call costs as much as parsing a message.
+        cells, asks, agreeing = self._inbox.cells, self._inbox.asks, self._inbox.agreeing
+        start = row * length
+        cells += (
+            range(start, start + length)
+            if estimate.slots is None
+            else [start + slot for slot in estimate.slots]
+        )
+        asks += [asking] * len(estimate.price)
+        agreeing += [start + slot for slot in agreed]
+        self._inbox.power_kw += estimate.power_kw
+        self._inbox.price += estimate.price
+        if len(cells) > _MAX_INBOX_CELLS:
+            # No step is taken while a window closes, and a flood must not pile up meanwhile.
+            self._read_inbox()
+
+    def advance(self, now: float) -> list[tuple[str, Estimate]]:
+        """Take one step, and say what is worth saying to each partner whose turn it is."""
+        pending = self.solve()
+        all_turns = [
+            (row, turns, waiting)
+            for row, (turns, waiting) in enumerate(
+                zip(self._turns, np.asarray(pending.any(axis=1)).tolist(), strict=True)
+            )
+            if self._present[row] and turns.sent < MAX_ROUNDS
+        ]
+        rows = [row for row, turns, waiting in all_turns if turns.has_turn(now, waiting)]
+        estimates = self._estimates_for(rows, pending, now) if rows else []
+        self.wake_at = min((turns.retry_at for _, turns, _ in all_turns), default=math.inf)
+        return estimates
+
+    def solve(self) -> Flags:
+        """Bring the position up to date. Returns where partners should be told of it."""
+        self._read_inbox()
+        pending = np.zeros(self._apart.shape, bool)
+        if self._live.any():
+            slots = np.flatnonzero(self._live | self._cost_model.coupled)
+            pending[:, slots] = self._propose(slots)
+            sent = np.array([turns.sent for turns in self._turns], int)
+            pending[sent >= MAX_ROUNDS] = False
+            self._live[:] = pending.any(axis=0)
+            busiest = (pending * (sent[:, None] + 1)).max(axis=0, initial=0)
+            self.rounds = np.maximum(self.rounds, busiest)
+        self._answered[:] = False
+        return pending
+
+    def _propose(self, slots: Indices) -> Flags:
+        own_kw, own_price, heard_kw, heard_price = self._estimates.take(slots, 2)
+        present, terms = self._present[:, None], self.partners
+        sell_cost, buy_cost = terms.sell_cost.take(slots, 1), terms.buy_cost.take(slots, 1)
+        for name, tariff in self.steering.trade_tariffs.items():
+            if name in self._row:
+                sell_cost[self._row[name]] += tariff[slots]
+                buy_cost[self._row[name]] += tariff[slots]
+        estimates = Estimates(
+            slots,
+            self._answered,
+            own_kw,
+            own_price,
+            heard_kw,
+            heard_price,
+            terms.can_sell.take(slots, 1) & present,
+            terms.can_buy.take(slots, 1) & present,
+            sell_cost,
+            buy_cost,
+        )
+        proposal = self._algorithm.propose(estimates, self._cost_model, self.steering)
+        power_kw = self.power_kw[:, slots] = _within(proposal.power_kw, MAX_POWER_KW)
+        price = self.price[:, slots] = _within(proposal.price, MAX_PRICE)
+        self.net_kw[slots], self.marginal[slots] = proposal.net_kw, proposal.marginal
+
+        allowed_kw, allowed_price = tolerance(power_kw, price, heard_price, self._reference_price)
+        apart = np.abs(power_kw - heard_kw) > allowed_kw
+        apart |= np.abs(proposal.best_at - heard_price) > allowed_price
+        apart |= ~self._met[:, None]
+        self._apart[:, slots] = apart & present
+        if proposal.stopped is not None:
+            return ~(proposal.stopped & self._met[:, None]) & present
+        moved = (np.abs(power_kw - own_kw) > allowed_kw) | (np.abs(price - own_price) > allowed_price)
+        pending: Flags = (apart | moved | self._asked.take(slots, 1)) & present
+        return pending
+
+    def _read_inbox(self) -> None:
+        inbox = self._inbox
+        if inbox.cells:
+            cells = np.array(inbox.cells)
+            self._estimates[2].put(cells, np.negative(inbox.power_kw))
+            self._estimates[3].put(cells, inbox.price)
+            self._asked.put(cells, inbox.asks)
+            self._asked.put(inbox.agreeing, False)
+            self._live[cells % len(self._live)] = True
+            self._inbox = _Inbox()
+
+    def _estimates_for(self, rows: list[int], pending: Flags, now: float) -> list[tuple[str, Estimate]]:
+        speaking = np.zeros((len(pending), 1), bool)
+        speaking[rows] = True
+        changed = pending & speaking
+        # A partner without `ack` need not answer an estimate that it has had before, and agrees with.
+        answer_due = {
+            row: self._has_news_for(row, changed[row]) for row in rows if not self._turns[row].acknowledges
+        }
+        np.copyto(self._estimates[0], self.power_kw, where=changed)
+        np.copyto(self._estimates[1], self.price, where=changed)
+        marks = np.array([(turns.seq + 1, turns.known_seq) for turns in self._turns])
+        np.copyto(self._changed_seq, marks[:, :1], where=changed)
+        self._asked &= ~speaking
+        cells = ((self._changed_seq > marks[:, 1:]) & speaking).nonzero()
+        slots, apart = cells[1].tolist(), self._apart[cells].tolist()
+        power_kw, price = self._estimates[:2, cells[0], cells[1]].tolist()
+        counts = np.bincount(cells[0], minlength=len(pending)).tolist()
+        estimates, end = [], 0
+        for row in rows:
+            turns = self._turns[row]
+            part = slice(end, end := end + counts[row])
+            turns.spoke(now, answer_due.get(row, counts[row] > 0))
+            estimate = Estimate(
+                window=self.window,
+                seq=turns.seq,
+                ack=turns.heard_seq or 0,
+                slots=slots[part] if counts[row] < len(self._live) else None,
+                agreed=[slot for slot, differs in zip(slots[part], apart[part], strict=True) if not differs]
+                or None,
+                power_kw=power_kw[part],
+                price=price[part],
+            )
+            estimates.append((self.partners.names[row], estimate))
+        return estimates
+
+    def _has_news_for(self, row: int, slots: Flags) -> bool:
+        moved = (self.power_kw[row] != self._estimates[0, row]) | (self.price[row] != self._estimates[1, row])
+        return bool((moved | self._apart[row])[slots].any())
+
+    def _start_from(self, last: "NegotiationState") -> None:
+        """A warm start: from the same slots if the window is being repeated, else from the latest ones."""
+        length = len(self._live)
+        repeated = last._first_slot == self._first_slot and len(last._live) == length
+        ends = np.stack((last.power_kw, last.price), axis=1)
+        rows = {name: row for name, row in last._row.items() if last._present[row]}
+        self._warm_start = last._warm_start
+        if not repeated:
+            agreed = {name: ends[row] for name, row in rows.items() if not last._apart[row, -1]}
+            self._warm_start.note(last._first_slot, len(last._live), agreed)
+        for name, row in self._row.items():
+            if name in rows:
+                start = (
+                    ends[rows[name]] if repeated else self._warm_start.start(name, self._first_slot, length)
+                )
+                if start is not None:
+                    self._estimates[:2, row] = self._estimates[2:, row] = start.reshape(2, -1)
+                    self._turns[row].wait_seconds = last._turns[rows[name]].wait_seconds
+
+
+def _within(values: Floats, limit: float) -> Floats:
+    return np.minimum(np.maximum(values, -limit), limit)

@@ -1,0 +1,50 @@
+"""A member whose battery or cars answer the market's prices, across the slots of a window."""
+
+import numpy as np
+
+from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
+from peerwatt_agents.designs.peer_to_peer.negotiation.storage_cost import StorageCost
+from peerwatt_agents.designs.peer_to_peer.trader import Plan
+from peerwatt_agents.devices.stores import Devices
+from peerwatt_agents.participant.role import DeviceState, WindowResult
+from peerwatt_schemas.community.file import Calendar
+from peerwatt_schemas.community.member import Member
+from peerwatt_schemas.profile import Floats
+
+
+class StoragePlan(Plan):
+    cost_model: StorageCost
+
+    def __init__(
+        self, member: Member, calendar: Calendar, first_slot: int, slots: int, state: DeviceState
+    ) -> None:
+        battery, end_soc = member.battery, None
+        if battery and battery.control == "market":
+            end_soc = battery.least_end_soc()
+            battery = None
+        # The connection limits the sum, so the home by itself may pass it.
+        rest = member.model_copy(update={"battery": battery, "connection_kw": None})
+        self._home = home = HomePlan(rest, calendar.slot_hours, first_slot, slots, state)
+        self._devices = Devices(member, calendar, first_slot, state, home.cost_model.max_kw, end_soc)
+        self.cost_model = StorageCost(home.cost_model, self._devices.stores, member.connection_kw or np.inf)
+        self.reactive_kvar, self.kvar_per_kw = home.reactive_kvar, home.kvar_per_kw
+
+    def carry_out(self, net_kw: Floats) -> WindowResult:
+        """`net_kw` is the cost model's latest answer, which also says what each device does."""
+        result = self._home.carry_out(self.cost_model.own_kw)
+        columns, state = self._devices.account(self.cost_model.outputs_kw)
+        columns["power_kw"] = net_kw
+        columns["value"] = np.array(result.private_record["value"]) - columns.get("wear_cost", 0.0)
+        private_record = result.private_record | {name: column.tolist() for name, column in columns.items()}
+        return WindowResult(private_record=private_record, state=result.state | state)
+
+    def fallback_kw(self) -> Floats:
+        # Any price above the wear makes the battery serve its home, and the cars still charge.
+        price = np.full_like(
+            self.cost_model.own_kw, 2 * max(store.wear for store in self.cost_model.stores) or 1.0
+        )
+        return self.cost_model.between(price, np.zeros_like(price), high_kw=0.0)
+
+    def without_market_kw(self, import_price: Floats, export_price: Floats) -> Floats:
+        """The net power of this member if it dealt with the external grid alone."""
+        return self.cost_model.between(import_price, export_price)

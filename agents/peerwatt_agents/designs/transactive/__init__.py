@@ -1,0 +1,1 @@
+"""Homes and aggregators in the design `transactive`."""

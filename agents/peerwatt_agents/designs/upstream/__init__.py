@@ -1,0 +1,1 @@
+"""The external-grid agent of a community that trades in a wholesale market."""

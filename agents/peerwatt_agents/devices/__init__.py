@@ -1,0 +1,1 @@
+"""A home's devices, as every design plans them."""

@@ -1,0 +1,1 @@
+"""What every participant does, whatever the design."""

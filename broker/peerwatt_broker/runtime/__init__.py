@@ -1,0 +1,1 @@
+"""Joining a role to its encoding and its saved state."""

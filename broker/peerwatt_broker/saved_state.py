@@ -1,0 +1,79 @@
+"""What a role keeps across a restart: one state, replaced whole, and a private record that only grows."""
+
+import contextlib
+import json
+import os
+from pathlib import Path
+from typing import Any, Protocol
+
+from peerwatt_broker.disk import write_atomically
+
+
+class SavedState(Protocol):
+    def load(self) -> str | None: ...
+    def save(self, state: str) -> None: ...
+    def note(self, entry: dict[str, Any]) -> None: ...
+    def private_record(self) -> list[dict[str, Any]]: ...
+
+
+class FolderState:
+    """In a folder that belongs to this role alone."""
+
+    def __init__(self, folder: Path, *, sync: bool = True) -> None:
+        """Without `sync` it outlives its process, but perhaps not a power cut."""
+        self._sync = sync
+        self._state = folder / "state.json"
+        self._private_record = folder / "diary.jsonl"
+
+    def load(self) -> str | None:
+        return self._state.read_text("utf-8") if self._state.exists() else None
+
+    def save(self, state: str) -> None:
+        self._state.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(self._state, state, sync=self._sync)
+        if self._sync:
+            # Until the folder is on disk too, a power cut can bring the old state back.
+            folder = os.open(self._state.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+
+    def note(self, entry: dict[str, Any]) -> None:
+        self._private_record.parent.mkdir(parents=True, exist_ok=True)
+        with self._private_record.open("a", encoding="utf-8") as file:
+            # The line break comes first, so an entry torn by a crash cannot swallow this one.
+            file.write("\n" + json.dumps(entry))
+            if self._sync:
+                file.flush()
+                os.fsync(file.fileno())
+
+    def private_record(self) -> list[dict[str, Any]]:
+        entries = []
+        if self._private_record.exists():
+            with self._private_record.open(encoding="utf-8") as file:
+                for line in file:
+                    # A torn entry is written again after the restart.
+                    with contextlib.suppress(json.JSONDecodeError):
+                        entries.append(json.loads(line))
+        return entries
+
+
+class MemoryState:
+    """For simulations: outlives the role, but not the interpreter."""
+
+    def __init__(self) -> None:
+        self._state: str | None = None
+        self._private_record: list[dict[str, Any]] = []
+
+    def load(self) -> str | None:
+        return self._state
+
+    def save(self, state: str) -> None:
+        self._state = state
+
+    def note(self, entry: dict[str, Any]) -> None:
+        self._private_record.append(entry)
+
+    def private_record(self) -> list[dict[str, Any]]:
+        return list(self._private_record)

@@ -1,0 +1,1 @@
+"""Encrypting and signing messages, for `privacy: sealed`."""

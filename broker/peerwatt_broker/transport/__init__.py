@@ -1,0 +1,1 @@
+"""Carrying messages: over MQTT, or on a seeded network in memory."""

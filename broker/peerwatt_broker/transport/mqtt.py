@@ -1,0 +1,254 @@
+"""Runs nodes over MQTT, each on its own connection, in one `selectors` loop.
+
+paho's own loop is not used: it cannot handle a descriptor above 1023, and an exception in a callback ends
+its thread while the client goes on claiming to be connected.
+"""
+
+import contextlib
+import math
+import secrets
+import select
+import selectors
+import socket
+import ssl
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from paho.mqtt.client import MQTT_ERR_SUCCESS, Client, MQTTMessage, MQTTMessageInfo
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from peerwatt_broker.runtime.node import Node
+from peerwatt_broker.runtime.wire import Packet
+from peerwatt_broker.transport.login import distrust, log_in, refusal
+from peerwatt_schemas.config.process import Connection
+from peerwatt_schemas.errors import InputError, RunError
+from peerwatt_schemas.topics import Topics
+
+_KEEPALIVE_SECONDS = 60
+_RECONNECT_SECONDS = 0.5
+_FAREWELL_SECONDS = 3.0
+_PROBE_SECONDS = 10.0
+_MAX_DRAIN = 2_000
+"""Packets read before a step, so that a flood cannot keep a role from acting."""
+_MANY = 50
+_GATHER_SECONDS = 2e-4
+"""For each correspondent. A step costs in proportion to them all, however few have written."""
+
+_EPOCH = time.time() - time.monotonic()
+
+
+def now() -> float:
+    """Seconds since 1970 as of the start of the process. It never jumps when the host's clock is set."""
+    return _EPOCH + time.monotonic()
+
+
+class _Session:
+    """One node's connection."""
+
+    def __init__(self, node: Node, selector: selectors.BaseSelector) -> None:
+        if node.config.broker is None:
+            raise InputError(f"broker: the configuration of {node.name} names no broker")
+        self.node = node
+        self.broker = node.config.broker
+        self.ready = False
+        self.inbox: list[tuple[str, bytes]] = []
+        self._selector = selector
+        self._socket: socket.socket | None = None
+        self._events = selectors.EVENT_READ
+        self._retry_at = 0.0
+        self._refusal: str | None = None
+        self._warned = False
+        self._last: MQTTMessageInfo | None = None
+        self._client = client = Client(CallbackAPIVersion.VERSION2, f"{node.config.community}.{node.name}")
+        log_in(client, self.broker)
+        client.will_set(*node.status("offline"))
+        client.max_queued_messages_set(10_000)
+        client.on_connect = self._on_connect
+        client.on_subscribe = self._on_subscribe
+        client.on_message = self._on_message
+        client.on_socket_close = self._on_close
+
+    @property
+    def wake_at(self) -> float:
+        if self._socket is None:
+            return self._retry_at
+        return self.node.role.wake_at if self.ready else math.inf
+
+    @property
+    def gather_seconds(self) -> float:
+        """How long to pause after the coming step."""
+        count = self.node.role.correspondents
+        return count * _GATHER_SECONDS if count >= _MANY and 0 < len(self.inbox) < _MAX_DRAIN // 2 else 0.0
+
+    @property
+    def _unconfirmed(self) -> bool:
+        return self._last is not None and self._last.rc == MQTT_ERR_SUCCESS and not self._last.is_published()
+
+    def drain(self) -> None:
+        if self._socket is None:
+            return
+        waiting = select.poll()
+        waiting.register(self._socket, select.POLLIN)
+        for _ in range(_MAX_DRAIN):
+            self._client.loop_read()
+            # TLS may hold bytes that it has read already, and which `poll` no longer sees.
+            held = isinstance(self._socket, ssl.SSLSocket) and self._socket.pending()
+            if self._socket is None or not (held or waiting.poll(0)):
+                return
+
+    def advance(self) -> None:
+        """Connect if need be, step the role if it is due, and write what is waiting."""
+        if self._refusal:
+            raise RunError(f"the broker at {self.broker.host}:{self.broker.port} {self._refusal}")
+        moment = now()
+        if self._socket is None and moment >= self._retry_at:
+            self._connect(moment)
+        if self.ready and (self.inbox or moment >= self.node.role.wake_at):
+            inbox, self.inbox = self.inbox, []
+            for topic, payload in inbox:
+                self.node.deliver(topic, payload, moment)
+            self._publish(self.node.step(moment))
+        self._flush()
+
+    def keep_alive(self) -> None:
+        self._client.loop_misc()
+
+    def close(self) -> None:
+        """Let the last messages out, and leave without firing the will."""
+        if self.ready and not self.node.role.finished:
+            self._publish([self.node.status("offline")])
+        give_up = now() + _FAREWELL_SECONDS
+        # A broker that cannot acknowledge to a closed socket drops what it has not read from it yet.
+        while self.node.role.finished and self._socket is not None and self._unconfirmed and now() < give_up:
+            self._client.loop_write()
+            self._client.loop_read()
+            time.sleep(0.0005)
+        self._client.disconnect()
+        while self._socket is not None and now() < give_up:
+            self._client.loop_write()
+            time.sleep(0.001)
+        self._on_close()
+        self.node.role.close()
+
+    def _connect(self, moment: float) -> None:
+        self._retry_at = moment + _RECONNECT_SECONDS
+        try:
+            self._client.connect(self.broker.host, self.broker.port, _KEEPALIVE_SECONDS)
+        except ssl.SSLCertVerificationError as error:
+            self._refusal = distrust(error)
+            return
+        except OSError as error:
+            if not self._warned:
+                where = f"{self.broker.host}:{self.broker.port}"
+                self.node.role.log.warning("cannot reach the broker at %s (%s); retrying", where, error)
+            self._warned = True
+            return
+        connection = self._client.socket()
+        if isinstance(connection, socket.socket):
+            # With Nagle's algorithm a round takes 44 ms instead of 2.
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._socket, self._events = connection, selectors.EVENT_READ
+            self._selector.register(connection, self._events, self)
+
+    def _publish(self, packets: Iterable[Packet]) -> None:
+        for packet in packets:
+            self._last = self._client.publish(*packet)
+
+    def _flush(self) -> None:
+        if self._socket is not None and self._client.want_write():
+            self._client.loop_write()
+        events = selectors.EVENT_READ | (selectors.EVENT_WRITE if self._client.want_write() else 0)
+        if self._socket is not None and events != self._events:
+            self._events = events
+            self._selector.modify(self._socket, events, self)
+
+    def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: ReasonCode, _props: Any) -> None:
+        if not reason.is_failure:
+            self._warned = False
+            client.subscribe([(pattern, 1) for pattern in self.node.subscriptions])
+        elif reason != "Server unavailable":
+            self._refusal = refusal(self.broker, reason)
+
+    def _on_subscribe(
+        self, _client: Client, _data: Any, _id: int, codes: list[ReasonCode], _props: Any
+    ) -> None:
+        denied = [
+            topic for topic, code in zip(self.node.subscriptions, codes, strict=False) if code.is_failure
+        ]
+        if denied:
+            self._refusal = f"does not let {self.node.name} read {', '.join(denied)}"
+            return
+        self.ready = self.node.online = True
+        self._publish([self.node.status("online")])
+
+    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        with contextlib.suppress(UnicodeDecodeError):
+            self.inbox.append((message.topic, bytes(message.payload)))
+
+    def _on_close(self, *_: Any) -> None:
+        if self._socket is not None:
+            self._selector.unregister(self._socket)
+        self._socket, self.ready, self.node.online = None, False, False
+
+
+def probe(broker: Connection, community: str) -> None:
+    """Fail unless the broker carries this community's topics. Only an echo proves it: a denial is silent."""
+    topic = f"{Topics(community).root}probe/{secrets.token_hex(8)}"
+    heard: list[Any] = []
+    client = Client(CallbackAPIVersion.VERSION2)
+    log_in(client, broker)
+
+    def on_connect(_client: Client, _data: Any, _flags: Any, reason: ReasonCode, _props: Any) -> None:
+        if reason.is_failure:
+            heard.append(reason)
+        else:
+            client.subscribe(topic)
+
+    def on_subscribe(*_: Any) -> None:
+        client.publish(topic, b"echo")
+
+    client.on_connect, client.on_subscribe = on_connect, on_subscribe
+    client.on_message = lambda *_: heard.append(None)
+    where = f"the broker at {broker.host}:{broker.port}"
+    try:
+        client.connect(broker.host, broker.port)
+    except OSError as error:
+        raise RunError(f"cannot reach {where}: {error.strerror or error}") from None
+    give_up = now() + _PROBE_SECONDS
+    while not heard and now() < give_up and not client.loop(0.1):
+        pass
+    client.disconnect()
+    if not heard:
+        raise RunError(f"{where} does not let this account read and write {Topics(community).root}#")
+    if heard[0] is not None:
+        raise RunError(f"{where} refused {broker.username or 'an anonymous client'}: {heard[0]}")
+
+
+def serve(nodes: Iterable[Node], stopped: Callable[[], bool] = lambda: False) -> None:
+    """Run the nodes until each has finished, or until `stopped` says so."""
+    with selectors.DefaultSelector() as selector:
+        sessions = [_Session(node, selector) for node in nodes]
+        upkeep_at = 0.0
+        try:
+            while sessions and not stopped():
+                wake_at = min(upkeep_at, *(session.wake_at for session in sessions))
+                for key, events in selector.select(max(0.0, wake_at - now())):
+                    if events & selectors.EVENT_READ:
+                        key.data.drain()
+                if now() >= upkeep_at:
+                    upkeep_at = now() + 0.25
+                    for session in sessions:
+                        session.keep_alive()
+                gather_seconds = min(session.gather_seconds for session in sessions)
+                for session in list(sessions):
+                    session.advance()
+                    if session.node.role.finished:
+                        sessions.remove(session)
+                        session.close()
+                if gather_seconds:
+                    time.sleep(gather_seconds)
+        finally:
+            for session in sessions:
+                session.close()

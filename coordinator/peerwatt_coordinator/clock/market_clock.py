@@ -1,0 +1,379 @@
+"""The coordinator's role: it opens each window, and closes it exactly once.
+
+waiting  until every process is online, or the others have waited long enough. With a pace, also
+         between windows, until the next is due. A coordinator that hears nobody comes back here.
+open     participants negotiate and report; the clearing steers. Ends when all is settled, or time is up.
+closing  participants stop and send final reports. If those no longer pass, the window reopens under a new
+         revision; when time is up it closes regardless.
+booking  the verdict is saved, then repeated until the recorder's receipt. Participants still see `closing`.
+
+Only the verdict and the place in the calendar are saved. A restart before the verdict opens the same slots
+again under a new window number, so nothing said in the old window can be mistaken for part of the new one.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, Literal
+
+from peerwatt_broker.role import REPEAT_SECONDS, STRAY_WINDOWS, Effect, Refused, Role, Save, Send
+from peerwatt_coordinator.clock.attendance import Attendance
+from peerwatt_coordinator.clock.clearing import Clearing
+from peerwatt_coordinator.clock.exclusions import Exclusion, ExclusionRules
+from peerwatt_coordinator.clock.reports import ReportTracker
+from peerwatt_coordinator.clock.saved_state import SavedMarket
+from peerwatt_schemas.base import EXTERNAL_GRID, RECORDER
+from peerwatt_schemas.config.process import CoordinatorSettings, ProcessConfig
+from peerwatt_schemas.messages.admission import OPERATOR, Admission, GuestList
+from peerwatt_schemas.messages.closing import Receipt, Verdict
+from peerwatt_schemas.messages.window import Clock, Message, Report, Status
+
+_JOIN_SILENCES = 4
+"""Processes get this many silences to start up, counted from the latest arrival."""
+_FAREWELL_SECONDS = 10.0
+_PROGRESS_SECONDS = 0.2
+_CLOSING_SHARE = 0.2
+"""The end of the deadline is kept for final reports: one silence, but no more than this share."""
+
+_Phase = Literal["waiting", "open", "closing", "booking", "finished"]
+
+
+class MarketClock(Role):
+    def __init__(
+        self,
+        config: ProcessConfig,
+        saved: str | None,
+        settings: CoordinatorSettings,
+        clearing: Clearing,
+        readmit: Callable[[CoordinatorSettings], Clearing] | None = None,
+    ) -> None:
+        """`readmit` makes the clearing for other participants. A design without it takes no guests."""
+        super().__init__(config.name)
+        self._run = config.run
+        self._settings = settings
+        self.correspondents = len(settings.participants)
+        self._clearing = clearing
+        self._memory = memory = SavedMarket.model_validate_json(saved) if saved else SavedMarket()
+        self._attendance = Attendance(
+            (participant.name for participant in settings.participants),
+            settings.silence_seconds,
+            memory.last_kw,
+        )
+        self._phase: _Phase = "waiting"
+        self._revision = 0
+        if memory.verdict:
+            self._phase, self._revision = "booking", memory.verdict.revision
+            self._attendance.absent = set(memory.verdict.absent)
+        self._exclusions = ExclusionRules(settings)
+        self._online: set[str] = set()
+        self._arrived: set[str] = set()
+        self._tracker = ReportTracker(self._attendance, memory.window, self._slots)
+        self._news = False
+        self._booked = False
+        self._deadline = self._time_up = self._phase_ends = math.inf
+        self._repeat_at = self._progress_at = -math.inf
+        self._settled_slots = -1
+        self._effects: list[Effect] = []
+        self._readmit = readmit
+        self._resting = False
+        if memory.guests.admitted:
+            self._admit_guests()
+
+    @property
+    def _slots_left(self) -> int:
+        return self._memory.slots_left(self._settings)
+
+    @property
+    def _slots(self) -> int:
+        return max(1, min(self._settings.window_slots, self._slots_left))
+
+    def receive(self, sender: str, message: Message, now: float) -> None:
+        if isinstance(message, Receipt):
+            self._booked |= message.run == self._run and message.next_slot > self._memory.next_slot
+        elif isinstance(message, Status):
+            known = sender in self._attendance or sender == RECORDER or self._memory.guests.invites(sender)
+            if message.run == self._run and known:
+                self._note_status(sender, message, now)
+        elif isinstance(message, GuestList):
+            if message.run == self._run:
+                self._note_guests(message)
+        elif isinstance(message, Report):
+            self._note_report(sender, message, now)
+
+    def step(self, now: float) -> list[Effect]:
+        phase = None
+        while phase != self._phase:
+            phase = self._phase
+            getattr(self, f"_while_{phase}")(now)
+        if now >= self._repeat_at:
+            self._repeat(now)
+        self.wake_at = min(self._repeat_at, self._phase_ends)
+        effects, self._effects = self._effects, []
+        return effects
+
+    def _note_guests(self, guests: GuestList) -> None:
+        if self._readmit is None or self._settings.pace is None or self._phase == "finished":
+            raise Refused("this market takes no guests")
+        if guests.seq > self._memory.guests.seq:
+            before = self._memory.guests.invited
+            self._remember(guests=self._memory.guests.following(guests, self._settings))
+            self._online -= {
+                participant.name for participant in before if participant not in guests.participants
+            }
+            revoked = self._memory.guests.revoked
+            for name in revoked:
+                self._attendance.expel(name)
+            if self._phase in ("open", "closing") and not revoked <= self._attendance.absent:
+                self._attendance.absent |= revoked
+                self._reopen(self._attendance.absent)
+        self._effects.append(Send(Admission(run=self._run, seq=self._memory.guests.seq), OPERATOR))
+
+    def _admit_guests(self) -> None:
+        participants = [*self._settings.participants, *self._memory.guests.admitted]
+        self._attendance.readmit(participant.name for participant in participants)
+        if self._readmit:
+            self._clearing = self._readmit(self._settings.model_copy(update={"participants": participants}))
+
+    def _note_status(self, sender: str, status: Status, now: float) -> None:
+        if status.state != "online":
+            self._online.discard(sender)
+            return
+        if self._phase == "waiting" and not self._resting and sender not in self._arrived:
+            self._phase_ends = math.inf
+        self._online.add(sender)
+        self._arrived.add(sender)
+        # Whoever has a part in the window must report; to be online is not enough.
+        owes_report = self._phase in ("open", "closing") and sender not in self._attendance.absent
+        if sender in self._attendance and sender not in self._memory.guests.revoked and not owes_report:
+            self._attendance.heard(sender, now)
+
+    def _note_report(self, sender: str, report: Report, now: float) -> None:
+        if sender not in self._attendance:
+            raise Refused("the sender has no place in this market")
+        if not self._memory.window - STRAY_WINDOWS < report.window <= self._memory.window:
+            raise Refused(f"it is for window {report.window}, and this is window {self._memory.window}")
+        current = (report.window, report.revision) == (self._memory.window, self._revision)
+        if not current or self._phase not in ("open", "closing") or sender in self._attendance.absent:
+            return
+        if len(report.power_kw) != self._slots or max(report.unsettled, default=0) >= self._slots:
+            raise Refused(f"it does not fit the window's {self._slots} slots")
+        self._attendance.heard(sender, now)
+        if exclusion := self._exclusions.absurd(sender, report):
+            self._exclude(exclusion)
+        elif self._tracker.take(sender, report):
+            self._exclusions.note(sender, report, self._tracker.has_answered(sender))
+            self._news = True
+
+    def _while_waiting(self, now: float) -> None:
+        if self._resting:
+            if now >= self._phase_ends:
+                self._attendance.absent = self._attendance.silent(now)
+                self._open_window(now)
+            return
+        if self._phase_ends == math.inf or not self._online - {RECORDER}:
+            self._phase_ends = now + _JOIN_SILENCES * self._settings.silence_seconds
+        everyone = self._online >= {
+            RECORDER,
+            *(participant.name for participant in self._settings.participants),
+        }
+        if everyone or now >= self._phase_ends or self._slots_left <= 0:
+            self._attendance.absent = set(self._attendance.names) - self._online
+            self._open_window(now)
+
+    def _while_open(self, now: float) -> None:
+        if self._attendance.deserted(now):
+            self._wait_for_anyone()
+        elif now >= self._time_up or self._attendance.is_silent(EXTERNAL_GRID, now):
+            self._begin_closing(now)
+        elif now >= self._repeat_at and (absent := self._call_roll(now)) != self._attendance.absent:
+            self._reopen(absent)
+        elif exclusion := self._exclusions.check_disputes(self._tracker.reports, now):
+            self._exclude(exclusion)
+        elif self._news and self._tracker.all_answered:
+            self._news = False
+            if self._could_close():
+                if exclusion := self._exclusions.stalemate(self._tracker.reports):
+                    self._exclude(exclusion)
+                else:
+                    self._begin_closing(now)
+        if now >= self._progress_at:
+            self._show_progress(now)
+
+    def _while_closing(self, now: float) -> None:
+        missing = self._tracker.without_final_report
+        if missing and now < self._phase_ends:
+            return
+        attendance = self._attendance
+        time_is_up = now >= self._time_up or (
+            EXTERNAL_GRID in missing and attendance.is_silent(EXTERNAL_GRID, now)
+        )
+        if missing and attendance.deserted(now):
+            self._wait_for_anyone()
+        elif not time_is_up and (missing or not (self._tracker.all_answered and self._could_close())):
+            for name in sorted(missing - attendance.silent(now) - {EXTERNAL_GRID}):
+                self._put_out(Exclusion(name, "it did not give its final report"))
+            self._reopen(attendance.absent | (missing - {EXTERNAL_GRID}))
+        else:
+            self._give_verdict(missing)
+
+    def _while_booking(self, now: float) -> None:
+        verdict = self._memory.verdict
+        if self._booked and verdict:
+            for name, member_result in verdict.members.items():
+                self._attendance.last_kw[name] = member_result.power_kw[-1]
+            self._memory = self._memory.after(verdict, self._attendance.last_kw)
+            self._booked = False
+            self._attendance.excuse(now)
+            self._attendance.absent = self._attendance.silent(now)
+            self._open_window(now)
+
+    def _while_finished(self, now: float) -> None:
+        # The clock is repeated until all have left, in case one of them missed it.
+        self.finished = not self._online or now >= self._phase_ends
+
+    def _open_window(self, now: float) -> None:
+        self._revision = 0
+        self._tracker.reports, self._attendance.reported_kw = {}, {}
+        self._attendance.absent.discard(EXTERNAL_GRID)
+        epoch, due = self._memory.schedule(self._settings, now)
+        self._resting = now < due
+        if self._resting:
+            self._remember(epoch=epoch)
+            self._enter("waiting", due)
+            return
+        before, guests = self._memory.guests, self._memory.guests.readmitted(self._online)
+        self._remember(window=self._memory.window + 1, guests=guests, epoch=epoch)
+        if guests.admitted != before.admitted:
+            self._admit_guests()
+        if self._slots_left <= 0:
+            self._enter("finished", now + _FAREWELL_SECONDS)
+            self._repeat(now)
+            return
+        self._attendance.excuse(now)
+        settings = self._settings
+        self._exclusions.open([*settings.participants, *guests.admitted], now)
+        self._deadline = now + settings.deadline_seconds
+        self._time_up = self._deadline - min(
+            settings.silence_seconds, _CLOSING_SHARE * settings.deadline_seconds
+        )
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        self._revision, self._news = 0, True
+        self._tracker = ReportTracker(self._attendance, self._memory.window, self._slots)
+        self._clearing.open(self._memory.next_slot, self._slots)
+        self._enter("open", self._time_up)
+
+    def _begin_closing(self, now: float) -> None:
+        # However short the deadline, there is time to ask again for a report that was lost.
+        left = max(self._deadline - now, 3 * self._attendance.repeat_seconds)
+        self._enter("closing", now + min(self._settings.silence_seconds, left))
+
+    def _wait_for_anyone(self) -> None:
+        self.log.warning("nobody is heard; the slots of window %d will be opened again", self._memory.window)
+        self._online, self._arrived, self._revision = set(), set(), 0
+        self._enter("waiting", math.inf)
+
+    def _call_roll(self, now: float) -> set[str]:
+        absent = self._attendance.silent(now) | self._exclusions.excluded.keys()
+        return absent | {
+            name for name in self._attendance.absent - absent if not self._exclusions.readmits(name)
+        }
+
+    def _put_out(self, exclusion: Exclusion) -> None:
+        self._exclusions.exclude(exclusion, self._memory.window)
+        self._attendance.absent.add(exclusion.name)
+        self._attendance.reported_kw.pop(exclusion.name, None)
+
+    def _exclude(self, exclusion: Exclusion) -> None:
+        """The slots start afresh under a new number, with the same deadline: steering so far was misled."""
+        self._put_out(exclusion)
+        self._remember(window=self._memory.window + 1)
+        self._start_afresh()
+
+    def _reopen(self, absent: set[str]) -> None:
+        for name in sorted(absent - self._attendance.absent):
+            self.log.warning("%s is silent, and is dropped from window %d", name, self._memory.window)
+        self._attendance.absent = absent
+        self._revision += 1
+        self._tracker.reports = {}
+        self._news = True
+        self._enter("open", self._time_up)
+
+    def _enter(self, phase: _Phase, ends: float) -> None:
+        self._phase, self._phase_ends, self._repeat_at = phase, ends, -math.inf
+
+    def _could_close(self) -> bool:
+        window_reports = self._tracker.window_reports
+        if self._exclusions.deadlocked:
+            reports = {
+                name: each.model_copy(update={"idle": True}) for name, each in self._tracker.reports.items()
+            }
+            window_reports = window_reports._replace(reports=reports)
+        signals, content = self._clearing.steer(window_reports)
+        self._effects += self._tracker.signal(signals)
+        return content and not signals and all(report.idle for report in self._tracker.reports.values())
+
+    def _give_verdict(self, missing: set[str]) -> None:
+        for name in missing:
+            self._tracker.reports.pop(name, None)
+        cleared = self._clearing.judge(self._tracker.window_reports)
+        first_slot, slots = self._memory.next_slot, self._slots
+        counts = [report.rounds for report in self._tracker.reports.values() if report.rounds]
+        verdict = Verdict(
+            window=self._memory.window,
+            revision=self._revision,
+            first_slot=first_slot,
+            times=[self._settings.calendar.time(first_slot + slot) for slot in range(slots)],
+            members=cleared.members,
+            absent=sorted(self._attendance.absent | missing),
+            # Whoever went missing at the last moment left its partners' trades hanging.
+            unsettled=list(range(slots)) if missing else cleared.unsettled,
+            rounds=[max(column) for column in zip([0] * slots, *counts, strict=True)],
+            grid=cleared.grid,
+            excluded=self._exclusions.excluded or None,
+            auction=cleared.auction,
+        )
+        self._remember(verdict=verdict)
+        self._enter("booking", math.inf)
+
+    def _repeat(self, now: float) -> None:
+        settings, memory = self._settings, self._memory
+        repeat_seconds = self._attendance.repeat_seconds
+        self._repeat_at = now + repeat_seconds
+        if self._resting:
+            # Everyone answers a waiting clock, so between windows it beats no faster than it must.
+            self._repeat_at = now + settings.silence_seconds / 3
+        clock = Clock(
+            run=self._run,
+            phase="closing" if self._phase == "booking" else self._phase,
+            window=memory.window + (self._phase == "waiting"),
+            revision=self._revision,
+            first_slot=memory.next_slot,
+            slots=self._slots,
+            start=settings.calendar.time(memory.next_slot),
+            slot_minutes=settings.calendar.slot_minutes,
+            algorithm=settings.algorithm,
+            reference_price=settings.reference_price,
+            absent=sorted(self._attendance.absent),
+            repeat_seconds=repeat_seconds if repeat_seconds > REPEAT_SECONDS else None,
+            missed=memory.missed or None,
+            guests=[participant.name for participant in memory.guests.admitted] or None,
+        )
+        self._effects.append(Send(clock))
+        if memory.verdict:
+            self._effects.append(Send(memory.verdict, RECORDER))
+        elif self._phase == "open":
+            self._effects += self._tracker.reminders()
+
+    def _show_progress(self, now: float) -> None:
+        self._progress_at = now + _PROGRESS_SECONDS
+        if len(self._tracker.reports) == len(self._attendance.present):
+            moving = {slot for report in self._tracker.reports.values() for slot in report.unsettled}
+            settled = self._memory.next_slot + self._slots - len(moving)
+            if settled != self._settled_slots:
+                self._settled_slots = settled
+                self._effects.append(Send(Status(run=self._run, state="online", settled_slots=settled)))
+
+    def _remember(self, **changes: Any) -> None:
+        self._memory = self._memory.model_copy(update=changes)
+        self._effects.append(Save(self._memory.model_dump_json(exclude_none=True)))

@@ -1,0 +1,1 @@
+"""The coordinator's clearing, in one folder for each design."""

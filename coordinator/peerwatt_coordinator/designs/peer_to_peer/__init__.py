@@ -1,0 +1,1 @@
+"""The coordinator of the designs `bilateral`, `managed` and `integrated`."""

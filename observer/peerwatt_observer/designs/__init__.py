@@ -1,0 +1,1 @@
+"""How each design is booked and reported, in one folder for each."""

@@ -1,0 +1,1 @@
+"""The books of the designs `bilateral`, `managed` and `integrated`."""

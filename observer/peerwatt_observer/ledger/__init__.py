@@ -1,0 +1,1 @@
+"""`run.sqlite`, and the rows that it holds."""

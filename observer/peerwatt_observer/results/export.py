@@ -1,0 +1,54 @@
+"""Writes the files of a results folder from its ledger."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from peerwatt_broker.disk import write_atomically
+from peerwatt_observer.designs.registry import books_of
+from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.results.bills import bills
+from peerwatt_observer.results.summary import summarise
+
+_QUERIES = {
+    "dispatch.csv": """
+        SELECT time, agent, power_kw, tariff, status
+        FROM dispatch JOIN slots USING (slot) ORDER BY slot, agent""",
+    "trades.csv": """
+        SELECT time, seller, buyer, power_kw, price, seller_fee + buyer_fee AS fee, seller_fee, buyer_fee,
+            seller_tariff, buyer_tariff
+        FROM contracts JOIN slots USING (slot) ORDER BY slot, seller, buyer""",
+    "grid.csv": """
+        SELECT time, min_voltage_pu, max_voltage_pu, max_loading_percent, losses_kw, settled, problem, note
+        FROM slots ORDER BY slot""",
+}
+_READABLE = 0o666
+
+
+def as_text(cell: Any) -> Any:
+    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    return "'" + cell if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(map(as_text, row) for row in rows)
+    write_atomically(path, text.getvalue(), _READABLE)
+
+
+def export(ledger: Ledger, folder: Path) -> dict[str, Any]:
+    """Returns the summary."""
+    for name, query in _QUERIES.items():
+        cursor = ledger.db.execute(query)
+        write_csv(folder / name, [column[0] for column in cursor.description], cursor)
+    write_csv(folder / "bills.csv", *bills(ledger))
+    for name, table in books_of(ledger.about).tables(ledger).items():
+        write_csv(folder / name, *table)
+    summary = summarise(ledger)
+    write_atomically(folder / "summary.json", json.dumps(summary, indent=2) + "\n", _READABLE)
+    return summary

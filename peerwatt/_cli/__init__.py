@@ -1,0 +1,1 @@
+"""The `peerwatt` command, and what it prints."""

@@ -1,0 +1,62 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from peerwatt._cli import live_flags
+from peerwatt._cli.commands import AlgorithmOption, CommunityArgument, DesignOption, PolicyOption, SlotsOption
+from peerwatt_schemas.errors import InputError
+
+
+def command(
+    community: CommunityArgument,
+    out: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Default: docker-compose.yml. With -, print it.")
+    ] = None,
+    swarm: Annotated[bool, typer.Option("--swarm", help="Write stack.yml, for Docker Swarm.")] = False,
+    design: DesignOption = None,
+    algorithm: AlgorithmOption = None,
+    policy: PolicyOption = None,
+    slots: SlotsOption = None,
+    pace: live_flags.PaceOption = None,
+    listen: live_flags.ListenOption = None,
+    hostname: live_flags.HostnameOption = None,
+    certificate: live_flags.CertificateOption = None,
+    key: live_flags.KeyOption = None,
+    ca: live_flags.CaOption = None,
+    remote_coordinator: Annotated[
+        bool, typer.Option("--remote-coordinator", help="Leave the coordinator to another host.")
+    ] = False,
+) -> None:
+    """Write the compose file that runs a community in containers."""
+    from peerwatt._compose.file import HEADER, as_text, can_build, compose_file, image_name
+    from peerwatt._compose.stack import stack_file
+    from peerwatt._loader.community_file import load, locate
+    from peerwatt._run.live.options import live_options
+    from peerwatt_broker.server import certificates
+
+    live = live_options(pace, listen, hostname, certificate, key, ca)
+    if certificate and key:
+        certificates.read(certificate, key, ca)
+    loaded = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
+    overrides = {"design": design, "algorithm": algorithm, "policy": policy, "slots": slots}
+    path = Path(out or ("stack.yml" if swarm else "docker-compose.yml"))
+    contents = compose_file(loaded, locate(community), path.parent, overrides, live, remote_coordinator)
+    text = as_text(stack_file(contents, live) if swarm else contents)
+    if out == "-":
+        sys.stdout.write(text)
+        return
+    try:
+        if path.exists() and not path.read_bytes().startswith(HEADER.encode()):
+            raise InputError(f"{path} was not written by Peerwatt, so it is left alone; choose another --out")
+        path.write_text(text, "utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    print(f"Wrote {path}.")
+    if not can_build():
+        print(f"First build the image in a clone of Peerwatt: docker build --tag {image_name()} .")
+    if swarm:
+        print(f"Start it with: docker stack deploy --compose-file {path} {loaded.community.name}")
+    else:
+        print(f"Start it with: docker compose {f'--file {path} ' if out else ''}up")

@@ -1,8 +1,0 @@
-from peerwatt._live.flags import ConfigArgument
-
-
-def command(config: ConfigArgument) -> None:
-    """Run a community's coordinator, on any host."""
-    from peerwatt._attach.agent import run_part
-
-    run_part(config, coordinator=True)

@@ -1,0 +1,1 @@
+"""A community that has been read, and what every design derives from it."""

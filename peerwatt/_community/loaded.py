@@ -1,0 +1,52 @@
+"""A community that has been read and checked."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from peerwatt_schemas.base import spelled
+from peerwatt_schemas.community.file import Community
+from peerwatt_schemas.community.grid import GridModel
+
+
+@dataclass(frozen=True)
+class Uplink:
+    """The wholesale market above a community."""
+
+    loaded: Annotated["LoadedCommunity", spelled("study")]
+    bus: int | None
+    """The community's position in that grid's list of buses."""
+    isolated: bool = False
+
+
+@dataclass(frozen=True)
+class LoadedCommunity:
+    """All of it, so it stays with the launcher. No process of the market is given one."""
+
+    community: Community
+    grid: GridModel | None
+    buses: dict[str, int]
+    """Each member's position in the grid's list of buses."""
+    folder: Path
+    """Where the file's relative paths start."""
+    source: str | None = None
+    """How to load it again: the name of a bundled community, or an absolute path."""
+    upstream: Uplink | None = None
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading its files."""
+
+    @property
+    def fingerprint(self) -> str:
+        """Leaves out defaults, so that a key added by a later release does not change it."""
+        text = self.community.model_dump_json(exclude_defaults=True)
+        layout = ""
+        if grid := self.grid:
+            # Rounded, because the last digits differ from one machine to the next.
+            entries = (math.hypot(*entry) for edge in grid.edges for entry in edge.admittance)
+            layout = grid.layout.model_dump_json(exclude_defaults=True) + " ".join(
+                f"{x:.6g}" for x in entries
+            )
+        above = self.upstream.loaded.fingerprint if self.upstream else ""
+        return hashlib.sha256((text + layout + above).encode()).hexdigest()

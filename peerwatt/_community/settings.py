@@ -1,0 +1,71 @@
+"""The settings of the two processes that every design has: the coordinator and the recorder."""
+
+from peerwatt._community.loaded import LoadedCommunity
+from peerwatt_schemas.base import EXTERNAL_GRID
+from peerwatt_schemas.community.file import Community
+from peerwatt_schemas.community.grid import GridRules
+from peerwatt_schemas.config.process import (
+    CoordinatorSettings,
+    Fee,
+    ParticipantInfo,
+    RecorderSettings,
+    RunInfo,
+)
+
+_LONGEST_DEFAULT_WINDOW = 360
+
+
+def window_slots(community: Community) -> int:
+    a_day = min(max(1440 // community.slot_minutes, 1), _LONGEST_DEFAULT_WINDOW)
+    return community.design.window_slots or community.market.window_slots or a_day
+
+
+def participants(loaded: LoadedCommunity) -> list[ParticipantInfo]:
+    members = [
+        ParticipantInfo(
+            name=member.name, bus=loaded.buses.get(member.name), connection_kw=member.connection_kw
+        )
+        for member in loaded.community.members
+    ]
+    return [*members, ParticipantInfo(name=EXTERNAL_GRID)]
+
+
+def _rules(community: Community) -> GridRules | None:
+    if community.grid is None:
+        return None
+    return GridRules.model_validate(community.grid.model_dump(include=set(GridRules.model_fields)))
+
+
+def coordinator_settings(loaded: LoadedCommunity, admitted: list[ParticipantInfo]) -> CoordinatorSettings:
+    community, market = loaded.community, loaded.community.market
+    return CoordinatorSettings(
+        calendar=community.calendar(),
+        algorithm=market.algorithm,
+        window_slots=window_slots(community),
+        deadline_seconds=market.deadline_seconds,
+        silence_seconds=market.silence_seconds,
+        reference_price=community.external_grid.reference_price,
+        participants=admitted,
+        grid=loaded.grid,
+        rules=_rules(community) or GridRules(),
+    )
+
+
+def recorder_settings(
+    loaded: LoadedCommunity, admitted: list[ParticipantInfo], ledger: str, fees: list[Fee]
+) -> RecorderSettings:
+    community = loaded.community
+    about = RunInfo(
+        name=community.name,
+        calendar=community.calendar(),
+        currency=community.currency,
+        design=community.market.design,
+        algorithm=community.market.algorithm,
+        rules=_rules(community),
+        layout=loaded.grid.layout if loaded.grid else None,
+        participants=admitted,
+    )
+    patience = community.market.silence_seconds
+    return RecorderSettings(
+        about=about, ledger=ledger, supplier=community.external_grid, fees=fees, patience_seconds=patience
+    )

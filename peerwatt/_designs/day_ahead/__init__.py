@@ -1,0 +1,1 @@
+"""The design `day-ahead`."""

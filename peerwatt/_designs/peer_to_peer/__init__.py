@@ -1,0 +1,1 @@
+"""The designs `bilateral`, `managed` and `integrated`: one engine on three trading graphs."""

@@ -1,0 +1,15 @@
+"""What can be wrong with a community of traders."""
+
+from peerwatt._designs.peer_to_peer.graph import check_trading
+from peerwatt._designs.peer_to_peer.manager_checks import check_managers
+from peerwatt._designs.peer_to_peer.manager_routes import managers_of
+from peerwatt._designs.peer_to_peer.printed_rci import check_printed_rci
+from peerwatt._files.mistakes import Mistakes
+from peerwatt_schemas.community.file import Community
+
+
+def check(community: Community, mistakes: Mistakes) -> None:
+    managers = community.managers or managers_of(community)
+    check_trading(community, mistakes, [manager.name for manager in managers])
+    check_printed_rci(community, mistakes)
+    check_managers(community, mistakes)

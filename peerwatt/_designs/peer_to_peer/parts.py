@@ -1,0 +1,44 @@
+"""The processes of a community of traders, and what each is told."""
+
+from collections.abc import Iterator
+
+from peerwatt._community import settings
+from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._designs.interface import Part
+from peerwatt._designs.peer_to_peer.manager_routes import Routes
+from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID, RECORDER
+from peerwatt_schemas.config.process import (
+    ExternalGridSettings,
+    ManagerSettings,
+    ParticipantInfo,
+    ProsumerSettings,
+)
+
+
+def parts(loaded: LoadedCommunity, ledger: str) -> Iterator[Part]:
+    community = loaded.community
+    trading = Routes(loaded)
+    participants = [
+        *settings.participants(loaded),
+        *(ParticipantInfo(name=name) for name in trading.managers),
+    ]
+    partners = trading.partners
+
+    yield Part(COORDINATOR, "coordinator", settings.coordinator_settings(loaded, participants))
+    yield Part(RECORDER, "recorder", settings.recorder_settings(loaded, participants, ledger, trading.fees()))
+    tariff = community.external_grid
+    yield Part(
+        EXTERNAL_GRID,
+        "external-grid",
+        ExternalGridSettings(supplier=tariff, partners=partners(EXTERNAL_GRID)),
+    )
+    for name in trading.managers:
+        yield Part(name, "manager", ManagerSettings(partners=partners(name)))
+    for member in community.members:
+        own = ProsumerSettings(
+            member=member,
+            partners=partners(member.name),
+            slot_minutes=community.slot_minutes,
+            calendar=community.calendar() if member.plans_ahead else None,
+        )
+        yield Part(member.name, "prosumer", own)

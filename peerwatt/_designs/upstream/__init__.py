@@ -1,0 +1,1 @@
+"""A community that trades in a wholesale market above it."""

@@ -1,0 +1,1 @@
+"""Opening a grid file, and reducing it to plain numbers."""

@@ -1,0 +1,15 @@
+"""The coordinator's fork server. Its code is loaded apart from the members', which must stay small."""
+
+import importlib
+
+from peerwatt._process import main as process
+from peerwatt_schemas.roles import ROLES
+
+main = process.main
+
+
+def prepare() -> None:
+    process.prepare()
+    # Otherwise the solver is loaded when a limit first binds, with the whole market waiting.
+    for module in (ROLES["coordinator"].module, "scipy.optimize"):
+        importlib.import_module(module)

@@ -1,0 +1,1 @@
+"""A results folder: making it, resuming it and reading it."""

@@ -1,0 +1,88 @@
+"""Runs the audit, and hands it the true values to be scored against where they are at hand."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from peerwatt._community.loaded import LoadedCommunity
+from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
+from peerwatt_observer.audit.report import audit
+from peerwatt_observer.audit.scoring import Truth
+from peerwatt_observer.audit.wording import in_words
+from peerwatt_observer.dashboard.page import write_report
+from peerwatt_observer.ledger.database import Ledger
+from peerwatt_schemas.community.member import Member, Quadratic
+from peerwatt_schemas.errors import InputError
+
+
+def audit_run(
+    ledger: Ledger, community: str | None = None, peer: str | None = None, coalition: Sequence[str] = ()
+) -> dict[str, Any]:
+    """`community` is where to find the true values, if not where the run read them."""
+    loaded, reason = _community_of(ledger, community)
+    return _audit(ledger, loaded, reason, peer=peer, coalition=coalition)
+
+
+def dashboard_audit(ledger: Ledger) -> dict[str, Any]:
+    report = _audit(ledger, *_community_of(ledger, None), sample=True)
+    return report | {"words": in_words(report)}
+
+
+def report_on(loaded: LoadedCommunity, ledger: Ledger, folder: Path) -> None:
+    """Writes `report.html`."""
+    report = _audit(ledger, loaded, None, sample=True)
+    write_report(ledger, folder, report | {"words": in_words(report)})
+
+
+def _audit(
+    ledger: Ledger, loaded: LoadedCommunity | None, reason: str | None, **options: Any
+) -> dict[str, Any]:
+    roles = ledger.get("roles", {})
+    truths = {
+        member.name: _truth(member, roles.get(member.name, "prosumer"), ledger)
+        for member in (loaded.community.members if loaded else ())
+    }
+    return audit(ledger, truths, **options) | {"unscored_because": reason}
+
+
+def _community_of(ledger: Ledger, community: str | None) -> tuple[LoadedCommunity | None, str | None]:
+    """The community that was run, or why it is not at hand."""
+    from peerwatt._loader.community_file import load
+
+    about, source = ledger.about, community or ledger.get("source")
+    if source is None:
+        return None, "the run was not made from a community file"
+    policy = about.rules.policy if about.rules else None
+    try:
+        loaded = load(
+            source, slots=about.calendar.slots, design=about.design, algorithm=about.algorithm, policy=policy
+        )
+    except InputError:
+        if community:
+            raise
+        return None, "the community file is gone or cannot be read (name it with --community)"
+    if loaded.fingerprint == ledger.get("fingerprint"):
+        return loaded, None
+    if community:
+        raise InputError(f"--community: {community} is not the community that was run, or has changed since")
+    return None, "the community file has changed since the run"
+
+
+def _truth(member: Member, role: str, ledger: Ledger) -> Truth:
+    slots = ledger.next_slot
+    net_load_kw, min_kw, max_kw = np.full((3, slots), np.nan)
+    query = "SELECT slot, power_kw FROM dispatch WHERE agent = ? AND slot < ?"
+    for slot, power_kw in ledger.rows(query, member.name, slots):
+        net_load_kw[slot] = -power_kw
+    if slots and role == "prosumer" and not member.plans_ahead:
+        cost_model = HomePlan(member, ledger.about.calendar.slot_hours, 0, slots, {}).cost_model
+        min_kw, max_kw = cost_model.min_kw, cost_model.max_kw
+    has_pv = bool(np.any(member.pv or 0)) or (member.kind == "pv" and member.generator is not None)
+    sells = member.pv is not None or member.generator is not None
+    cost, utility = member.cost if sells else None, member.utility if member.flexibility else None
+    # Beside a curve that the member states, one left at its default is no secret.
+    if any(curve not in (None, Quadratic()) for curve in (cost, utility)):
+        cost, utility = (None if curve == Quadratic() else curve for curve in (cost, utility))
+    return Truth(cost, utility, min_kw, max_kw, net_load_kw, has_pv, member.battery is not None)

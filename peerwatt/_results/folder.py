@@ -1,0 +1,86 @@
+"""A results folder, from its making to the files that are written when the run ends."""
+
+import secrets
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._designs.registry import design_of
+from peerwatt._designs.upstream import parts as upstream
+from peerwatt._results.audit import report_on
+from peerwatt_broker.saved_state import SavedState
+from peerwatt_observer.ledger.database import FILE_NAME, Ledger
+from peerwatt_observer.results.export import export
+from peerwatt_schemas.errors import InputError
+
+
+class RunFolder:
+    def __init__(self, path: Path, run: str) -> None:
+        self.path = path.absolute()
+        self.run = run
+        self.ledger = self.path / FILE_NAME
+        self.logs = self.path / "logs"
+
+    @classmethod
+    def create(cls, loaded: LoadedCommunity, out: Path | None, run: str | None = None) -> "RunFolder":
+        """Never takes over a folder that holds anything."""
+        try:
+            path = new_folder(loaded.community.name) if out is None else _claim(out)
+        except OSError as error:
+            raise InputError(f"cannot make the results folder {error.filename}: {error.strerror}") from None
+        folder = cls(path, run or secrets.token_hex(8))
+        with Ledger(folder.ledger, writable=True) as ledger:
+            ledger.put(run=folder.run, fingerprint=loaded.fingerprint, source=loaded.source)
+        if loaded.upstream:
+            cls.create(loaded.upstream.loaded, folder.path / upstream.FOLDER, folder.run)
+        return folder
+
+    def state_of(self, name: str) -> Path:
+        return self.path / "state" / name
+
+    def finish(
+        self, loaded: LoadedCommunity, saved_states: Mapping[str, SavedState], seconds: float
+    ) -> dict[str, Any]:
+        """Gather the members' private records, which no message carries, and write the result files."""
+        above = RunFolder(self.path / upstream.FOLDER, self.run)
+        if loaded.upstream:
+            saved_states, theirs = upstream.divide(loaded, saved_states)
+            upper_summary = above.finish(loaded.upstream.loaded, theirs, seconds)
+        with Ledger(self.ledger, writable=True) as ledger:
+            ledger.add_figures(
+                (name, entry["first_slot"], entry["columns"])
+                for name, saved_state in saved_states.items()
+                for entry in saved_state.private_record()
+                if "columns" in entry
+            )
+            design_of(loaded.community).score(loaded, ledger)
+            if loaded.upstream:
+                upstream.score(loaded, ledger, above.ledger, upper_summary)
+            ledger.put(seconds=round(ledger.get("seconds", 0.0) + seconds, 3))
+            summary = export(ledger, self.path)
+            report_on(loaded, ledger, self.path)
+            return summary
+
+
+def _claim(path: Path) -> Path:
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(f"{path} already exists, and results are never overwritten; choose another --out")
+    path.mkdir(parents=True, exist_ok=True)
+    # Exclusive, so that of two runs started at once only one gets the folder.
+    (path / FILE_NAME).touch(exist_ok=False)
+    return path
+
+
+def new_folder(name: str) -> Path:
+    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+    count = 1
+    while True:
+        path = Path("results", stem if count == 1 else f"{stem}-{count}")
+        try:
+            path.mkdir(parents=True)
+        except FileExistsError:
+            count += 1
+        else:
+            return path

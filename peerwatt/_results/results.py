@@ -1,0 +1,87 @@
+"""A results folder, as DataFrames."""
+
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from peerwatt_observer.ledger.database import Ledger
+from peerwatt_schemas.errors import InputError
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class Results:
+    """The results of a run. `Results(folder)` opens those of an earlier one."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder).absolute()
+        with Ledger(self.folder / "run.sqlite") as ledger:
+            if not (self.folder / "summary.json").is_file():
+                raise InputError(f"{folder} has no summary.json: its run has not finished")
+            self._timezone = ledger.about.calendar.timezone
+        self.summary: dict[str, Any] = json.loads((self.folder / "summary.json").read_text("utf-8"))
+        """The contents of `summary.json`."""
+
+    def __repr__(self) -> str:
+        return f"Results({str(self.folder)!r})"
+
+    @property
+    def ok(self) -> bool:
+        """Every slot settled, within the grid's limits."""
+        markets = (self.summary, self.summary.get("upstream") or self.summary)
+        return not any(market["violations"] or market["unsettled_slots"] for market in markets)
+
+    @cached_property
+    def dispatch(self) -> "DataFrame":
+        """The net power and tariff of every member and the external grid, in every slot."""
+        return self._table("dispatch")
+
+    @cached_property
+    def trades(self) -> "DataFrame":
+        """One row for each contract."""
+        return self._table("trades")
+
+    @cached_property
+    def grid(self) -> "DataFrame":
+        """The worst voltages and loading of each slot."""
+        return self._table("grid")
+
+    @cached_property
+    def bills(self) -> "DataFrame":
+        """What each agent pays; negative if it is paid."""
+        return self._table("bills")
+
+    @cached_property
+    def prices(self) -> "DataFrame":
+        """Of a day-ahead market: each member's nodal price and its parts, in every slot."""
+        return self._table("prices")
+
+    @cached_property
+    def market(self) -> "DataFrame":
+        """Of a day-ahead market: the price of each product, and the emissions, in every slot."""
+        return self._table("market")
+
+    @cached_property
+    def trace(self) -> "DataFrame":
+        """One row for each message, as `peerwatt trace` exports it. `attrs["gaps"]` lists the gaps."""
+        from peerwatt._results.trace_listing import frame
+
+        with Ledger(self.folder / "run.sqlite") as ledger:
+            return frame(ledger)
+
+    def _table(self, name: str) -> "DataFrame":
+        import pandas
+
+        if not (self.folder / f"{name}.csv").is_file():
+            raise InputError(f"{self.folder}, a run of design {self.summary['design']}, has no {name}.csv")
+
+        # A member may well be called 007 or NA.
+        names = dict.fromkeys(("agent", "seller", "buyer", "bus"), str)
+        table = pandas.read_csv(
+            self.folder / f"{name}.csv", dtype=names, keep_default_na=False, na_values=[""]
+        )
+        if "time" in table:
+            table["time"] = pandas.to_datetime(table["time"], utc=True).dt.tz_convert(self._timezone)
+        return table

@@ -1,0 +1,93 @@
+"""Runs a community as processes on this host, over MQTT."""
+
+import contextlib
+import tempfile
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._results.folder import RunFolder
+from peerwatt._run.fork_servers import ForkServers
+from peerwatt._run.live.hosting import LiveRun
+from peerwatt._run.progress import ProgressListener
+from peerwatt._run.split import split
+from peerwatt._run.supervisor import supervise
+from peerwatt._run.workers import hosts
+from peerwatt_broker.disk import write_atomically
+from peerwatt_broker.processes import children
+from peerwatt_broker.processes.children import Child
+from peerwatt_broker.saved_state import FolderState, SavedState
+from peerwatt_broker.server.accounts import account_for
+from peerwatt_broker.server.local import LocalBroker
+from peerwatt_observer.ledger.database import Ledger
+from peerwatt_schemas.base import COORDINATOR, RECORDER
+from peerwatt_schemas.config.process import Connection
+from peerwatt_schemas.errors import InputError
+
+
+def parse_broker(url: str) -> Connection:
+    parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+    try:
+        if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname:
+            raise ValueError
+        username, password = (part and unquote(part) for part in (parts.username, parts.password))
+        tls = parts.scheme == "mqtts"
+        port = parts.port or (8883 if tls else 1883)
+        return Connection(host=parts.hostname, port=port, username=username, password=password, tls=tls)
+    except ValueError:
+        raise InputError("--broker: expected mqtt[s]://[user:password@]host[:port]") from None
+
+
+def launch(
+    loaded: LoadedCommunity,
+    folder: RunFolder,
+    broker: Connection | None,
+    listener: ProgressListener,
+    fork_servers: ForkServers,
+    workers: int | None,
+    live_run: LiveRun | None,
+) -> dict[str, SavedState]:
+    """Returns when every process has finished. However it ends, no process is left."""
+    configs = split(loaded, folder.run, str(folder.ledger))
+    folder.logs.mkdir(exist_ok=True)
+    processes: list[Child] = []
+    with contextlib.ExitStack() as stack:
+        # Passwords live no longer than the run, and never in the results.
+        private = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="peerwatt-")))
+        fork_servers.members.remove_at_the_end(private)
+        if live_run:
+            configs = stack.enter_context(live_run.configure(configs))
+        local = None
+        if broker is None:
+            accounts = [account_for(config) for config in configs]
+            local = (live_run.start_broker if live_run else LocalBroker)(
+                private, accounts, folder.logs / "broker.log"
+            )
+            stack.callback(local.stop)
+            listener.say(f"Broker: {local.description}")
+            local.wait_until_listening()
+            connections = [
+                Connection(host=local.host, port=local.port, username=account.name, password=account.password)
+                for account in accounts
+            ]
+        else:
+            listener.say(f"Broker: {broker.host}:{broker.port}")
+            connections = [broker] * len(configs)
+        stack.callback(children.stop, processes)
+        for config, connection in zip(configs, connections, strict=True):
+            path = private / f"{config.name}.config.json"
+            own = config.model_copy(
+                update={"broker": connection, "folder": str(folder.state_of(config.name))}
+            )
+            write_atomically(path, own.model_dump_json())
+        for name, hosted in hosts(configs, workers).items():
+            paths = [private / f"{member}.config.json" for member in hosted]
+            fork_server = fork_servers.coordinator if name == COORDINATOR else fork_servers.members
+            processes.append(fork_server.start(name, paths, folder.logs / f"{name}.log"))
+        children.favour(processes, (COORDINATOR, RECORDER))
+        with (
+            live_run.open(listener) if live_run else contextlib.nullcontext(),
+            Ledger(folder.ledger) as ledger,
+        ):
+            supervise(processes, local.child if local else None, ledger, loaded.community.slots, listener)
+    return {config.name: FolderState(folder.state_of(config.name)) for config in configs}

@@ -1,0 +1,104 @@
+"""What a pace changes in a community: the length of its windows and, in real time, its calendar."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from pydantic import BaseModel
+
+from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._results.folder import RunFolder
+from peerwatt_broker.saved_state import SavedState
+from peerwatt_observer.ledger.database import Ledger
+from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
+from peerwatt_schemas.config.process import ProcessConfig
+from peerwatt_schemas.errors import InputError
+
+_STOOD = """
+    SELECT 1 FROM windows WHERE window = ? AND NOT EXISTS (
+        SELECT 1 FROM dispatch WHERE slot = first_slot AND agent = ? AND status = 'silent')"""
+
+
+def check_pace(loaded: LoadedCommunity) -> None:
+    if loaded.upstream:
+        raise InputError("--pace has no use with `upstream`: the wholesale market is not on the wall clock")
+    community = loaded.community
+    planners = [member.name for member in community.members if member.plans_ahead]
+    if planners and community.market.window_slots is None and community.design.paced_window_slots == 1:
+        raise InputError(
+            f"--pace clears one slot at a time, in which the battery or car of {planners[0]} cannot plan; "
+            "set market.window_slots to the number of slots that it should plan over"
+        )
+
+
+def paced_community(loaded: LoadedCommunity, pace: float, folder: RunFolder) -> LoadedCommunity:
+    """In real time, a calendar that began in the past begins again with the current slot.
+
+    Each profile goes on from the value that it would have reached by repeating.
+    """
+    community = loaded.community
+    if pace == 1:
+        with Ledger(folder.ledger, writable=True) as ledger:
+            elapsed = (datetime.now(UTC) - community.time(0)) // timedelta(minutes=community.slot_minutes)
+            # A run that is resumed keeps the calendar that it began with.
+            skipped = ledger.get("skipped_slots", max(elapsed, 0))
+            ledger.put(skipped_slots=skipped)
+        community = _rotated(community, community.slots, skipped % community.slots)
+        community = community.model_copy(update={"start": community.time(skipped)})
+    market = community.market
+    market = market.model_copy(
+        update={"window_slots": market.window_slots or community.design.paced_window_slots}
+    )
+    community = community.model_copy(update={"market": market})
+    return dataclasses.replace(loaded, community=community)
+
+
+def _rotated(value: Any, slots: int, by: int) -> Any:
+    if isinstance(value, BaseModel):
+        fields = {name: _rotated(getattr(value, name), slots, by) for name in value.model_fields_set}
+        return value.model_copy(update=fields)
+    if not isinstance(value, list):
+        return value
+    if len(value) == slots and all(isinstance(item, float) for item in value):
+        return value[by:] + value[:by]
+    return [_rotated(item, slots, by) for item in value]
+
+
+def paced_configs(configs: list[ProcessConfig], loaded: LoadedCommunity, pace: float) -> list[ProcessConfig]:
+    def paced(config: ProcessConfig) -> ProcessConfig:
+        settings = config.settings | {"pace": pace}
+        if pace == 1:
+            # A set point is of no use once its slot is over.
+            window_seconds = settings["window_slots"] * loaded.community.slot_minutes * 60
+            settings["deadline_seconds"] = min(settings["deadline_seconds"], window_seconds)
+        return config.model_copy(update={"settings": settings})
+
+    return [paced(config) if config.name == COORDINATOR else config for config in configs]
+
+
+def close_private_records(folder: RunFolder, saved_states: Mapping[str, SavedState]) -> None:
+    """A member writes up a window when the next begins. A stop in between leaves only its final report."""
+    with Ledger(folder.ledger, writable=True) as ledger:
+        for name, saved_state in saved_states.items():
+            final = json.loads(saved_state.load() or "{}").get("last_word")
+            if final and ledger.value(_STOOD, final["report"]["window"], name):
+                ledger.add_figures([(name, final["first_slot"], final["conduct"]["diary"])])
+
+
+def count_guests(loaded: LoadedCommunity, folder: RunFolder) -> None:
+    """A guest keeps its costs to itself. Its energy is valued at its bill, so it adds nothing to welfare."""
+    standing = {EXTERNAL_GRID, *(member.name for member in loaded.community.members)}
+    with Ledger(folder.ledger, writable=True) as ledger:
+        if not loaded.community.design.takes_guests or ledger.get("about") is None:
+            return
+        guests = [
+            participant.name for participant in ledger.about.participants if participant.name not in standing
+        ]
+        query = """
+            SELECT first_slot, total(iif(payer = ?1, amount, -amount))
+            FROM transfers JOIN windows USING (window) WHERE ?1 IN (payer, payee) GROUP BY first_slot"""
+        ledger.add_figures(
+            (name, slot, {"value": [paid]}) for name in guests for slot, paid in ledger.rows(query, name)
+        )

@@ -1,0 +1,149 @@
+"""What a person at a terminal sees of a run."""
+
+import csv
+from typing import Any, Self
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._results.results import Results
+from peerwatt._run.progress import ProgressListener
+
+_MAX_PROBLEMS = 12
+_MAX_BILLS = 40
+
+
+def console() -> Console:
+    """Without markup, so that users' text stays text."""
+    return Console(markup=False, highlight=False, emoji=False)
+
+
+def describe(loaded: LoadedCommunity) -> str:
+    community, market = loaded.community, loaded.community.market
+    grid = f"policy {community.grid.policy}" if community.grid else "no grid"
+    return (
+        f"{community.name}: {len(community.members)} members, {community.slots} slots of "
+        f"{community.slot_minutes} min from {community.time(0):%Y-%m-%d %H:%M}; "
+        f"{market.design}, {market.algorithm}, {grid}"
+        + "".join(f"\nNote: {note}" for note in loaded.notes[:_MAX_PROBLEMS])
+        + (f"\nand {len(loaded.notes) - _MAX_PROBLEMS} more notes" if loaded.notes[_MAX_PROBLEMS:] else "")
+    )
+
+
+class TerminalProgress(ProgressListener):
+    def __init__(self) -> None:
+        columns = (
+            TextColumn("Clearing"),
+            BarColumn(),
+            MofNCompleteColumn(),
+            TextColumn("slots"),
+            TimeElapsedColumn(),
+        )
+        self._bar = Progress(*columns, console=console())
+        self._task = self._bar.add_task("", visible=False)
+
+    def __enter__(self) -> Self:
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.stop()
+
+    def say(self, text: str) -> None:
+        self._bar.console.print(text, soft_wrap=True)
+
+    def warn(self, text: str) -> None:
+        self.say(f"Note: {text}")
+
+    def progress(self, done_slots: int, slots: int) -> None:
+        self._bar.update(self._task, completed=done_slots, total=slots, visible=True)
+
+
+def _figures(summary: dict[str, Any]) -> Table:
+    table = Table(box=None, show_header=False, pad_edge=False)
+    currency, rounds = summary["currency"], summary["rounds"]
+    table.add_row("Traded locally", f"{summary['traded_locally_kwh']:,.1f} kWh")
+    table.add_row(
+        "Imported, exported", f"{summary['imported_kwh']:,.1f} kWh, {summary['exported_kwh']:,.1f} kWh"
+    )
+    table.add_row("Welfare", f"{summary['welfare']:,.2f} {currency}")
+    if summary["savings"] is not None:
+        table.add_row("Savings against no market", f"{summary['savings']:,.2f} {currency}")
+    table.add_row("Curtailed", f"{summary['curtailed_kwh']:,.1f} kWh")
+    if summary.get("mean_energy_price") is not None:
+        table.add_row("Mean energy price", f"{summary['mean_energy_price']:.4g} {currency}/kWh")
+        carbon = f"{summary['carbon_price']:.4g} {currency}/kg"
+        table.add_row("Emissions", f"{summary['emissions_kg']:,.0f} kg, at {carbon}")
+        table.add_row("Lost load", f"{summary['lost_load_kwh']:,.1f} kWh")
+    if summary.get("max_dc_loading_percent") is not None:
+        table.add_row("Worst DC loading", f"{summary['max_dc_loading_percent']:.1f} % (the limit is on this)")
+    if summary["max_voltage_pu"] is not None:
+        table.add_row("Voltage", f"{summary['min_voltage_pu']:.4f} to {summary['max_voltage_pu']:.4f} p.u.")
+        table.add_row("Worst loading", f"{summary['max_loading_percent']:.1f} %")
+    effort = (
+        f"{rounds['median']:g} rounds (median), {rounds['max']} at most; {summary['messages']:,} messages"
+    )
+    table.add_row("Negotiation", f"{effort}; {summary['seconds']:.1f} s")
+    return table
+
+
+def _bills(results: Results) -> Table:
+    with (results.folder / "bills.csv").open(encoding="utf-8", newline="") as file:
+        (_, _, *items), *rows = csv.reader(file)
+    table = Table(
+        f"Bills in {results.summary['currency']} (+ pays, − is paid)", box=box.SIMPLE_HEAD, pad_edge=False
+    )
+    used = [column for column in range(2, 2 + len(items)) if any(float(row[column]) for row in rows)]
+    for name in (*(items[column - 2] for column in used), "total"):
+        table.add_column(name, justify="right")
+    for row in rows[:_MAX_BILLS]:
+        table.add_row(row[0], *(f"{round(float(row[column]), 2) + 0:,.2f}" for column in (*used, 1)))
+    if len(rows) > _MAX_BILLS:
+        table.add_row(f"and {len(rows) - _MAX_BILLS} more in bills.csv")
+    return table
+
+
+def print_summary(results: Results) -> None:
+    summary, out = results.summary, console()
+    bills = _bills(results)
+    # A wide table runs past the edge, rather than have its amounts cut short.
+    out.width = max(out.width, out.measure(bills, options=out.options.update_width(1_000)).maximum)
+    out.print("", _figures(summary), bills)
+    for name, slots in summary["silent_slots"].items():
+        out.print(
+            f"{name} was silent in {slots} slots, and a fallback stands in for its power.", style="yellow"
+        )
+    for car in summary["unmet_charging"][:_MAX_PROBLEMS]:
+        short = f"a car of {car['agent']} left {car['missing_kwh']:.3g} kWh short of its need"
+        out.print(f"{car['time'][:16].replace('T', ' ')}  {short}", style="yellow", soft_wrap=True)
+    if len(summary["notes"]) > _MAX_PROBLEMS:
+        out.print("The coordinator left notes on many slots: see grid.csv.")
+    else:
+        for note in summary["notes"]:
+            when = note["time"][:16].replace("T", " ")
+            out.print(f"{when}  {note['note']}", style="yellow", soft_wrap=True)
+    if off := summary["off_optimum"]:
+        out.print(
+            f"RCI as printed stopped with the dispatch {off['dispatch_percent']:.2f} % off the optimum "
+            f"({off['worst_slot_kw']:.3g} kW in the worst slot), and welfare {off['welfare']:,.2f} "
+            f"{summary['currency']} short of it.",
+            soft_wrap=True,
+        )
+    if results.ok:
+        within = " within the grid's limits" if summary["policy"] else ""
+        out.print(f"All {summary['slots']} slots cleared{within}.", style="green")
+    else:
+        counts = f"{summary['violations']} in violation of the grid's limits, "
+        counts += f"{summary['unsettled_slots']} unsettled"
+        out.print(f"Of {summary['slots']} slots: {counts}.", style="red", soft_wrap=True)
+        for problem in summary["problems"][:_MAX_PROBLEMS]:
+            out.print(f"  {problem['time'][:16].replace('T', ' ')}  {problem['cause']}", soft_wrap=True)
+        if len(summary["problems"]) > _MAX_PROBLEMS:
+            out.print("  The rest are in grid.csv.")
+    if above := summary.get("upstream"):
+        counts = f"{above['violations']} slots in violation, {above['unsettled_slots']} unsettled"
+        out.print(f"Upstream, {above['community']}: {counts}. Its results are in upstream/.", soft_wrap=True)
+    out.print(f"Results: {results.folder}", soft_wrap=True)

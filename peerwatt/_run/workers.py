@@ -1,0 +1,35 @@
+"""Which process hosts which agent.
+
+By default each has its own. A large study can put many members into one worker, which saves an interpreter
+for each. Every member still has its own state, broker account and connection.
+"""
+
+from collections.abc import Sequence
+
+from peerwatt_schemas.config.process import ProcessConfig
+from peerwatt_schemas.errors import InputError
+from peerwatt_schemas.roles import ROLES
+
+
+def check_workers(workers: int | None, transport: str) -> None:
+    if workers is None:
+        return
+    if type(workers) is not int or workers < 1:
+        raise InputError(f"--workers: expected a whole number of at least 1, got {workers!r}")
+    if transport == "memory":
+        raise InputError("--workers has no use with --transport memory")
+
+
+def hosts(configs: Sequence[ProcessConfig], workers: int | None) -> dict[str, list[str]]:
+    """The agents of each process, by the name of that process and of its log."""
+    processes: dict[str, list[str]] = {}
+    hosted = []
+    for config in configs:
+        if workers is None or ROLES[config.role].own_process:
+            processes[config.name] = [config.name]
+        else:
+            hosted.append(config.name)
+    count = min(workers or 0, len(hosted))
+    # Dealt out in turn, so that members of one kind, which a file lists together, spread evenly.
+    # No agent's name has a dot in it.
+    return processes | {f"worker.{number + 1}": hosted[number::count] for number in range(count)}

@@ -1,0 +1,1 @@
+"""The community file, section by section."""

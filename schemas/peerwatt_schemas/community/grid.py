@@ -1,0 +1,94 @@
+"""The grid: its section of the community file, and the per-unit model that the coordinator is given."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from peerwatt_schemas.base import Record
+from peerwatt_schemas.community.policy_rules import TariffRules, TracingRules
+
+PolicyName = Literal["nodal", "tariff", "tracing", "none", "adder"]
+
+
+class GridRules(Record):
+    """The limits, and how the coordinator keeps to them."""
+
+    policy: PolicyName = "nodal"
+    voltage_pu: tuple[float, float] = (0.95, 1.05)
+    max_loading_percent: Annotated[float, Field(gt=0, strict=True)] = 100.0
+    """Of lines and transformers."""
+    tariff: TariffRules = TariffRules()
+    tracing: TracingRules = TracingRules()
+
+    @model_validator(mode="after")
+    def _band(self) -> Self:
+        low, high = self.voltage_pu
+        if not 0 <= low < high <= 2:
+            raise ValueError(f"expected voltage_pu as [lowest, highest] in per unit, got [{low}, {high}]")
+        return self
+
+
+class GridSection(GridRules):
+    """A pandapower grid. Its own loads and generators stay, as background."""
+
+    file: str
+
+
+class Bus(Record):
+    """A bus of the user's grid."""
+
+    index: int
+    name: str
+    node: int | None
+    """Its row in the admittance matrix. Switches can fuse buses into one node; None is not supplied."""
+    position: tuple[float, float] | None = None
+
+
+class Branch(Record):
+    """A line, a transformer winding, or a closed switch or impedance between two buses."""
+
+    name: str
+    kind: Literal["line", "transformer", "link"]
+    buses: tuple[int, int]
+    """Positions in the list of buses."""
+    length_km: float = 0.0
+    edge: int | None = None
+    """Its place in the model's edges. None: out of service, or fused away."""
+
+
+class GridLayout(Record):
+    """What a map of the grid needs."""
+
+    buses: list[Bus]
+    branches: list[Branch]
+    slack_buses: list[int]
+
+
+Complex = tuple[float, float]
+
+
+class Edge(Record):
+    """A two-port between nodes, in per unit."""
+
+    nodes: tuple[int, int]
+    admittance: tuple[Complex, Complex, Complex, Complex]
+    """From-from, from-to, to-from and to-to."""
+    rating: tuple[float | None, float | None]
+    """The current at each end that is 100 % loading."""
+
+
+class GridModel(Record):
+    """A pandapower grid reduced to plain numbers, so that the coordinator opens no user's file."""
+
+    layout: GridLayout
+    base_kva: float
+    edges: list[Edge]
+    shunts: list[Complex]
+    background: list[Complex]
+    """Power fed in at each node by the grid's own loads and generators."""
+    voltage: list[Complex]
+    """At each node, with no member connected."""
+    slack_nodes: list[int]
+    regulated_nodes: list[int]
+    pandapower_json: str | None = None
+    """Only for a grid with elements that the numbers above do not capture."""

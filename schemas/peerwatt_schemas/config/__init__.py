@@ -1,0 +1,1 @@
+"""What a single process is given."""

@@ -1,0 +1,141 @@
+"""What one process is given: its identity, its broker account, and its own part of the community."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from peerwatt_schemas.base import Name, Record, spelled
+from peerwatt_schemas.community.file import Calendar, ExternalGrid
+from peerwatt_schemas.community.grid import GridLayout, GridModel, GridRules
+from peerwatt_schemas.community.member import Member
+from peerwatt_schemas.community.transactive import RetailTerms
+from peerwatt_schemas.config.keyring import Keyring
+
+
+class Connection(Record):
+    """How to reach the broker."""
+
+    host: str
+    port: int
+    username: str | None = None
+    password: str | None = Field(default=None, repr=False)
+    tls: bool = False
+    ca_certificate: str | None = Field(default=None, repr=False)
+    """PEM. With `tls`, the only authority to trust; left out, the system's are trusted."""
+
+
+class ProcessConfig(Record):
+    """One process. `settings` is checked by its role."""
+
+    format: Literal[1] = 1
+    community: Name
+    run: Name
+    name: Name
+    role: str
+    keyring: Keyring | None = None
+    """Given if the community is sealed."""
+    settings: dict[str, Any]
+    broker: Connection | None = None
+    folder: str | None = None
+    """Where it keeps what must outlive it."""
+    known_as: Name | None = None
+    """Its name in its own market, where a run has two markets and `name` tells their processes apart."""
+    upstream: "ProcessConfig | None" = None
+    """The external grid's place in the market above."""
+
+
+class Terms(Record):
+    """A trader's own view of trading with one partner, per kWh."""
+
+    can_sell: bool = True
+    can_buy: bool = True
+    sell_cost: float = 0.0
+    """Private preference. Never billed."""
+    buy_cost: float = 0.0
+    sell_fee: float = 0.0
+    """Grid fee. Billed."""
+    buy_fee: float = 0.0
+    standby_for: Name | None = None
+    """This route is open only while the named participant is absent."""
+
+
+class ProsumerSettings(Record):
+    member: Member
+    partners: dict[Name, Terms]
+    slot_minutes: int
+    calendar: Calendar | None = None
+    """For a member that plans ahead: its cars come and go by the local clock."""
+
+    @model_validator(mode="after")
+    def _can_plan(self) -> Self:
+        if self.member.plans_ahead and self.calendar is None:
+            raise ValueError("expected a calendar, for a member with cars or a battery under market control")
+        return self
+
+
+class ExternalGridSettings(Record):
+    supplier: Annotated[ExternalGrid, spelled("tariff")]
+    partners: dict[Name, Terms]
+
+
+class ManagerSettings(Record):
+    partners: dict[Name, Terms]
+
+
+class ParticipantInfo(Record):
+    """All that the coordinator knows of a participant."""
+
+    name: Name
+    bus: int | None = None
+    """Position in the grid's list of buses."""
+    connection_kw: float | None = None
+
+
+class CoordinatorSettings(Record):
+    calendar: Calendar
+    algorithm: str
+    window_slots: int
+    deadline_seconds: float
+    silence_seconds: float
+    reference_price: float
+    participants: Annotated[list[ParticipantInfo], spelled("seats")]
+    grid: GridModel | None = None
+    rules: GridRules = GridRules()
+    pace: float | None = None
+    """Market time for each unit of wall time. None: a window opens as soon as the last has closed."""
+
+
+class Fee(Record):
+    """What each end of a trade pays the coordinator, per kWh."""
+
+    seller: Name
+    buyer: Name
+    seller_fee: float = 0.0
+    buyer_fee: float = 0.0
+
+
+class RunInfo(Record):
+    """The public facts of a run, kept in its ledger."""
+
+    name: Name
+    calendar: Calendar
+    currency: str
+    design: str
+    algorithm: str
+    rules: GridRules | None = None
+    layout: GridLayout | None = None
+    participants: Annotated[list[ParticipantInfo], spelled("seats")]
+
+
+class RecorderSettings(Record):
+    about: RunInfo
+    ledger: str
+    """Path of `run.sqlite`."""
+    keep_trace_hours: float | None = None
+    roles: dict[Name, str] = Field(default_factory=dict)
+    """Of every process. The audit takes its viewpoints from these."""
+    supplier: Annotated[ExternalGrid, spelled("tariff")]
+    fees: list[Fee] = Field(default_factory=list)
+    retail: RetailTerms | None = None
+    patience_seconds: float = 30.0
+    """How long a verdict waits for a missing position."""

@@ -1,0 +1,118 @@
+"""One record for each market design, which says what it allows.
+
+The checks of a community file and the manual's table of what works with what both come from these records. No
+other code outside a design's own folder tests its name.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+Family = Literal["peer_to_peer", "transactive", "day_ahead"]
+
+COMMON_KEYS = frozenset(
+    {
+        *("format", "name", "start", "timezone", "slot_minutes", "slots", "currency"),
+        *("privacy", "keep_trace_hours"),
+        *("market.design", "market.algorithm", "market.deadline_seconds", "market.silence_seconds"),
+        *("grid.file", "grid.policy", "grid.voltage_pu", "grid.max_loading_percent"),
+        *("members.name", "members.bus", "members.connection_kw"),
+        *("members.load", "members.pv", "members.battery", "members.reactive_kvar", "members.power_factor"),
+    }
+)
+"""Every design uses these. Any other key is refused by a design that does not list it."""
+
+
+@dataclass(frozen=True)
+class DesignRules:
+    name: str
+    family: Family
+    """The folder of its code, in each package's `designs`."""
+    policies: tuple[str, ...]
+    """The default comes first."""
+    algorithms: tuple[str, ...]
+    keys: frozenset[str]
+    """The keys of the community file that it uses, beside `COMMON_KEYS`."""
+    noted_keys: frozenset[str] = frozenset()
+    """It has no use for these, and says so in a note, because released files may state them."""
+    has_supplier: bool = True
+    """There is an external grid with posted prices. Without one, the coordinator is party to every trade."""
+    has_managers: bool = False
+    members_trade_directly: bool = False
+    """With each other and with the external grid."""
+    battery_control: Literal["self", "market"] = "self"
+    """Of a battery that states none."""
+    window_slots: int | None = None
+    """The only length that its windows can have. Devices then plan over a horizon of their own."""
+    paced_window_slots: int | None = None
+    """The default length of a window with `--pace`, if it is another than without."""
+    takes_guests: bool = False
+
+    def uses(self, key: str) -> bool:
+        return key in COMMON_KEYS or key in self.keys
+
+
+_SUPPLIER_PRICES = {"external_grid.import_price", "external_grid.export_price"}
+_COSTS = {"members.kind", "members.generator", "members.flexibility", "members.cost", "members.utility"}
+
+BILATERAL = DesignRules(
+    "bilateral",
+    "peer_to_peer",
+    policies=("nodal", "tariff", "tracing", "none"),
+    algorithms=("admm", "rci", "rci-printed"),
+    keys=frozenset(
+        {
+            *_SUPPLIER_PRICES,
+            *_COSTS,
+            *("upstream", "external_grid.slope", "grid.tariff", "grid.tracing"),
+            *("market.graph", "market.fees", "market.window_slots"),
+            *("members.cars", "members.preferences"),
+        }
+    ),
+    noted_keys=frozenset({"managers"}),
+    members_trade_directly=True,
+    paced_window_slots=1,
+    takes_guests=True,
+)
+INTEGRATED = replace(
+    BILATERAL,
+    name="integrated",
+    algorithms=("admm", "rci"),
+    keys=BILATERAL.keys | {"managers"},
+    noted_keys=frozenset(),
+    has_managers=True,
+    takes_guests=False,
+)
+MANAGED = replace(
+    INTEGRATED,
+    name="managed",
+    keys=INTEGRATED.keys - {"market.graph"},
+    noted_keys=frozenset({"market.graph"}),
+    members_trade_directly=False,
+)
+TRANSACTIVE = DesignRules(
+    "transactive",
+    "transactive",
+    policies=("adder", "none"),
+    algorithms=("admm",),
+    keys=frozenset(
+        {*_SUPPLIER_PRICES, "transactive", "members.cars", "members.aggregator", "members.forecast"}
+    ),
+    noted_keys=frozenset({"grid.tariff", "grid.tracing"}),
+    battery_control="market",
+    window_slots=1,
+)
+DAY_AHEAD = DesignRules(
+    "day-ahead",
+    "day_ahead",
+    policies=("nodal", "none"),
+    algorithms=("admm",),
+    keys=frozenset(
+        {*_COSTS, "day_ahead", "market.window_slots", "members.unit", "members.wind", "members.quota"}
+    ),
+    has_supplier=False,
+    battery_control="market",
+)
+
+DESIGNS = {design.name: design for design in (BILATERAL, MANAGED, INTEGRATED, DAY_AHEAD, TRANSACTIVE)}
+DEFAULT_DESIGN = BILATERAL
+DesignName = Literal["bilateral", "managed", "integrated", "day-ahead", "transactive"]

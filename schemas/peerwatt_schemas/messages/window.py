@@ -1,0 +1,229 @@
+"""The messages of a market window. Power is in kW and positive when fed in; prices are per kWh.
+
+Each message states its sender's whole position and is sent again until it is answered, so a lost, late or
+repeated one does no harm. A list holds one value for each slot of the window, unless `slots` names a subset.
+"""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import AwareDatetime, Field, model_validator
+
+from peerwatt_schemas.base import (
+    MAX_MEMBERS,
+    MAX_WINDOW_SLOTS,
+    Count,
+    Name,
+    PowerKw,
+    Powers,
+    Price,
+    Prices,
+    Record,
+    Slots,
+)
+from peerwatt_schemas.messages.day_ahead import Reserve, ReserveCall
+
+RELAXATION = 0.65
+"""The share of a partner's estimate in ADMM's anchor. Plain ADMM has a half; more is faster, but needs the
+two ends' penalties to be more alike."""
+
+ByBus = Field(max_length=MAX_MEMBERS)
+
+
+def same_length(*lists: list[float] | list[int] | None) -> None:
+    """Refuse lists that should describe the same slots and do not."""
+    if len({len(values) for values in lists if values is not None}) > 1:
+        raise ValueError("the lists differ in length")
+
+
+class Message(Record):
+    """Anything that is published."""
+
+    kind: ClassVar[str]
+
+
+class Clock(Message):
+    """Which window is being negotiated, and how far it has come."""
+
+    kind = "clock"
+    run: Name
+    """Tells this run's retained messages from those of an earlier one."""
+    phase: Literal["waiting", "open", "closing", "finished"]
+    window: Count
+    """Rises with each window. A restarted coordinator opens the same slots under a new number."""
+    revision: Count
+    """Rises when the window reopens, or when someone leaves or joins it."""
+    first_slot: Annotated[int, Field(ge=0, le=10**8)]
+    slots: Annotated[int, Field(ge=1, le=MAX_WINDOW_SLOTS)]
+    start: AwareDatetime
+    slot_minutes: Annotated[int, Field(ge=1, le=1440)]
+    algorithm: Name
+    reference_price: Annotated[Price, Field(gt=0)]
+    """A typical price, from which a cold negotiation starts."""
+    absent: list[Name] = Field(default_factory=list)
+    """Who takes no part at this revision."""
+    repeat_seconds: Annotated[float, Field(ge=1, le=10)] | None = None
+    """How long to wait for an answer before saying the same again, if more than a second. A large market
+    would otherwise be kept busy by its own repeats."""
+    guests: list[Name] | None = None
+    """The outside agents that have a place in this window. Everyone may trade with them."""
+    missed: dict[Name, Count] | None = None
+    """For whoever was left out of the last closed window: the first slot that it missed since it last took
+    part. A position that it gave for that slot or a later one did not stand."""
+
+
+class Status(Message):
+    """Whether a process is there. `offline` is its last will."""
+
+    kind = "status"
+    run: Name
+    state: Literal["online", "offline", "done"]
+    settled_slots: Count | None = None
+    """From the coordinator: how many slots of the run have settled so far."""
+    lacks_slot: Count | None = None
+    """Asks the recorder to send the sender's outcomes again, from this slot on."""
+
+
+class Estimate(Message):
+    """What the sender would sell to the receiver (negative: buy), and at what price."""
+
+    kind = "trade"
+    window: Count
+    seq: Count
+    """Rises with each estimate to this partner in this window, also across a restart."""
+    power_kw: Powers
+    price: Prices
+    ack: Count | None = None
+    """The highest `seq` heard from the receiver. A sender that leaves it out is always sent every slot."""
+    slots: Slots | None = None
+    """The slots that changed since the receiver's `ack`. Left out: all of them."""
+    agreed: Slots | None = None
+    """Those of them in which the sender is content, and needs no new estimate in return."""
+
+    @model_validator(mode="after")
+    def _aligned(self) -> Self:
+        same_length(self.power_kw, self.price, self.slots)
+        return self
+
+
+class BusSum(Record):
+    """The sum of an aggregator's customers at one bus, in each slot of their horizon."""
+
+    power_kw: Powers
+    reactive_kvar: Powers | None = None
+
+
+class BusSignal(Record):
+    """What an aggregator passes on to its customers at one bus."""
+
+    adder: Prices
+    """For each slot of their horizon."""
+    min_kw: PowerKw | None = None
+    """With `max_kw`: a cap on their sum in the first slot."""
+    max_kw: PowerKw | None = None
+
+
+class Report(Message):
+    """A participant's net power, for the grid check."""
+
+    kind = "report"
+    window: Count
+    revision: Count
+    seq: Count
+    signal: Count = 0
+    """The `seq` of the last signal that this power answers."""
+    power_kw: Powers
+    reactive_kvar: Powers | None = None
+    """Reactive power that does not depend on `power_kw`."""
+    kvar_per_kw: Annotated[float, Field(ge=-100, le=100)] = 0.0
+    """Reactive power that does."""
+    buses: Annotated[dict[Count, BusSum], ByBus] | None = None
+    """From an aggregator, by position in the grid's list of buses."""
+    unsettled: Slots = Field(default_factory=list)
+    """Slots in which some partner's estimate still differs from the sender's."""
+    disputed: list[Name] = Field(default_factory=list)
+    """Those partners, the one that differs most first."""
+    patient: bool | None = None
+    """That first partner answers, and has had too few rounds to be blamed."""
+    idle: bool = True
+    """The sender has nothing more to say to its partners."""
+    final: bool = False
+    """The sender has stopped, and has sent the recorder the position that goes with this power."""
+    rounds: Annotated[list[Count], Field(max_length=MAX_WINDOW_SLOTS)] | None = None
+    """In a final report: estimates sent to the busiest partner until each slot settled."""
+    reserve: Reserve | None = None
+    """In a day-ahead market, from a unit that holds some."""
+
+    @model_validator(mode="after")
+    def _aligned(self) -> Self:
+        reserve_kw = self.reserve.up_kw if self.reserve else None
+        same_length(self.power_kw, self.reactive_kvar, self.rounds, reserve_kw)
+        return self
+
+
+class Signal(Message):
+    """How the coordinator steers one participant. Slots that it leaves out are not steered.
+
+    The receiver adds tariff·P + weight/2·(P − target_kw)² to its hourly cost, and keeps P within the caps
+    as far as its own bounds allow. Only the tariffs are billed.
+    """
+
+    kind = "signal"
+    window: Count
+    seq: Count
+    slots: Slots
+    tariff: Prices | None = None
+    target_kw: Powers | None = None
+    weight: (
+        Annotated[list[Annotated[float, Field(ge=0, le=1e100)]], Field(max_length=MAX_WINDOW_SLOTS)] | None
+    ) = None
+    min_kw: Powers | None = None
+    max_kw: Powers | None = None
+    reserve: tuple[ReserveCall, ReserveCall] | None = None
+    """Up and down, in a day-ahead market."""
+    trade_tariffs: dict[Name, Prices] = Field(default_factory=dict)
+    """Per kWh traded with the named partner, in either direction."""
+    buses: Annotated[dict[Count, BusSignal], ByBus] | None = None
+    """For an aggregator."""
+
+    @model_validator(mode="after")
+    def _aligned(self) -> Self:
+        columns = (self.tariff, self.target_kw, self.weight, self.min_kw, self.max_kw)
+        same_length(self.slots, *columns, *self.trade_tariffs.values())
+        return self
+
+
+class Trade(Record):
+    """One end's side of what it trades with one partner."""
+
+    power_kw: Powers
+    price: Prices
+
+    @model_validator(mode="after")
+    def _aligned(self) -> Self:
+        same_length(self.power_kw, self.price)
+        return self
+
+
+class GridPrices(Record):
+    """What the external grid charges for imports and pays for exports."""
+
+    import_price: Prices
+    export_price: Prices
+
+    @model_validator(mode="after")
+    def _aligned(self) -> Self:
+        same_length(self.import_price, self.export_price)
+        return self
+
+
+class Position(Message):
+    """A participant's final report in a window. It cannot be bound to more than this."""
+
+    kind = "position"
+    window: Count
+    revision: Count
+    trades: dict[Name, Trade]
+    grid_prices: GridPrices | None = None
+    """From the external grid alone."""
+    silent: list[Name] | None = None
+    """From an aggregator: the customers for whose power a fallback stands in."""
