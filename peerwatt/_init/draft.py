@@ -12,8 +12,8 @@ from peerwatt._files.hints import nearest
 from peerwatt._files.read import naming
 from peerwatt._files.yaml_file import scalar
 from peerwatt._grids.file import open_grid
-from peerwatt._init.meters import Meters, Source, find_members, valid_name
 from peerwatt._loader.community_file import BUNDLED, FILE_NAME, bundled_names
+from peerwatt._meters.members import Meters, Source, find_members, valid_name
 from peerwatt._series import Series, SeriesOptions
 from peerwatt._series.options import zone_name
 from peerwatt._series.words import tokens

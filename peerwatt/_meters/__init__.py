@@ -1,0 +1,1 @@
+"""Folders of meter exports, read by member. `init` and `settle` both read them here."""
