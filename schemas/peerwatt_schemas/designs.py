@@ -28,8 +28,9 @@ class DesignRules:
     family: Family
     """The folder of its code, in each package's `designs`."""
     policies: tuple[str, ...]
-    """The default comes first."""
+    """The values of `grid.policy` that it takes. The first is the default."""
     algorithms: tuple[str, ...]
+    """The values of `market.algorithm` that it takes."""
     keys: frozenset[str]
     """The keys of the community file that it uses, beside `COMMON_KEYS`."""
     noted_keys: frozenset[str] = frozenset()
@@ -37,15 +38,17 @@ class DesignRules:
     has_supplier: bool = True
     """There is an external grid with posted prices. Without one, the coordinator is party to every trade."""
     has_managers: bool = False
+    """Community managers trade for groups of members."""
     members_trade_directly: bool = False
-    """With each other and with the external grid."""
+    """Members trade with each other and with the external grid, with nobody in between."""
     battery_control: Literal["self", "market"] = "self"
-    """Of a battery that states none."""
+    """The `control` of a battery that states none."""
     window_slots: int | None = None
-    """The only length that its windows can have. Devices then plan over a horizon of their own."""
+    """The only number of slots that a window can have. Devices then plan over a horizon of their own."""
     paced_window_slots: int | None = None
-    """The default length of a window with `--pace`, if it is another than without."""
+    """The default number of slots in a window with `--pace`, where that differs from a run without it."""
     takes_guests: bool = False
+    """Outside agents can join a running community with `peerwatt invite`."""
 
     def uses(self, key: str) -> bool:
         return key in COMMON_KEYS or key in self.keys

@@ -19,13 +19,18 @@ class Unit(Record):
     """How a `generator` can be run: a thermal, hydro or nuclear unit."""
 
     min_kw: Size = 0.0
+    """The unit's least output. Units are always on: the market does not start or stop them."""
     ramp_up_kw: Size | None = None
-    """An hour. It also bounds the reserve that the unit can hold."""
+    """The most that output can rise in an hour. One slot's worth also bounds the upward reserve. Left out,
+    there is no limit."""
     ramp_down_kw: Size | None = None
+    """The same for falling output and downward reserve."""
     holds_reserve: Annotated[bool, Field(strict=True)] = True
+    """Whether the unit offers spinning reserve. `false` suits a nuclear unit."""
     emission_kg_per_kwh: _Factor = 0.0
+    """The carbon that the unit emits."""
     allowance_kg_per_kwh: _Factor = 0.0
-    """The benchmark: what it may emit free of charge."""
+    """The carbon that it may emit free of charge."""
     certificate_obligation: _Share = 0.0
     """The share of its output for which it must buy green certificates."""
     energy_budget_kwh: Size | None = None
@@ -44,10 +49,15 @@ class Wind(Record):
     """A wind farm, by its wind speeds and its power curve. Speeds are in m/s."""
 
     speed: Annotated[list[Size], Field(min_length=1, json_schema_extra={"profile": "speed"})] | Size
+    """The wind speed at the farm, in m/s."""
     rated_kw: Size
+    """The farm's full output."""
     cut_in: Size = 3.5
+    """The speed in m/s at which output starts. From there, output follows the cube of the speed."""
     rated_speed: Size = 12.0
+    """The speed at which output reaches `rated_kw`."""
     cut_out: Size = 24.0
+    """The speed from which the farm shuts down."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -61,36 +71,40 @@ class Quota(Record):
     """A consumer's renewable quota. It sells certificates for a surplus, and buys them for a shortfall."""
 
     required: _Share
-    """The share of its consumption that must be renewable."""
+    """The share of the member's consumption that must be renewable."""
     covered: _Share = 0.0
-    """The share that already is, under its supply contracts."""
+    """The share that is renewable already, under its supply contracts."""
 
 
 class ReserveRules(Record):
     """Spinning reserve, needed both up and down (Eq. 21)."""
 
     load_share: _Share = 0.0
+    """The reserve needed for each kW of load."""
     renewable_share: _Share = 0.0
+    """The reserve needed for each kW of wind or PV."""
 
 
 class CarbonRules(Record):
     """Limits on a day's emissions, and the outside carbon market."""
 
     price: Size = 0.0
-    """Per kg that a unit emits beyond its allowance, or saves of it (Eq. 4)."""
+    """An outside carbon market's price per kg. A unit pays it on emissions beyond its allowance, and earns it
+    on what it saves (Yu et al., Eq. 4)."""
     cap_kg: Size | None = None
-    """On all emissions."""
+    """The most that all units together may emit in a day."""
     within_allowances: Annotated[bool, Field(strict=True)] = False
-    """All units together emit no more than their allowances (Eq. 22)."""
+    """Whether all units together must emit no more than their allowances (Eq. 22)."""
     allowances_kg: Size | None = None
-    """The most that is handed out in allowances (Eq. 23)."""
+    """The most that is handed out in allowances in a day (Eq. 23)."""
 
 
 class CertificateRules(Record):
     """Green certificates, counted in kWh."""
 
     penalty: Size | None = None
-    """For each one that is owed and not bought. Left out: the balance must hold."""
+    """The fine for each certificate that is owed and not bought, which also caps their price. Left out, every
+    certificate that is owed must be bought."""
     retained_share: _Share = 0.0
     """The share of wind and PV output whose certificates may not be sold (Eq. 10)."""
 
@@ -99,11 +113,16 @@ class DayAheadRules(Record):
     """The public rules of a day-ahead market."""
 
     objective: Literal["cost", "emissions", "compromise"] = "cost"
+    """What the market minimises. `compromise` balances cost against emissions."""
     reference_price: _Positive = 0.1
     """A typical price. The negotiation starts from it, and gives up at 10,000 times it."""
     lost_load_penalty: _Positive | None = None
-    """Per kWh. Left out: no load is shed."""
+    """The cost of each kWh of firm load that is shed. Left out, no load is shed."""
     curtailment_penalty: Size = 0.0
+    """The cost of each kWh of wind or PV that is left unused."""
     reserve: ReserveRules = ReserveRules()
+    """The spinning reserve that units must hold, both upward and downward."""
     carbon: CarbonRules = CarbonRules()
+    """The price of emissions, and the limits on them."""
     certificates: CertificateRules = CertificateRules()
+    """The rules for green certificates. One certificate stands for one kWh."""

@@ -32,11 +32,13 @@ class Car(Record):
     """An electric car at its charger. It only charges."""
 
     arrive: Moment
-    """A local time of day, for every day; or a date and a time, for one stay."""
+    """When the car is plugged in: a local time of day, for every day, or a date and a time, for one stay."""
     depart: Moment
+    """When it leaves, in the same form. Both times may fall inside a slot."""
     charger_kw: Annotated[Size, Field(gt=0)]
+    """The most that the charger draws. A car never feeds in."""
     energy_kwh: Size
-    """What it must have drawn from the charger by the time it leaves."""
+    """The energy that the car must have drawn from the charger when it leaves."""
 
     @model_validator(mode="after")
     def _a_stay(self) -> Self:
@@ -57,11 +59,14 @@ class Forecast(Record):
     """What a home plans with. The slot that is carried out is always measured, not forecast."""
 
     method: ForecastMethod = "perfect"
-    """For the load and the PV, where no profile is given."""
+    """How the home forecasts a load or PV that has no profile here. `perfect` takes the true values, and
+    `yesterday` those of a day earlier."""
     load: PowerProfile | None = None
+    """The load that the home expects, in kW."""
     pv: PowerProfile | None = None
+    """The PV output that it expects, in kW."""
     price: PriceProfile | None = None
-    """The day-ahead price. Left out, the home goes by its aggregator's forecast."""
+    """The day-ahead price that it expects. Left out, the home uses its aggregator's forecast."""
 
     @model_validator(mode="before")
     @classmethod

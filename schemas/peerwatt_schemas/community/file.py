@@ -33,10 +33,13 @@ class Calendar(Record):
     """When the slots are."""
 
     start: datetime
-    """Local time in `timezone`, unless it has an offset."""
+    """When the first slot begins. It is local time in `timezone`, unless it has an offset."""
     timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
+    """The community's time zone, such as `Europe/Berlin`."""
     slot_minutes: Annotated[int, Field(ge=1, le=1440, strict=True)] = 15
+    """The length of a slot. Each power and price holds for one slot."""
     slots: Annotated[int, Field(ge=1, le=10_000_000, strict=True)]
+    """How many slots the run has."""
 
     @property
     def slot_hours(self) -> float:
@@ -58,14 +61,17 @@ class Market(Record):
     """The rules of trade."""
 
     design: DesignName = "bilateral"
+    """Who trades with whom, and how prices come about."""
     algorithm: Literal["admm", "rci", "rci-printed"] = "admm"
+    """The method by which two traders come to agree."""
     graph: TradingGraph = Graph()
-    """Which members trade with each other. All can trade with the external grid."""
+    """Which members trade with each other. Every member can also trade with the external grid."""
     fees: Fees = Fees()
+    """Grid fees on trades, per kWh. They are paid to the coordinator, and add up."""
     window_slots: Annotated[int, Field(ge=1, le=MAX_WINDOW_SLOTS, strict=True)] | None = None
-    """Slots negotiated together. By default a day's worth, and 360 at most."""
+    """How many slots are negotiated together. Left out, a window is a day, or 360 slots if that is less."""
     deadline_seconds: Seconds = 300.0
-    """A window closes this long after it opened, settled or not."""
+    """A window closes this long after it opened, whether it has settled or not."""
     silence_seconds: Seconds = 30.0
     """A member that says nothing for this long is dropped from the window."""
 
@@ -74,7 +80,9 @@ class ExternalGrid(Record):
     """The supplier's public tariff."""
 
     import_price: PriceProfile
+    """What the community pays the supplier for a kWh."""
     export_price: PriceProfile
+    """What the supplier pays for a kWh. It may not be above `import_price`."""
     slope: Size = 0.0
     """How much both prices rise for each kW that the community imports, and fall for each that it exports."""
 
@@ -88,21 +96,32 @@ class Community(Calendar):
     """A community: its calendar, market, grid and members."""
 
     format: Literal[1]
+    """The version of the file's format."""
     name: Name
+    """The community's name, which appears in its topics and in its results folder's name."""
     currency: Annotated[str, Field(pattern=r"^[A-Za-z€$£¥][A-Za-z€$£¥ ]{0,15}$")] = "EUR"
+    """The unit of every price and bill, such as `EUR` or `ct`."""
     privacy: Literal["open", "sealed"] = "open"
     """`sealed` encrypts and authenticates each private message for its receiver alone."""
     keep_trace_hours: Size | None = None
-    """How long the recorder keeps a message. By default for ever; 0 keeps none."""
+    """How long the recorder keeps each message. Left out, it keeps them for ever; 0 keeps none."""
     market: Market = Market()
+    """The market's design, its rules of trade and its deadlines."""
     transactive: Transactive | None = None
+    """The aggregators, the levies on a kWh, and the settings of the price adder."""
     grid: GridSection | None = None
+    """The electrical grid and its limits. Left out, the market has no grid to respect."""
     upstream: Upstream | None = None
+    """A wholesale market in which the external-grid agent buys and sells for the community."""
     external_grid: ExternalGrid
+    """The supplier's public prices. A design with no supplier leaves this out."""
     managers: Annotated[list[Manager], Field(max_length=MAX_MEMBERS)] = Field(default_factory=list)
-    """They take part under the designs `managed` and `integrated`."""
+    """Community managers, each of which trades for a group of members. Left out, a design with managers has
+    one, named `manager`, for all members."""
     members: Annotated[list[Member], Field(min_length=1, max_length=MAX_MEMBERS)]
+    """The homes, businesses and plants that take part."""
     day_ahead: DayAheadRules | None = None
+    """The rules of a wholesale market: its objective, reserve, carbon and certificates."""
 
     @model_validator(mode="before")
     @classmethod

@@ -14,11 +14,15 @@ class GridRules(Record):
     """The limits, and how the coordinator keeps to them."""
 
     policy: PolicyName = "nodal"
+    """How the coordinator keeps the grid within its limits. The default depends on the design."""
     voltage_pu: tuple[float, float] = (0.95, 1.05)
+    """The lowest and the highest voltage allowed at any bus, in per unit."""
     max_loading_percent: Annotated[float, Field(gt=0, strict=True)] = 100.0
-    """Of lines and transformers."""
+    """The highest loading allowed on any line or transformer."""
     tariff: TariffRules = TariffRules()
+    """The settings of the policy `tariff`. They apply only when that policy runs."""
     tracing: TracingRules = TracingRules()
+    """The settings of the policy `tracing`. They apply only when that policy runs."""
 
     @model_validator(mode="after")
     def _band(self) -> Self:
@@ -32,6 +36,8 @@ class GridSection(GridRules):
     """A pandapower grid. Its own loads and generators stay, as background."""
 
     file: str
+    """A pandapower grid: a file, `pandapower:NAME` or a SimBench code. The grid's own loads and generators
+    stay in it, as background."""
 
 
 class Bus(Record):

@@ -18,26 +18,35 @@ class Quadratic(Record):
     """Selling P costs a/2·P² + b·P an hour; buying D is worth b·D − a/2·D² an hour."""
 
     a: Size = 0.0
+    """The quadratic term, in money per kW² and hour."""
     b: Rate = 0.0
+    """The linear term, in money per kWh."""
 
 
 class Battery(Record):
     """A home battery. States of charge are shares of the capacity."""
 
     capacity_kwh: Annotated[Size, Field(gt=0)]
+    """The energy that the battery holds when full."""
     power_kw: Size
+    """The most that it charges or discharges."""
     soc: Share = 0.5
-    """State of charge at the start."""
+    """The state of charge at the start, as a share of the capacity."""
     soc_min: Share = 0.0
+    """The lowest state of charge allowed."""
     soc_max: Share = 1.0
+    """The highest state of charge allowed."""
     charge_efficiency: Efficiency = 0.95
+    """The share of the energy drawn that reaches the cells."""
     discharge_efficiency: Efficiency = 0.95
+    """The share of the energy taken from the cells that is delivered."""
     control: Literal["self", "market"] | None = None
     """`self` serves its own home first; `market` plans by prices. The default depends on the design."""
     wear: Size = 0.0
-    """Cost of each kWh taken out of the cells."""
+    """The cost of each kWh taken out of the cells of a battery that plans. It counts in welfare."""
     soc_end: Share | None = None
-    """The least charge that a plan leaves at the end of its window."""
+    """The least state of charge that a plan leaves at the end of its window. Left out, it is `soc`, or
+    `soc_min` where homes plan over a rolling horizon."""
 
     def least_end_soc(self, *, rolling: bool = False) -> float:
         """By default it ends as full as it began. A rolling plan, whose end never comes, may empty it."""
@@ -60,35 +69,51 @@ class Member(Record):
     """A home, a business or a plant."""
 
     name: Name
+    """The member's name, which appears in its topics and on its bill."""
     bus: str | int | None = None
-    """Name or index of its bus. Needed when the community has a grid."""
+    """The name or index of the member's bus. It is needed when the community has a grid."""
     connection_kw: Annotated[Size, Field(gt=0)] | None = None
-    """The most that it may feed in or draw."""
+    """The most that the member may feed in or draw. Feed-in is held to it. A load above it is drawn all the
+    same, and reported as a violation."""
     kind: Name | None = None
-    """Its kind of generation. What a `generator` of kind `wind` or `pv` cannot sell counts as curtailed."""
+    """The kind of generation, for others' preferences. What a `generator` of kind `wind` or `pv` cannot sell
+    counts as curtailed."""
     load: PowerProfile | None = None
+    """The member's consumption, in kW."""
     pv: PowerProfile | None = None
+    """The available PV power, in kW. What is neither used nor sold counts as curtailed."""
     generator: PowerProfile | None = None
-    """Available power."""
+    """The available power of any other plant, in kW."""
     unit: Unit | None = None
-    """In the design `day-ahead`, as are `wind` and `quota`."""
+    """The operating limits and emissions of a `generator`."""
     wind: Wind | None = None
+    """A wind farm, given by its wind speeds and its power curve."""
     quota: Quota | None = None
+    """A consumer's renewable quota. It buys certificates for a shortfall, and sells a surplus."""
     battery: Battery | None = None
+    """A battery."""
     cars: Annotated[list[Car], Field(max_length=50)] = Field(default_factory=list)
+    """Electric cars, which charge in the cheapest slots of their stay."""
     aggregator: Name | None = None
-    """In the design `transactive`: whose customer it is."""
+    """The name of the member's aggregator. It may be left out if there is only one."""
     forecast: Forecast | None = None
-    """In the design `transactive`: what it plans with."""
+    """What the home expects of the coming slots. A method's name alone, such as `yesterday`, will do."""
     flexibility: Share = 0.0
-    """The share of its deficit that it may do without."""
+    """The share of its deficit that the member may do without. Its deficit is the load that its own plant and
+    battery do not serve."""
     cost: Quadratic = Quadratic()
+    """What generation costs: selling P kW costs a/2·P² + b·P an hour."""
     utility: Quadratic = Quadratic()
+    """What consumption is worth: buying D kW is worth b·D − a/2·D² an hour. With no utility, a flexible
+    member buys as little as it may."""
     preferences: Preferences = Preferences()
+    """What the member would pay per kWh to avoid a trade; a negative value is a liking. Preferences add up,
+    are private, and are never billed."""
     reactive_kvar: SignedProfile | None = None
-    """Reactive power, positive when fed in."""
+    """Reactive power in kvar, positive when fed in, whatever the member trades."""
     power_factor: Annotated[float, Field(ge=-1, le=1, strict=True)] | None = None
-    """Reactive power follows net power, with the same sign; with the opposite sign if this is negative."""
+    """Makes reactive power follow net power: with the same sign, or with the opposite sign if the factor is
+    negative. It adds to `reactive_kvar`."""
 
     @property
     def plans_ahead(self) -> bool:

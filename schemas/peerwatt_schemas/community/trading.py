@@ -12,7 +12,9 @@ class ByDirection(Record):
     """A rate on what is bought from a partner, and one on what is sold to it."""
 
     buy: Rate = 0.0
+    """The rate on each kWh bought from the partner."""
     sell: Rate = 0.0
+    """The rate on each kWh sold to the partner."""
 
 
 def _both_ways(value: Any) -> Any:
@@ -35,36 +37,40 @@ class Preferences(Record):
     """
 
     distance: Rate = 0.0
-    """For each km of cable to the partner, in either direction."""
+    """A rate for each km of cable to the partner, on purchases and sales. It needs a grid."""
     kind: dict[Name, Rate] = Field(default_factory=dict)
-    """On purchases, by the seller's kind of generation."""
+    """A rate on purchases, by the seller's `kind`. A member with `pv`, no `generator` and no `kind` is of
+    kind `pv`."""
     partners: PartnerRates = Field(default_factory=dict)
-    """By the partner's name."""
+    """A rate by the partner's name: one number for both directions, or `buy` and `sell`."""
 
 
 class Fees(Record):
     """Grid fees on each trade, paid to the coordinator. They add up."""
 
     local: Rate = 0.0
-    """On every trade inside the community."""
+    """The fee on every trade inside the community."""
     distance: Rate = 0.0
-    """For each km of cable between the two ends of such a trade."""
+    """A fee for each km of cable between the two ends of such a trade. It needs a grid."""
     seller_share: Annotated[float, Field(ge=0, le=1, strict=True)] = 0.0
-    """The part of those two that the seller pays. The buyer pays the rest."""
+    """The share of `local` and `distance` that the seller pays. The buyer pays the rest."""
     imports: Rate = 0.0
-    """Paid by whoever buys from the external grid."""
+    """The fee that a buyer pays on purchases from the external grid."""
     exports: Rate = 0.0
-    """Paid by whoever sells to it."""
+    """The fee that a seller pays on sales to the external grid."""
     table: dict[Name, PartnerRates] = Field(default_factory=dict)
-    """By the payer's name, then the partner's."""
+    """Fees for particular pairs, as `{payer: {partner: rate}}`. A rate is one number for both directions, or
+    `buy` and `sell`."""
 
 
 class Graph(Record):
     """Which members trade with each other. With neither key, all do; with both, the two add up."""
 
     nearest: Annotated[int, Field(ge=0, strict=True)] | None = None
-    """Each member picks this many, along the cables. Two trade if either picks the other."""
+    """Each member picks this many neighbours, by distance along the cables. Two members trade if either picks
+    the other."""
     pairs: list[Annotated[list[Name], Field(min_length=2, max_length=2)]] | None = None
+    """Pairs of members that trade, such as `[[ann, ben]]`. They add to those of `nearest`."""
 
 
 def _everyone(value: Any) -> Any:

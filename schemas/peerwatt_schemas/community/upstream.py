@@ -12,20 +12,21 @@ class UpstreamTerms(Record):
     """How a wholesale price becomes the community's two prices. Rates are per kWh, in its own currency."""
 
     exchange_rate: Annotated[Size, Field(gt=0)] | None = None
-    """What one unit of the upstream's currency costs in this community's. Needed if the two differ."""
+    """What one unit of the wholesale market's currency costs in this community's. It is needed if the two
+    differ."""
     import_charge: Size = 0.0
-    """Added to the wholesale price on imports."""
+    """A cost per kWh that is added to the wholesale price on imports."""
     export_charge: Size = 0.0
-    """Taken off it on exports."""
+    """A cost per kWh that is taken off the wholesale price on exports."""
 
 
 class Upstream(UpstreamTerms):
     """The `day-ahead` market in which the external-grid agent buys and sells for this community."""
 
     community: str
-    """A community file, or the name of a bundled one."""
+    """A community file of design `day-ahead`, relative to this one, or the name of a bundled one."""
     bus: str | int | None = None
-    """Name or index of a bus in its grid. Needed if it has one."""
+    """The name or index of a bus in the wholesale market's grid. It is needed if that market has one."""
 
 
 class UplinkSettings(UpstreamTerms):
