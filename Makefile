@@ -22,6 +22,7 @@ test-drills: $(VENV)/.installed-dev
 generate: $(VENV)/.installed-dev
 	$(BIN)/python -m peerwatt_schemas.documents schemas/json
 	$(BIN)/python -m peerwatt._loader.json_schema
+	$(BIN)/python -m peerwatt._manual
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-# Written by `peerwatt compose`; see docs/deploy.md.
+# Written by `peerwatt compose`; see docs/how-to/run-in-containers.md.
 x-container: &container
   image: ${PEERWATT_IMAGE:-peerwatt:0.1.0}
   pull_policy: never

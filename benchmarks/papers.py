@@ -1,4 +1,4 @@
-"""The figures of docs/validation.md: `python benchmarks/papers.py COMMUNITY POLICY[:ALGORITHM] ...`.
+"""The papers' figures in the manual: `python benchmarks/papers.py COMMUNITY POLICY[:ALGORITHM] ...`.
 
 Clears `winter` or `botelho` in full, in memory. Holds each run against the central optimum of the same
 problem, and its dispatch against pandapower.

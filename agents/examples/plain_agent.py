@@ -1,4 +1,4 @@
-"""An agent that follows docs/protocol.md and needs only an MQTT client: a model for one in any language.
+"""An agent that follows docs/reference/protocol.md with only an MQTT client: a model for any language.
 
     python plain_agent.py NAME.invitation.json
 

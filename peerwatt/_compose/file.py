@@ -19,7 +19,9 @@ from peerwatt._run.split import split
 from peerwatt_schemas.base import COORDINATOR
 from peerwatt_schemas.errors import InputError
 
-HEADER = "# Written by `peerwatt compose`; see docs/deploy.md.\n"
+MARK = "# Written by `peerwatt compose`;"
+"""Every release begins its files with this, and overwrites no file that begins otherwise."""
+_HEADER = f"{MARK} see docs/how-to/run-in-containers.md.\n"
 _CHECKOUT = Path(__file__).resolve().parents[2]
 _OWN_SERVICES = ("setup", "results", "dashboard", paths.BROKER)
 _LOG_LIMIT = {"driver": "json-file", "options": {"max-size": "10m", "max-file": "3"}}
@@ -225,7 +227,7 @@ def as_text(contents: dict[str, Any]) -> str:
 
     shared = contents["x-container"]
     head = {"version": contents["version"]} if "version" in contents else {}
-    text = HEADER + "".join(f'{key}: "{value}"\n' for key, value in head.items())
+    text = _HEADER + "".join(f'{key}: "{value}"\n' for key, value in head.items())
     text += "x-container: &container\n" + dump(shared, "  ") + "services:\n"
     for name, service in contents["services"].items():
         # Quoted, because a member may be called 007 or yes.

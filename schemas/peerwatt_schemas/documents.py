@@ -54,7 +54,7 @@ def _asyncapi() -> dict[str, Any]:
         "info": {
             "title": "Peerwatt",
             "version": str(PROTOCOL),
-            "description": "A local energy market over MQTT 3.1.1; see docs/protocol.md.",
+            "description": "A local energy market over MQTT 3.1.1; see docs/reference/protocol.md.",
         },
         "defaultContentType": "application/json",
         "channels": channels,

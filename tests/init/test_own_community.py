@@ -1,4 +1,4 @@
-"""`init`, and the commands of docs/your-own-community.md on files like those that it describes."""
+"""`init`, and the commands of docs/tutorial/your-own-community.md on files like those that it describes."""
 
 import csv
 import json
@@ -50,7 +50,7 @@ def write_downloads(folder):
 def test_the_guide_leads_to_bills(tmp_path, monkeypatch):
     write_downloads(tmp_path)
     monkeypatch.chdir(tmp_path)
-    guide = (ROOT / "docs" / "your-own-community.md").read_text("utf-8")
+    guide = (ROOT / "docs" / "tutorial" / "your-own-community.md").read_text("utf-8")
     commands = [
         shlex.split(line)[1:]
         for block in re.findall(r"```sh\n(.*?)```", guide, re.DOTALL)

@@ -1,4 +1,4 @@
-"""Every command of the README and the manual is run, here or by the test that `ELSEWHERE` names."""
+"""Every command of the README and the manual is run, here or by the test that is named for it."""
 
 import re
 import shlex
@@ -15,7 +15,7 @@ import peerwatt
 from peerwatt._cli.main import app
 from peerwatt_broker.server.local import free_port
 from peerwatt_observer.ledger.database import Ledger
-from support.manual import PAGES, commands
+from support.manual import DOCS, PAGES, commands
 from support.markets import command, street, wait_for, write
 from support.needs import ROOT, need_mosquitto
 
@@ -120,7 +120,7 @@ def _running(start, folder, line):
 
 
 def test_a_guest_joins_the_village(folder, start):
-    run, invite, agent = commands(ROOT / "docs" / "agents.md")
+    run, invite, agent = commands(DOCS / "tutorial" / "attach-a-home.md")
     _running(start, folder, run)
     invoke(invite)
     _, log = start(agent)
@@ -129,7 +129,8 @@ def test_a_guest_joins_the_village(folder, start):
 
 
 def test_a_guest_is_invited_and_revoked_in_real_time(folder, start):
-    run, invite, revoke = (line for line in commands(ROOT / "docs" / "deploy.md") if re.match(LASTING, line))
+    lines = commands(DOCS / "how-to" / "invite-guests.md")
+    run, invite, revoke = (line for line in lines if re.match(LASTING, line))
     _running(start, folder, run)
     invoke(invite)
 

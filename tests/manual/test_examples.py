@@ -10,29 +10,29 @@ from peerwatt_schemas.config.agent_file import AgentFile
 from support.manual import PAGES, blocks
 from support.markets import community, simulate, street, write
 
-# tests/init/test_own_community.py has the meter files for that page.
 EXAMPLES = [
-    pytest.param(page.stem, yaml.safe_load(text), id=f"{page.stem}-{number}")
+    pytest.param(yaml.safe_load(text), id=f"{page.stem}-{number}")
     for page in PAGES
     for number, text in enumerate(blocks(page, "yaml"))
-    if page.stem != "your-own-community"
 ]
 GRID = {"file": "grid.json"}
 
 
-def around(page, example):
+def around(example):
     """A community for a part of a file to be laid over."""
-    if page == "forecast":
-        example["members"][0]["load"] = 1.0
+    own = example.get("members", [])
+    if "transactive" in example and "market" not in example:
+        own[0]["load"] = 1.0
         return community([], market={"design": "transactive"})
     contents = street()
-    if page in ("policies", "trading", "transactive"):
+    if "grid" in example or any("bus" in member for member in own):
         contents["grid"] = GRID
         for member, kind in zip(contents["members"], ("wind", "gas", None, None), strict=True):
             member |= {"bus": 3, "kind": kind} if kind else {"bus": 4}
-    if page == "trading":
-        example["members"] += [member for member in contents["members"] if member["name"] != "flat"]
-    if page == "upstream":
+    if any("preferences" in member for member in own):
+        names = {member["name"] for member in own}
+        own += [member for member in contents["members"] if member["name"] not in names]
+    if "upstream" in example:
         contents |= {"start": "2024-11-26 00:00", "timezone": "Asia/Shanghai", "currency": "CNY"}
     return contents
 
@@ -51,13 +51,13 @@ def write_series(folder):
         (folder / name).write_text("\n".join([f"time,{column}", *rows]))
 
 
-@pytest.mark.parametrize(("page", "example"), EXAMPLES)
-def test_a_yaml_example_works(tmp_path, page, example):
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_a_yaml_example_works(tmp_path, example):
     if "invitation" in example:
         assert AgentFile.model_validate(example).invitation == example["invitation"]
         return
     write_series(tmp_path)
-    contents = example if "format" in example else around(page, example) | example
+    contents = example if "format" in example else around(example) | example
     results = simulate(write(tmp_path, contents), tmp_path)
 
     assert results.ok

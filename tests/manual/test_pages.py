@@ -1,4 +1,4 @@
-"""The README and the manual: links lead somewhere, and every command, option and key is there."""
+"""The README and the manual: links lead somewhere, and the commands and files that they name exist."""
 
 import re
 import shlex
@@ -7,25 +7,35 @@ import pytest
 import typer
 
 from peerwatt._cli.main import app
-from peerwatt_schemas.community.file import Community, Market
-from peerwatt_schemas.community.member import Battery, Member
-from support.manual import PAGES
+from support.manual import DOCS, PAGES, TESTED_IN
 from support.needs import ROOT
 
-EACH_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-REFERENCE = ROOT / "docs" / "reference.md"
+EACH_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 COMMANDS = typer.main.get_command(app).commands
 
 
+def links(page):
+    """Each as the file that it leads to, and the heading in it."""
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text())
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @EACH_PAGE
-def test_every_link_leads_to_a_file(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    assert [path for path, _ in links(page) if not path.exists()] == []
+    assert [
+        f"{path}#{anchor}" for path, anchor in links(page) if anchor and anchor not in anchors(path)
+    ] == []
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+def test_the_index_lists_every_page():
+    listed = {path for path, _ in links(DOCS / "index.md")}
+    assert set(PAGES) - listed - {ROOT / "README.md", DOCS / "index.md"} == set(), "add it to docs/index.md"
 
 
 @EACH_PAGE
@@ -38,8 +48,15 @@ def test_every_command_and_option_exists(page):
         assert used <= known | {"--help"}, line
 
 
-def test_the_reference_names_every_command_and_key():
-    pages = "".join(page.read_text() for page in PAGES)
-    assert [name for name in COMMANDS if f"`{name} " not in REFERENCE.read_text()] == []
-    keys = [key for model in (Community, Market, Member, Battery) for key in model.model_fields]
-    assert [key for key in keys if not re.search(rf"[`. {{]{key}[`:.]", pages)] == []
+@EACH_PAGE
+def test_every_source_file_that_is_named_exists(page):
+    """A path with a capital letter in it stands for a file of the reader's."""
+    text = page.read_text()
+    folders = "peerwatt|schemas|broker|agents|coordinator|observer|tests|benchmarks"
+    paths = re.findall(rf"[` ]((?:{folders})/[a-z0-9_/]*(?:\.py|/))[` :\n]", text)
+    assert [path for path in paths + re.findall(TESTED_IN, text) if not (ROOT / path).exists()] == []
+
+
+def test_the_reference_names_every_command():
+    reference = (DOCS / "reference" / "commands.md").read_text()
+    assert [name for name in COMMANDS if f"`{name} " not in reference] == []

@@ -10,7 +10,7 @@ import pytest
 import peerwatt
 from peerwatt_broker.server.local import free_port
 from support.live import running
-from support.markets import cli, command, wait_for
+from support.markets import cli, command, invoke, street, wait_for, write
 
 # The first slots of each. Those of the village and of `ieee30` include congested ones.
 SLOTS = {
@@ -112,3 +112,10 @@ def test_view_serves_it(village, tmp_path):
         shown = wait_for(data, "the dashboard")
     assert shown["progress"]["closed"] == 3
     assert len(shown["members"]) == 13
+
+
+def test_a_compose_file_that_it_wrote_is_recognised_and_written_again(release, tmp_path):
+    file, out = write(tmp_path, street()), tmp_path / "docker-compose.yml"
+    release.cli("compose", file, "--out", out)
+
+    assert "Wrote" in invoke("compose", file, "--out", out, "--slots", 1)

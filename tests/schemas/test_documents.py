@@ -13,7 +13,7 @@ from peerwatt_schemas.topics import CHANNELS, Topics
 from support.needs import ROOT
 
 FOLDER = ROOT / "schemas" / "json"
-PAGE = (ROOT / "docs" / "protocol.md").read_text("utf-8")
+PAGE = (ROOT / "docs" / "reference" / "protocol.md").read_text("utf-8")
 EXCHANGE = [(topic, json.loads(text)) for topic, text in re.findall(r"^([a-z/]+) +(\{.*\})$", PAGE, re.M)]
 
 
@@ -28,7 +28,7 @@ def test_the_committed_files_are_those_of_the_models():
         if not (FOLDER / name).is_file() or (FOLDER / name).read_text("utf-8") != text
     ]
 
-    assert not stale, "run: python -m peerwatt_schemas.documents schemas/json"
+    assert not stale, "run: make generate"
 
 
 def test_asyncapi_describes_each_channel_with_a_valid_schema():

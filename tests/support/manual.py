@@ -1,14 +1,22 @@
-"""The pages of the manual, and the examples on them."""
+"""The pages of the manual, and the examples on them.
+
+`tests/manual/` runs every example. One that needs files or services of its own has a test of its own, and the
+line `<!-- tested in tests/PATH.py -->` directly above it.
+"""
 
 import re
 
 from support.needs import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+TESTED_IN = r"<!-- tested in (\S+) -->"
 
 
 def blocks(page, language):
-    return re.findall(rf"^```(?:{language})\n(.*?)^```", page.read_text(), re.S | re.M)
+    """But for those that are tested elsewhere."""
+    found = re.findall(rf"^(?:{TESTED_IN}\n)?```(?:{language})\n(.*?)^```", page.read_text(), re.S | re.M)
+    return [text for elsewhere, text in found if not elsewhere]
 
 
 def commands(page):

@@ -1,4 +1,4 @@
-"""The promise of docs/reliability.md, checked on a results folder with none of Peerwatt's own arithmetic."""
+"""The promise of docs/explanation/reliability.md, checked on results with none of Peerwatt's arithmetic."""
 
 import contextlib
 import csv

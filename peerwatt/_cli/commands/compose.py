@@ -30,7 +30,7 @@ def command(
     ] = False,
 ) -> None:
     """Write the compose file that runs a community in containers."""
-    from peerwatt._compose.file import HEADER, as_text, can_build, compose_file, image_name
+    from peerwatt._compose.file import MARK, as_text, can_build, compose_file, image_name
     from peerwatt._compose.stack import stack_file
     from peerwatt._loader.community_file import load, locate
     from peerwatt._run.live.options import live_options
@@ -48,7 +48,7 @@ def command(
         sys.stdout.write(text)
         return
     try:
-        if path.exists() and not path.read_bytes().startswith(HEADER.encode()):
+        if path.exists() and not path.read_bytes().startswith(MARK.encode()):
             raise InputError(f"{path} was not written by Peerwatt, so it is left alone; choose another --out")
         path.write_text(text, "utf-8")
     except OSError as error:

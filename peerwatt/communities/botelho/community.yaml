@@ -1,4 +1,4 @@
-# Nineteen peers on the IEEE 14-bus system at 13 kV, from Botelho et al. (2021). See docs/validation.md.
+# Nineteen peers on the IEEE 14-bus system at 13 kV, from Botelho et al. (2021). See docs/explanation/validation.md.
 # The paper's a·P² + b·P in MW and USD/MWh is written here as a/2·P² + b·P in kW and USD/kWh.
 # It gives no date. Each line is 1 km long, so that its impedance is the system's.
 format: 1

@@ -1,5 +1,5 @@
 # A made-up industrial park on bus 7 of ieee30, large and flexible enough to move that market's price.
-# `peerwatt compare industrial-park` clears the two together, and in isolation. See docs/upstream.md.
+# `peerwatt compare industrial-park` clears the two together, and in isolation. See docs/explanation/designs/upstream.md.
 format: 1
 name: industrial-park
 start: 2024-11-26 00:00

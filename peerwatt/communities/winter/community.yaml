@@ -1,5 +1,5 @@
 # Twelve homes with PV and batteries, from Kazacos Winter, Khatri and Schmidt (2021). Prices are in cents.
-# The feeder, the profiles and the batteries' power are stand-ins: see docs/validation.md and NOTICE.md.
+# The feeder, the profiles and the batteries' power are stand-ins: see docs/explanation/validation.md and NOTICE.md.
 format: 1
 name: winter
 start: 2016-05-20 00:00

@@ -1,4 +1,4 @@
-"""The promise of docs/reliability.md, for a day-ahead market."""
+"""The promise of docs/explanation/reliability.md, for a day-ahead market."""
 
 import math
 
