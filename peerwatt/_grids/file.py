@@ -103,7 +103,7 @@ def _from_excel(data: bytes, note: Note) -> Any:
     from pandapower.file_io import _from_excel_old
     from pandapower.io_utils import from_dict_of_dfs
 
-    from peerwatt._series.formats import workbook_rows
+    from peerwatt._series.containers.excel import workbook_rows
 
     try:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)

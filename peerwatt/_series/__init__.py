@@ -1,7 +1,7 @@
 """One reader for tables of time series, whoever saved them.
 
 The steps: `sheet` (bytes to rows), `table` (rows to named columns), `wide` (a row a day to a row a value),
-`clock` (which columns tell the time), `channels` (which series there are), `numbers`, `meaning`, `zones`,
+`clock` (which columns tell the time), `catalog` (which series there are), `numbers`, `meaning`, `zones`,
 `intervals` and `counters`. Each step says why it decided as it did, or asks for an option.
 """
 

@@ -6,15 +6,15 @@ from pathlib import Path
 
 from peerwatt._files.hints import listed, nearest
 from peerwatt._files.read import read_bytes
-from peerwatt._series.captions import Captions
-from peerwatt._series.channels import Channel, list_channels
-from peerwatt._series.clock import Clock, read_clock
-from peerwatt._series.formats import open_sheets
+from peerwatt._series.containers import open_sheets
 from peerwatt._series.numbers import decimal_shown
 from peerwatt._series.options import Ambiguous, Defaults, Reasons, SeriesOptions
 from peerwatt._series.sheet import MAX_FILE_BYTES, Sheet
 from peerwatt._series.table import Column, Table, find_table
-from peerwatt._series.wide import unfold
+from peerwatt._series.tables.wide import unfold
+from peerwatt._series.timing.clock import Clock, read_clock
+from peerwatt._series.values.captions import Captions
+from peerwatt._series.values.catalog import TableSeries, list_series
 from peerwatt._series.words import fold
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Indices
@@ -25,13 +25,13 @@ class Layout:
     sheet: Sheet
     table: Table
     clock: Clock | None
-    channels: list[Channel]
+    catalog: list[TableSeries]
     reasons: Reasons
     is_wide: bool
 
     @cached_property
     def decimal(self) -> str | None:
-        shown = {decimal_shown(column.text) for column in {each.column for each in self.channels}} - {None}
+        shown = {decimal_shown(column.text) for column in {each.column for each in self.catalog}} - {None}
         return shown.pop() if len(shown) == 1 else None
 
     @cached_property
@@ -96,7 +96,7 @@ def _lay_out(sheet: Sheet, options: SeriesOptions, defaults: Defaults) -> Layout
         raise InputError(
             "its last column has no name; if its commas are decimal marks, save it with semicolons"
         )
-    return Layout(sheet, table, clock, list_channels(table, clock), reasons, is_wide)
+    return Layout(sheet, table, clock, list_series(table, clock), reasons, is_wide)
 
 
 def _ends_in_split_number(table: Table) -> bool:

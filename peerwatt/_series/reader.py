@@ -8,16 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from peerwatt._files.read import naming
-from peerwatt._series import counters, intervals
-from peerwatt._series.channels import Channel, choose, matching, quantity_of
 from peerwatt._series.layout import Layout, open_layout
-from peerwatt._series.meaning import Clues, choose_unit, is_counter
 from peerwatt._series.numbers import decimal_mark, read_numbers, without_placeholders
 from peerwatt._series.options import Ambiguous, Defaults, Quantity, Reasons, SeriesOptions, parse_zone
 from peerwatt._series.series import Series
-from peerwatt._series.time_columns import role
+from peerwatt._series.timing import intervals
+from peerwatt._series.timing.time_columns import role
+from peerwatt._series.timing.zones import choose_zone
 from peerwatt._series.units import Unit, find_unit, money_in
-from peerwatt._series.zones import choose_zone
+from peerwatt._series.values import counters
+from peerwatt._series.values.catalog import TableSeries, choose, matching, quantity_of
+from peerwatt._series.values.meaning import Clues, choose_unit, is_counter
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Floats
 
@@ -34,20 +35,20 @@ class DataFile:
     def names(self, options: SeriesOptions, quantity: Quantity | None = None) -> list[str]:
         """Of the series in it, without those that are plainly of the other quantity."""
         with naming(self._label):
-            channels = [channel for channel in self._layout(options).channels if not channel.aside]
-        return [each.name for each in channels if not quantity or quantity_of(each) in (quantity, None)]
+            catalog = [entry for entry in self._layout(options).catalog if not entry.aside]
+        return [each.name for each in catalog if not quantity or quantity_of(each) in (quantity, None)]
 
     def units(self, options: SeriesOptions) -> set[Unit | None]:
         """That the headers of its series state."""
         with naming(self._label):
-            return {find_unit(each.column.label) for each in self._layout(options).channels if not each.aside}
+            return {find_unit(each.column.label) for each in self._layout(options).catalog if not each.aside}
 
     def read(self, options: SeriesOptions, quantity: Quantity | None = None) -> Series:
         with naming(self._label):
             layout = self._layout(options)
             wanted = options.column
             terms = re.split(r" ([+-]) ", wanted) if isinstance(wanted, str) else []
-            if len(terms) > 1 and wanted and not matching(layout.channels, wanted):
+            if len(terms) > 1 and wanted and not matching(layout.catalog, wanted):
                 series = self._read(layout, terms[0], options, quantity)
                 for sign, term in zip(terms[1::2], terms[2::2], strict=True):
                     series = series.plus(self._read(layout, term, options, quantity), float(f"{sign}1"))
@@ -75,34 +76,34 @@ class DataFile:
     ) -> Series:
         table, clock, reasons = layout.table, layout.clock, Reasons()
         reasons.extend(layout.reasons)
-        channel = choose(layout.channels, wanted, quantity, table, clock)
-        rows = np.arange(len(table.lines)) if channel.rows is None else channel.rows
-        values, in_cells = _numbers(layout, channel, options, reasons)
+        entry = choose(layout.catalog, wanted, quantity, table, clock)
+        rows = np.arange(len(table.lines)) if entry.rows is None else entry.rows
+        values, in_cells = _numbers(layout, entry, options, reasons)
         if (void := layout.captions.void) is not None:
             values = np.where(void[rows], np.nan, values)
-        if "price" not in (quantity, quantity_of(channel)):
+        if "price" not in (quantity, quantity_of(entry)):
             values = without_placeholders(values, reasons)
         if np.isnan(values).all():
-            raise InputError(f"{channel.name!r} has no values")
+            raise InputError(f"{entry.name!r} has no values")
         if clock and intervals.is_newest_first(clock.select(rows)):
             rows, values = rows[::-1], values[::-1]
             reasons.found["order"] = "newest first"
         first_row = rows[~np.isnan(values)][:1]
         remarks = [column.sample[0] for column in layout.captions.constant]
-        is_plain = not (table.title or channel.key or layout.is_wide or any(map(money_in, remarks)))
+        is_plain = not (table.title or entry.key or layout.is_wide or any(map(money_in, remarks)))
         is_plain &= clock is None or clock.is_iso
         in_order = values if clock is None else values[intervals.rough_order(clock.select(rows))]
         clues = Clues(
-            channel,
+            entry,
             in_order,
             in_cells,
-            [layout.text(column, first_row) for column in layout.captions.units_of(channel.column)],
+            [layout.text(column, first_row) for column in layout.captions.units_of(entry.column)],
             remarks,
             table.title + table.footer,
             self._path.stem,
             is_plain,
             lambda: _mostly_counters(layout, options),
-            all(each.column is channel.column or each.aside for each in layout.channels),
+            all(each.column is entry.column or each.aside for each in layout.catalog),
         )
 
         questions: list[Ambiguous] = []
@@ -145,29 +146,29 @@ class DataFile:
         if counts:
             # A row holds its interval's last reading if it gives both ends, or if the user says so.
             late = options.stamps == "start" and clock is not None
-            late |= durations is not None and not options.stamps and role(channel.column) != "start"
+            late |= durations is not None and not options.stamps and role(entry.column) != "start"
             series = _from_counter(spans.ends if late else instants, values, spans.step, unit, zone, reasons)
         else:
             series = _from_intervals(spans, values, unit, zone, reasons)
-        return replace(series, name=channel.name, is_dated=clock is not None)
+        return replace(series, name=entry.name, is_dated=clock is not None)
 
 
 def _numbers(
-    layout: Layout, channel: Channel, options: SeriesOptions, reasons: Reasons
+    layout: Layout, entry: TableSeries, options: SeriesOptions, reasons: Reasons
 ) -> tuple[Floats, str]:
-    text, lines = layout.text(channel.column, channel.rows), layout.table.lines
+    text, lines = layout.text(entry.column, entry.rows), layout.table.lines
     decimal = options.decimal or decimal_mark(text, layout.sheet.separator, lambda: layout.decimal)
     reasons.found["numbers"] = f"with a decimal {decimal}"
-    return read_numbers(text, decimal, lines if channel.rows is None else lines[channel.rows])
+    return read_numbers(text, decimal, lines if entry.rows is None else lines[entry.rows])
 
 
 def _mostly_counters(layout: Layout, options: SeriesOptions) -> bool:
     backwards = layout.clock is not None and intervals.is_newest_first(layout.clock)
     shapes = []
-    for channel in [each for each in layout.channels if not each.aside][:50]:
+    for entry in [each for each in layout.catalog if not each.aside][:50]:
         try:
             shapes.append(
-                counters.shape_of(_numbers(layout, channel, options, Reasons())[0][:: 1 - 2 * backwards])
+                counters.shape_of(_numbers(layout, entry, options, Reasons())[0][:: 1 - 2 * backwards])
             )
         except InputError:
             continue

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peerwatt._series.channels import Channel
-from peerwatt._series.counters import shape_of
 from peerwatt._series.numbers import is_number
 from peerwatt._series.options import Ambiguous, Quantity, Reasons, SeriesOptions, setting
 from peerwatt._series.units import (
@@ -24,6 +22,8 @@ from peerwatt._series.units import (
     register_unit,
     speed_unit,
 )
+from peerwatt._series.values.catalog import TableSeries
+from peerwatt._series.values.counters import shape_of
 from peerwatt._series.words import COUNTER, ENERGY, PRICE, words
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Floats
@@ -36,7 +36,7 @@ _ABOUT_A_CROWN = ("DKK", "SEK", "NOK", "PLN", "RON", "CNY")
 class Clues:
     """Everything that may speak of a series' unit."""
 
-    channel: Channel
+    entry: TableSeries
     values: Floats
     in_cells: str
     in_rows: list[str]
@@ -69,19 +69,19 @@ def _title_units(title: list[list[str]]) -> set[Unit]:
 
 
 def _stated(clues: Clues, price: bool | None) -> Iterator[tuple[Unit | None, str]]:
-    column = clues.channel.column
+    column = clues.entry.column
     yield parse_unit(clues.in_cells), "the cells say so"
     for text in (*reversed(column.below), column.name):
         yield (parse_unit(text) if text in column.below else None) or find_unit(text), "the header says so"
     if not price and money_in(column.label) and not words(column.label) & PRICE:
         yield Unit(str(money_in(column.label)), "other"), "the header says so"
-    for texts in ([clues.channel.key], clues.in_rows, clues.remarks):
+    for texts in ([clues.entry.key], clues.in_rows, clues.remarks):
         said = {parse_unit(text) or passing_unit(text) for text in texts}
         if price and words(column.label) & PRICE:
             said = {unit for unit in said if unit and unit.kind == "price"}
         if len(said := said - {None}) == 1:
             yield said.pop(), "its rows say so"
-    yield register_unit(f"{column.label} {clues.channel.key}"), "the header names an OBIS register"
+    yield register_unit(f"{column.label} {clues.entry.key}"), "the header names an OBIS register"
     for units, why in (
         ({unit for text in column.above if (unit := parse_unit(text))}, "the header says so"),
         (_title_units(clues.title), "the lines around the table say so"),
@@ -99,7 +99,7 @@ def _cross_check(clues: Clues, unit: Unit, reasons: Reasons) -> None:
     if other is None or (other.kind == "price") != (unit.kind == "price"):
         return
     if not other.reads_like(unit):
-        cause = f"{clues.channel.name!r} is in {unit.name}, but the column of units says {other.name}"
+        cause = f"{clues.entry.name!r} is in {unit.name}, but the column of units says {other.name}"
         if clues.is_alone:
             raise Ambiguous(cause, "unit", unit.name, other.name)
         reasons.warnings.append(f"{cause}: read in {unit.name}; if not, set {setting('unit', other.name)}")
@@ -130,8 +130,8 @@ def _speed(label: str, options: SeriesOptions, reasons: Reasons) -> Unit:
 
 
 def choose_unit(clues: Clues, quantity: Quantity | None, options: SeriesOptions, reasons: Reasons) -> Unit:
-    channel = clues.channel
-    label = f"{channel.key} {channel.column.label}"
+    entry = clues.entry
+    label = f"{entry.key} {entry.column.label}"
     if quantity == "speed":
         return _speed(label, options, reasons)
     if options.unit and not parse_unit(options.unit):
@@ -143,7 +143,7 @@ def choose_unit(clues: Clues, quantity: Quantity | None, options: SeriesOptions,
     if options.unit and (given := parse_unit(options.unit)):
         if found and found[0].kind != "other" and not found[0].reads_like(given):
             reasons.warnings.append(
-                f"{channel.name!r} is read in {given.name} as you ask; the file says {found[0].name}"
+                f"{entry.name!r} is read in {given.name} as you ask; the file says {found[0].name}"
             )
         found = given, "as the option says"
     elif found and found[0].kind != "other" and not parse_unit(clues.in_cells):
@@ -154,17 +154,17 @@ def choose_unit(clues: Clues, quantity: Quantity | None, options: SeriesOptions,
         found = _price_by_size(money_in(f"{label} {clues.in_cells}"), clues.values)
     unit, why = found or _by_convention(clues, bool(price), options, reasons)
     if unit.kind == "other":
-        cause = f"{channel.name!r} is in {unit.name}, which is no power, energy or price that can be read"
+        cause = f"{entry.name!r} is in {unit.name}, which is no power, energy or price that can be read"
         raise Ambiguous(cause, "unit", "kW", "kWh", "EUR/MWh")
     if quantity and (unit.kind == "price") != (quantity == "price"):
         expected = "a price" if quantity == "price" else "a power or an energy"
-        raise InputError(f"{channel.name!r} is in {unit.name} ({why}); expected {expected}")
+        raise InputError(f"{entry.name!r} is in {unit.name} ({why}); expected {expected}")
     reasons.found["unit"] = f"{unit.name}: {why}"
     return unit
 
 
 def _by_convention(clues: Clues, price: bool, options: SeriesOptions, reasons: Reasons) -> tuple[Unit, str]:
-    name, known = clues.channel.name, clues.values[~np.isnan(clues.values)]
+    name, known = clues.entry.name, clues.values[~np.isnan(clues.values)]
     cause = f"it does not say in which unit {name!r} is (values from {known.min():g} to {known.max():g})"
     if price and not clues.is_plain:
         raise Ambiguous(cause, "unit", "EUR/MWh", "EUR/kWh", "ct/kWh")
@@ -187,11 +187,11 @@ def _by_convention(clues: Clues, price: bool, options: SeriesOptions, reasons: R
 
 def is_counter(clues: Clues, unit: Unit, has_ends: bool, options: SeriesOptions) -> tuple[bool, str]:
     if options.counter and unit.kind != "energy":
-        raise InputError(f"a counter counts energy, but {clues.channel.name!r} is in {unit.name}")
+        raise InputError(f"a counter counts energy, but {clues.entry.name!r} is in {unit.name}")
     if options.counter is not None or unit.kind != "energy":
         return bool(options.counter), "as the option says"
     shape = shape_of(clues.values)
-    named = bool(words(f"{clues.channel.key} {clues.channel.column.label}") & COUNTER)
+    named = bool(words(f"{clues.entry.key} {clues.entry.column.label}") & COUNTER)
     if named and (shape != "varying" or len(clues.values) < 8):
         return True, "the header says so"
     if shape == "counter":
@@ -207,6 +207,6 @@ def is_counter(clues: Clues, unit: Unit, has_ends: bool, options: SeriesOptions)
         and np.median(np.abs(np.diff(known))) < np.median(known) / 100
     )
     if named or (shape == "rising" and not has_ends) or steady:
-        cause = f"{clues.channel.name!r} may be a meter's readings, or the energy in each interval"
+        cause = f"{clues.entry.name!r} may be a meter's readings, or the energy in each interval"
         raise Ambiguous(cause, "counter", True, False)
     return False, ""

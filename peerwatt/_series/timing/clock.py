@@ -7,12 +7,12 @@ import numpy as np
 
 from peerwatt._files.hints import listed, nearest
 from peerwatt._series.dates import date_order, to_days
-from peerwatt._series.numbered_time import date_from_parts, numbered_time
 from peerwatt._series.options import Ambiguous, Defaults, Reasons, SeriesOptions
-from peerwatt._series.other_rows import notes_among, without_time
 from peerwatt._series.stamps import FIRST, OFFSET, SECOND, SECONDS, YEAR
 from peerwatt._series.table import Column, Table
-from peerwatt._series.time_columns import DAY, TimeColumn, role, time_columns
+from peerwatt._series.timing.numbered_time import date_from_parts, numbered_time
+from peerwatt._series.timing.other_rows import notes_among, without_time
+from peerwatt._series.timing.time_columns import DAY, TimeColumn, role, time_columns
 from peerwatt._series.words import tokens, words
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Floats, Indices

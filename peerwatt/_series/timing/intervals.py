@@ -5,11 +5,11 @@ from datetime import UTC, datetime, tzinfo
 
 import numpy as np
 
-from peerwatt._series.clock import Clock
 from peerwatt._series.options import Ambiguous, Reasons, SeriesOptions, setting
-from peerwatt._series.time_columns import DAY
+from peerwatt._series.timing.clock import Clock
+from peerwatt._series.timing.time_columns import DAY
+from peerwatt._series.timing.zones import to_instants, wall_text, zone_by_repeated_hour
 from peerwatt._series.words import words
-from peerwatt._series.zones import to_instants, wall_text, zone_by_repeated_hour
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Flags, Floats, Indices
 

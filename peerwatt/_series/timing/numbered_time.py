@@ -5,7 +5,7 @@ import numpy as np
 from peerwatt._series import words as vocabulary
 from peerwatt._series.stamps import FIRST, SECOND, YEAR, Stamps
 from peerwatt._series.table import Column, Table
-from peerwatt._series.time_columns import DAY, role, whole_numbers
+from peerwatt._series.timing.time_columns import DAY, role, whole_numbers
 from peerwatt._series.words import END, START, tokens, words
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Floats

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from peerwatt._files.hints import listed, nearest
-from peerwatt._series.captions import is_unit_column
-from peerwatt._series.clock import Clock
 from peerwatt._series.options import Ambiguous, Quantity
 from peerwatt._series.table import Column, Table
+from peerwatt._series.timing.clock import Clock
 from peerwatt._series.units import find_unit, money_in
+from peerwatt._series.values.captions import is_unit_column
 from peerwatt._series.words import HOUR, IDENTITY, PERIOD, PRICE, STATUS, TIME, fold, tokens, words
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Indices
@@ -26,7 +26,7 @@ _MAX_SERIES = 50_000
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class TableSeries:
     name: str
     column: Column
     key: str = ""
@@ -114,7 +114,7 @@ def _is_aside(column: Column) -> bool:
     )
 
 
-def list_channels(table: Table, clock: Clock | None) -> list[Channel]:
+def list_series(table: Table, clock: Clock | None) -> list[TableSeries]:
     free = [column for column in table.columns if clock is None or column not in clock.columns]
     keys = _keys(table, clock, free)
     values = [column for column in free if column.is_numeric and column not in keys]
@@ -129,25 +129,25 @@ def list_channels(table: Table, clock: Clock | None) -> list[Channel]:
     }
     aside = {column: len(values) > 1 and _is_aside(column) for column in values}
     if not keys:
-        return [Channel(names[column], column, aside=aside[column]) for column in values]
+        return [TableSeries(names[column], column, aside=aside[column]) for column in values]
     groups = defaultdict(list)
     for row, key in enumerate(zip(*map(_key_cells, keys), strict=True)):
         groups[key].append(row)
     if len(groups) * len(values) > _MAX_SERIES:
         raise InputError(f"it is too large: it holds more than {_MAX_SERIES:,} series")
     alone = sum(not each for each in aside.values()) == 1
-    channels = []
+    catalog = []
     for key, rows in groups.items():
         label = " ".join(part.strip().removeprefix("=").strip('"') for part in key).strip()
         for column in values:
             name = label if alone and not aside[column] and label else f"{label} {names[column]}".strip()
-            channels.append(Channel(name, column, label, np.array(rows), aside[column]))
-    return channels
+            catalog.append(TableSeries(name, column, label, np.array(rows), aside[column]))
+    return catalog
 
 
-def quantity_of(channel: Channel) -> Quantity | None:
-    label = f"{channel.key} {channel.column.label}"
-    if unit := find_unit(channel.column.label) or find_unit(channel.key):
+def quantity_of(entry: TableSeries) -> Quantity | None:
+    label = f"{entry.key} {entry.column.label}"
+    if unit := find_unit(entry.column.label) or find_unit(entry.key):
         if unit.name == "m/s":
             return "speed"
         return "price" if unit.kind == "price" else "power"
@@ -159,7 +159,7 @@ def _bare(name: str) -> tuple[str, ...]:
     return tokens(re.sub(r"[\[(].*?[\])]", " ", name))
 
 
-def matching(channels: list[Channel], wanted: str | int) -> list[Channel]:
+def matching(catalog: list[TableSeries], wanted: str | int) -> list[TableSeries]:
     """Those of the closest kind of match."""
     text = str(wanted).strip()
     asked = tokens(text)
@@ -167,13 +167,13 @@ def matching(channels: list[Channel], wanted: str | int) -> list[Channel]:
     # Some spellings of JSON's `data[].price` carry the path.
     last = tokens(text.rpartition("].")[2])
 
-    def has_words(channel: Channel, labels: list[str], in_order: bool) -> bool:
+    def has_words(entry: TableSeries, labels: list[str], in_order: bool) -> bool:
         own = tokens(" ".join(labels))
         if in_order:
             return any(own[at : at + len(asked)] == asked for at in range(len(own)))
         return set(asked) <= words(" ".join(labels))
 
-    tests: list[Callable[[Channel], bool]] = [
+    tests: list[Callable[[TableSeries], bool]] = [
         lambda each: each.name == text,
         lambda each: fold(each.name) == fold(text),
         lambda each: bool(asked) and tokens(each.name) in (asked, last),
@@ -182,24 +182,24 @@ def matching(channels: list[Channel], wanted: str | int) -> list[Channel]:
         lambda each: bool(asked) and asked in (tokens(each.column.name), tokens(each.key)) and not each.aside,
     ]
     for test in tests:
-        if found := [channel for channel in channels if test(channel)]:
+        if found := [entry for entry in catalog if test(entry)]:
             return found
     if isinstance(wanted, int) or not asked or re.search(r" [+-] ", text):
         return []
     for in_order in (True, False):
         found = [
             each
-            for each in channels
+            for each in catalog
             if has_words(
                 each, [each.key, each.column.label, *([] if in_order else each.column.above)], in_order
             )
         ]
         if found:
-            return [channel for channel in found if not channel.aside] or found
+            return [entry for entry in found if not entry.aside] or found
     return []
 
 
-def _joined(found: list[Channel], wanted: str, clock: Clock | None) -> Channel | None:
+def _joined(found: list[TableSeries], wanted: str, clock: Clock | None) -> TableSeries | None:
     """Registers that take turns, such as day and night, make one series."""
     first = found[0]
     same = all(each.column is first.column and set(tokens(wanted)) & words(each.key) for each in found)
@@ -211,26 +211,26 @@ def _joined(found: list[Channel], wanted: str, clock: Clock | None) -> Channel |
     overlap = sum(len(np.unique(clock.wall[part])) for part in parts) > len(stamps)
     if overlap or (stamps % 60).any():
         return None
-    return Channel(" + ".join(each.name for each in found), first.column, first.key, rows)
+    return TableSeries(" + ".join(each.name for each in found), first.column, first.key, rows)
 
 
 def choose(
-    channels: list[Channel],
+    catalog: list[TableSeries],
     wanted: str | int | None,
     quantity: Quantity | None,
     table: Table,
     clock: Clock | None,
-) -> Channel:
+) -> TableSeries:
     offered = [
-        channel for channel in channels if not channel.aside or quantity == quantity_of(channel) == "speed"
-    ] or channels
-    found = offered if wanted is None else matching(channels, wanted)
+        entry for entry in catalog if not entry.aside or quantity == quantity_of(entry) == "speed"
+    ] or catalog
+    found = offered if wanted is None else matching(catalog, wanted)
     if not found:
         for column in table.columns:
             if tokens(column.name) == tokens(str(wanted)):
                 holds = f"holds {column.sample[0][:60]!r}, not values" if column.sample else "has no values"
                 raise InputError(f"column {column.name!r} {holds}")
-        names = [channel.name for channel in offered]
+        names = [entry.name for entry in offered]
         raise InputError(
             f"it has no column {wanted!r}{nearest(str(wanted), names) or f'; it has {listed(names)}'}"
         )
@@ -240,7 +240,7 @@ def choose(
         return found[0]
     if wanted is not None and (joined := _joined(found, str(wanted), clock)):
         return joined
-    names = [channel.name for channel in found]
+    names = [entry.name for entry in found]
     likeliest = next((each for each in found if quantity_of(each)), found[0])
     cause = f"it holds {len(names)} series" if wanted is None else f"{wanted!r} fits {len(names)} series"
     raise Ambiguous(f"{cause}: {listed(names, 40)}", "column", likeliest.name, choices=names)

@@ -1,45 +1,27 @@
-"""Turns a CSV, TSV, Excel, JSON or NEM12 file into rows of text."""
+"""Splits text into cells, at whichever separator it uses."""
 
 import csv
-import io
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
 
-from peerwatt._files.read import MB, check_workbook, decode, is_zip
-from peerwatt._series.json_rows import json_sheets
-from peerwatt._series.nem12 import nem12_sheet
-from peerwatt._series.sheet import Row, Sheet, cell_text
+from peerwatt._files.read import MB
+from peerwatt._series.sheet import Row, Sheet
 from peerwatt_schemas.errors import InputError
 
 MAX_ROWS = 5_000_000
 _MAX_LINE = 2 * MB
-_MAX_WORKBOOK_CELLS = 10_000_000
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
-def open_sheets(data: bytes, encoding: str | None) -> list[Sheet]:
-    if is_zip(data):
-        return _workbook(data)
-    text, used = decode(data, encoding)
-    opening = text[:4096].lstrip()
-    if re.match(r'\{|\[\s*[\[{"\d\]-]', opening):
-        return json_sheets(text)
-    if opening.startswith("<"):
-        raise InputError("it is a web page or XML, not a table; export it as CSV or Excel")
+def text_sheet(text: str, encoding: str) -> Sheet:
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"it is too large: it has more than {MAX_ROWS:,} lines")
     text = _unwrapped(text)
     separator = _separator(text)
-    sheet = Sheet(
-        "", f"text in {used}, split at {_SEPARATORS[separator]}", lambda: _split(text, separator), separator
-    )
-    if re.match(r'"?100\W+NEM12|"?200[,;].*\n"?300[,;]', opening, re.IGNORECASE):
-        return [nem12_sheet(sheet)]
-    return [sheet]
+    label = f"text in {encoding}, split at {_SEPARATORS[separator]}"
+    return Sheet("", label, lambda: _split(text, separator), separator)
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -101,35 +83,3 @@ def _split(text: str, separator: str) -> Iterator[Row]:
             last = reader.line_num
     except csv.Error as error:
         raise InputError(f"line {last + 1}: {error}; is a quotation mark not closed?") from None
-
-
-def _workbook(data: bytes) -> list[Sheet]:
-    check_workbook(data)
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-    except Exception as error:
-        raise InputError(f"it is a damaged workbook: {error}") from None
-    return [
-        Sheet(page.title, f"Excel, sheet {page.title!r}", lambda page=page: workbook_rows(page))  # type: ignore[misc]
-        for page in book.worksheets
-    ]
-
-
-def workbook_rows(page: Any) -> Iterator[Row]:
-    # The size that a sheet declares is often wrong.
-    page.reset_dimensions()
-    cells = 0
-    try:
-        for number, values in enumerate(page.values, 1):
-            cells += len(values) + 4
-            if cells > _MAX_WORKBOOK_CELLS:
-                raise InputError(f"it is too large: a sheet spans more than {_MAX_WORKBOOK_CELLS:,} cells")
-            yield number, [cell_text(value) for value in values]
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"it is a damaged workbook: {error}") from None

@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from peerwatt._series.clock import Clock
 from peerwatt._series.options import Ambiguous, Defaults, Reasons, SeriesOptions, parse_zone
-from peerwatt._series.time_columns import DAY
+from peerwatt._series.timing.clock import Clock
+from peerwatt._series.timing.time_columns import DAY
 from peerwatt._series.words import words
 from peerwatt_schemas.profile import Flags, Floats, Indices
 

@@ -1,0 +1,1 @@
+"""Gives each row of a table its interval of time."""

@@ -1,0 +1,1 @@
+"""Lists the series in a table, and decides what their numbers mean."""
