@@ -8,6 +8,8 @@ from peerwatt_schemas.base import Record
 from peerwatt_schemas.community.policy_rules import TariffRules, TracingRules
 
 PolicyName = Literal["nodal", "tariff", "tracing", "none", "adder"]
+Phase = Literal["a", "b", "c"]
+PHASES: tuple[Phase, ...] = ("a", "b", "c")
 
 
 class GridRules(Record):
@@ -70,17 +72,54 @@ class GridLayout(Record):
     slack_buses: list[int]
 
 
+class LayoutLimits(Record):
+    """The limits that the grid file makes stricter than the community's, by position in the layout."""
+
+    voltage_pu: dict[int, tuple[float, float]]
+    loading_percent: dict[int, float]
+
+
 Complex = tuple[float, float]
+TwoPort = tuple[Complex, Complex, Complex, Complex]
+"""Admittances: from-from, from-to, to-from and to-to."""
+Rating = tuple[float | None, float | None]
+"""The current at each end that is 100 % loading."""
+
+
+class RatedSwitch(Record):
+    """The closed switches that carry an edge's current, under the name of the weakest."""
+
+    name: str
+    rating: Rating
 
 
 class Edge(Record):
     """A two-port between nodes, in per unit."""
 
     nodes: tuple[int, int]
-    admittance: tuple[Complex, Complex, Complex, Complex]
-    """From-from, from-to, to-from and to-to."""
-    rating: tuple[float | None, float | None]
-    """The current at each end that is 100 % loading."""
+    admittance: TwoPort
+    rating: Rating
+    max_loading_percent: float | None = None
+    """As the grid file states it."""
+    switch: RatedSwitch | None = None
+
+
+class VoltageDependence(Record):
+    """The parts of a node's background that follow its voltage, as the power that they feed in at 1 p.u."""
+
+    constant_current: Complex
+    constant_impedance: Complex
+
+
+class ThreePhaseModel(Record):
+    """What a power flow of each phase needs beside the balanced model."""
+
+    zero_sequence: list[TwoPort]
+    """Of each edge."""
+    sources: list[tuple[Complex, Complex]]
+    """The zero-sequence and the negative-sequence admittance behind each slack node."""
+    background: dict[int, tuple[Complex, Complex, Complex]]
+    """By node: the power that the grid's own loads and generators feed into each phase."""
 
 
 class GridModel(Record):
@@ -96,5 +135,15 @@ class GridModel(Record):
     """At each node, with no member connected."""
     slack_nodes: list[int]
     regulated_nodes: list[int]
+    """Where a generator holds the voltage, as long as it has reactive power to spare."""
+    set_points_pu: list[float] | None = None
+    """The voltage that each of those holds."""
+    voltage_limits: dict[int, tuple[float | None, float | None]] = Field(default_factory=dict)
+    """By position in the list of buses: the lowest and the highest voltage that the grid file states."""
+    voltage_dependence: dict[int, VoltageDependence] = Field(default_factory=dict)
+    """By node."""
+    three_phase: ThreePhaseModel | None = None
     pandapower_json: str | None = None
-    """Only for a grid with elements that the numbers above do not capture."""
+    """The grid's tables, from which pandapower checks the fast power flow."""
+    fast: bool = False
+    """The numbers above capture every element. If not, pandapower solves every power flow."""

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from peerwatt_schemas.base import Name, Record, spelled
 from peerwatt_schemas.community.file import Calendar, ExternalGrid
-from peerwatt_schemas.community.grid import GridLayout, GridModel, GridRules
+from peerwatt_schemas.community.grid import GridLayout, GridModel, GridRules, LayoutLimits, Phase
 from peerwatt_schemas.community.member import Member
 from peerwatt_schemas.community.transactive import RetailTerms
 from peerwatt_schemas.config.keyring import Keyring
@@ -89,6 +89,8 @@ class ParticipantInfo(Record):
     bus: int | None = None
     """Position in the grid's list of buses."""
     connection_kw: float | None = None
+    phase: Phase | None = None
+    """None: its power is spread evenly over the three."""
 
 
 class CoordinatorSettings(Record):
@@ -124,6 +126,7 @@ class RunInfo(Record):
     algorithm: str
     rules: GridRules | None = None
     layout: GridLayout | None = None
+    limits: LayoutLimits | None = None
     participants: Annotated[list[ParticipantInfo], spelled("seats")]
 
 

@@ -19,11 +19,27 @@ class MemberResult(Record):
     trade_tariffs: dict[Name, Prices] = Field(default_factory=dict)
 
 
+class PhaseState(Record):
+    """A three-phase power flow. Each triple is of the phases a, b and c."""
+
+    min_voltage_pu: tuple[float, float, float]
+    max_voltage_pu: tuple[float, float, float]
+    max_loading_percent: tuple[float, float, float]
+    unbalance_percent: float
+    """The highest at any bus."""
+    member_voltage_pu: dict[Count, tuple[float, float, float]]
+    """At each bus with a member, by position in the layout."""
+
+
 class GridState(Record):
     """A power flow, in the order of the grid's layout. None: not supplied, or not rated."""
 
     voltage_pu: list[float | None]
+    """With three phases: of the phase that is nearest to a limit, as is the loading."""
     loading_percent: list[float | None]
+    phases: PhaseState | None = None
+    cross_check_pu: float | None = None
+    """The largest difference from pandapower's voltages, if it solved this slot too."""
 
 
 class GridCheck(Record):
