@@ -49,11 +49,27 @@ class Store:
         return self.wear * np.maximum(-self.gain_kwh(output_kw), 0.0)
 
 
-def battery_store(battery: Battery, soc: float, end_soc: float, slot_hours: float, slots: int) -> Store:
-    """It ends the window with at least `end_soc`, or as near to that as it can charge."""
+def battery_store(
+    battery: Battery,
+    soc: float,
+    end_soc: float,
+    slot_hours: float,
+    slots: int,
+    supply_kw: Floats | float = np.inf,
+    outlet_kw: Floats | float = np.inf,
+) -> Store:
+    """It ends the window with at least `end_soc`, or as near to that as it can charge.
+
+    One that starts outside its range returns to it at once: it charges from `supply_kw`, or discharges into
+    `outlet_kw`. To let it wait would not be convex, for it may not move the other way meanwhile.
+    """
     capacity_kwh, power_kw = battery.capacity_kwh, np.full(slots, battery.power_kw)
-    start_kwh = min(max(soc, battery.soc_min), battery.soc_max) * capacity_kwh
-    floor_kwh = np.full(slots, battery.soc_min * capacity_kwh)
+    start_kwh = soc * capacity_kwh
+    taken_kwh, given_kwh = (slot_hours * np.minimum(power_kw, kw).cumsum() for kw in (supply_kw, outlet_kw))
+    floor_kwh = np.minimum(battery.soc_min * capacity_kwh, start_kwh + taken_kwh * battery.charge_efficiency)
+    ceiling_kwh = np.maximum(
+        battery.soc_max * capacity_kwh, start_kwh - given_kwh / battery.discharge_efficiency
+    )
     reach_kwh = start_kwh + slots * battery.power_kw * slot_hours * battery.charge_efficiency
     floor_kwh[-1] = min(end_soc * capacity_kwh, reach_kwh)
     return Store(
@@ -62,10 +78,18 @@ def battery_store(battery: Battery, soc: float, end_soc: float, slot_hours: floa
         power_kw,
         start_kwh,
         floor_kwh,
-        np.full(slots, battery.soc_max * capacity_kwh),
+        ceiling_kwh,
         battery.charge_efficiency,
         battery.discharge_efficiency,
         battery.wear,
+    )
+
+
+def states_of_charge(battery: Battery, store: Store, stored_kwh: Floats) -> Floats:
+    """Without the solver's rounding past the battery's range, or past a start outside it."""
+    start = store.start_kwh / battery.capacity_kwh
+    return np.clip(
+        stored_kwh / battery.capacity_kwh, min(battery.soc_min, start), max(battery.soc_max, start)
     )
 
 
@@ -150,12 +174,14 @@ class Devices:
         """`surplus_kw` is before the stores. With no `end_soc`, the battery is not one of them."""
         self._battery = member.battery if end_soc is not None else None
         self.stores: list[Store] = []
-        if self._battery and end_soc is not None:
-            soc = state.get("soc", self._battery.soc)
-            self.stores.append(
-                battery_store(self._battery, soc, end_soc, calendar.slot_hours, len(surplus_kw))
-            )
         supply_kw = np.maximum(surplus_kw + (member.connection_kw or np.inf), 0.0)
+        if self._battery and end_soc is not None:
+            soc, deficit_kw = state.get("soc", self._battery.soc), np.maximum(-surplus_kw, 0.0)
+            self.stores.append(
+                battery_store(
+                    self._battery, soc, end_soc, calendar.slot_hours, len(surplus_kw), supply_kw, deficit_kw
+                )
+            )
         drawn_kwh = state.get("cars_kwh", [0.0] * len(member.cars))
         self._cars = [
             Charging(car, calendar, first_slot, drawn, supply_kw)
@@ -170,9 +196,7 @@ class Devices:
         if self._battery:
             store, (output_kw, *outputs_kw) = self.stores[0], outputs_kw
             stored_kwh = store.start_kwh + store.gain_kwh(output_kw).cumsum()
-            soc = np.clip(
-                stored_kwh / self._battery.capacity_kwh, self._battery.soc_min, self._battery.soc_max
-            )
+            soc = states_of_charge(self._battery, store, stored_kwh)
             private_record = {"battery_kw": output_kw, "soc": soc, "wear_cost": store.wear_cost(output_kw)}
             state["soc"] = float(soc[-1])
         if self._cars:

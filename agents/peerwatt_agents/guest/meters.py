@@ -85,9 +85,7 @@ class Meters:
             cost=home.cost,
             utility=home.utility,
         )
-        state = {}
-        if member.battery:
-            state["soc"] = min(max(values["soc"], member.battery.soc_min), member.battery.soc_max)
+        state = {"soc": values["soc"]} if member.battery else {}
         plan = HomePlan(member, slots[0].hours, 0, len(slots), state)
         self._battery_kw = (plan.surplus_kw - surplus_kw).tolist()
         return plan.cost_model

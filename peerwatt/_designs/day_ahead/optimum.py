@@ -13,6 +13,7 @@ from peerwatt._community import settings
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._designs.day_ahead.parts import registration, rules_of
 from peerwatt_agents.designs.day_ahead.assets.renewable import available_kw, is_renewable
+from peerwatt_agents.devices.stores import battery_store
 from peerwatt_coordinator.designs.day_ahead.objective import EMISSIONS_ALLOWANCE
 from peerwatt_coordinator.grid.dc_flow import DcFlow
 from peerwatt_schemas.community.day_ahead import Unit
@@ -124,14 +125,13 @@ class DayAheadModel:
         in_kw, out_kw = self._variable_kw(nonneg=True), self._variable_kw(nonneg=True)
         limit_kw, capacity_kwh = min(battery.power_kw, member.connection_kw or np.inf), battery.capacity_kwh
         self._at_most(in_kw + out_kw, limit_kw)
-        start_kwh = capacity_kwh * (battery.soc if soc is None else soc)
+        limited = battery.model_copy(update={"power_kw": limit_kw})
+        start_soc = battery.soc if soc is None else soc
+        store = battery_store(limited, start_soc, battery.least_end_soc(), self._hours, self.slots)
         gain_kw = battery.charge_efficiency * in_kw - out_kw / battery.discharge_efficiency
-        stored_kwh = start_kwh + self._hours * cp.cumsum(gain_kw)
-        self._at_most(stored_kwh, battery.soc_max * capacity_kwh)
-        self._at_most(battery.soc_min * capacity_kwh, stored_kwh)
-        end_kwh = capacity_kwh * battery.least_end_soc()
-        reach_kwh = start_kwh + self.slots * self._hours * limit_kw * battery.charge_efficiency
-        self._at_most(min(end_kwh, reach_kwh), stored_kwh[-1])
+        stored_kwh = store.start_kwh + self._hours * cp.cumsum(gain_kw)
+        self._at_most(stored_kwh, store.ceiling_kwh)
+        self._at_most(store.floor_kwh, stored_kwh)
         self._pay(member.cost.a, member.cost.b + battery.wear / battery.discharge_efficiency, out_kw)
         self._state[member.name] = stored_kwh[-1] / capacity_kwh
         return out_kw - in_kw

@@ -31,11 +31,12 @@ class Battery(Record):
     power_kw: Size
     """The most that it charges or discharges."""
     soc: Share = 0.5
-    """The state of charge at the start, as a share of the capacity."""
+    """The state of charge at the start, as a share of the capacity. It may lie outside `soc_min` and
+    `soc_max`."""
     soc_min: Share = 0.0
-    """The lowest state of charge allowed."""
+    """The battery does not discharge below this state of charge."""
     soc_max: Share = 1.0
-    """The highest state of charge allowed."""
+    """The battery does not charge above this state of charge."""
     charge_efficiency: Efficiency = 0.95
     """The share of the energy drawn that reaches the cells."""
     discharge_efficiency: Efficiency = 0.95
@@ -52,14 +53,12 @@ class Battery(Record):
         """By default it ends as full as it began. A rolling plan, whose end never comes, may empty it."""
         if self.soc_end is not None:
             return self.soc_end
-        return self.soc_min if rolling else self.soc
+        return self.soc_min if rolling else min(max(self.soc, self.soc_min), self.soc_max)
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if not self.soc_min <= self.soc <= self.soc_max:
-            raise ValueError(
-                f"expected soc_min ≤ soc ≤ soc_max, got {self.soc_min}, {self.soc} and {self.soc_max}"
-            )
+        if self.soc_min > self.soc_max:
+            raise ValueError(f"expected soc_min ≤ soc_max, got {self.soc_min} and {self.soc_max}")
         if self.soc_end is not None and not self.soc_min <= self.soc_end <= self.soc_max:
             raise ValueError(f"expected soc_end between soc_min and soc_max, got {self.soc_end}")
         return self

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from peerwatt_agents.designs.day_ahead.assets.asset import Asset, Call
 from peerwatt_agents.designs.day_ahead.assets.programme import Programme
-from peerwatt_agents.devices.stores import battery_store
+from peerwatt_agents.devices.stores import battery_store, states_of_charge
 from peerwatt_agents.participant.role import DeviceState, WindowResult
 from peerwatt_schemas.community.member import Battery
 from peerwatt_schemas.config.day_ahead import BidderSettings
@@ -55,7 +55,7 @@ class Storage(Asset):
     def carry_out(self, power_kw: Floats) -> WindowResult:
         battery, (_, out_kw, gained_kw) = self._battery, self._plan_kw
         stored_kwh = self._store.start_kwh + gained_kw * self.slot_hours
-        soc = np.clip(stored_kwh / battery.capacity_kwh, battery.soc_min, battery.soc_max)
+        soc = states_of_charge(battery, self._store, stored_kwh)
         value = -(self.member.cost.a / 2 * out_kw**2 + self._cost_per_kwh * out_kw) * self.slot_hours
         return WindowResult(
             private_record={"value": value.tolist(), "soc": soc.tolist()}, state={"soc": float(soc[-1])}
