@@ -10,7 +10,7 @@ from support.needs import ROOT
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
-TESTED_IN = r"<!-- tested in (\S+) -->"
+TESTED_IN = r"<!-- tested in (tests/\S+) -->"
 
 
 def blocks(page, language):
