@@ -8,9 +8,17 @@ from peerwatt._run.split import split
 from peerwatt_broker.saved_state import MemoryState, SavedState
 from peerwatt_broker.transport.memory import Link, MemoryNetwork, steady_link
 from peerwatt_observer.ledger.database import Ledger
+from peerwatt_schemas.config.process import ProcessConfig
 from peerwatt_schemas.errors import RunError
 
 _PROGRESS_SECONDS = 0.1
+
+
+def _seeded(config: ProcessConfig, seed: int) -> ProcessConfig:
+    """The same seed must give the same run, so here a member's secret cannot come from its host."""
+    if config.settings.get("opening") != "secret":
+        return config
+    return config.model_copy(update={"settings": config.settings | {"seed": seed}})
 
 
 class Simulation:
@@ -18,7 +26,9 @@ class Simulation:
         self, loaded: LoadedCommunity, folder: RunFolder, seed: int = 0, link: Link = steady_link
     ) -> None:
         self.loaded, self.folder = loaded, folder
-        self.configs = {config.name: config for config in split(loaded, folder.run, str(folder.ledger))}
+        self.configs = {
+            config.name: _seeded(config, seed) for config in split(loaded, folder.run, str(folder.ledger))
+        }
         self.saved_states: dict[str, SavedState] = {name: MemoryState() for name in self.configs}
         self.network = MemoryNetwork(seed, link, now=loaded.community.time(0).timestamp())
 

@@ -8,6 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 Family = Literal["peer_to_peer", "transactive", "day_ahead"]
+Opening = Literal["plain", "secret"]
+SECRET_ALGORITHMS = ("admm", "rci")
+"""Those that can open in secret."""
 
 COMMON_KEYS = frozenset(
     {
@@ -67,7 +70,7 @@ BILATERAL = DesignRules(
             *_SUPPLIER_PRICES,
             *_COSTS,
             *("upstream", "external_grid.slope", "grid.tariff", "grid.tracing"),
-            *("market.graph", "market.fees", "market.window_slots"),
+            *("market.graph", "market.opening", "market.fees", "market.window_slots"),
             *("members.cars", "members.preferences"),
         }
     ),
@@ -88,8 +91,8 @@ INTEGRATED = replace(
 MANAGED = replace(
     INTEGRATED,
     name="managed",
-    keys=INTEGRATED.keys - {"market.graph"},
-    noted_keys=frozenset({"market.graph"}),
+    keys=INTEGRATED.keys - {"market.graph", "market.opening"},
+    noted_keys=frozenset({"market.graph", "market.opening"}),
     members_trade_directly=False,
 )
 TRANSACTIVE = DesignRules(

@@ -29,14 +29,23 @@ class RoleKind:
         return [topics.of(kind, sender=name) for kind in ("status", *self.writes)]
 
 
-_TRADER = ("clock", "trade", "signal", "outcome"), ("trade", "report", "position")
+_TRADER_READS = ("clock", "trade", "signal", "outcome")
+_TRADER_WRITES = ("trade", "report", "position")
 
 
 ROLES = {
-    "prosumer": RoleKind("peerwatt_agents.designs.peer_to_peer.prosumer", *_TRADER, is_member=True),
-    "manager": RoleKind("peerwatt_agents.designs.peer_to_peer.manager", *_TRADER),
+    "prosumer": RoleKind(
+        "peerwatt_agents.designs.peer_to_peer.prosumer",
+        (*_TRADER_READS, "quote"),
+        _TRADER_WRITES,
+        is_member=True,
+    ),
+    "manager": RoleKind("peerwatt_agents.designs.peer_to_peer.manager", _TRADER_READS, _TRADER_WRITES),
     "external-grid": RoleKind(
-        "peerwatt_agents.designs.peer_to_peer.external_grid", *_TRADER, own_process=True
+        "peerwatt_agents.designs.peer_to_peer.external_grid",
+        _TRADER_READS,
+        (*_TRADER_WRITES, "quote"),
+        own_process=True,
     ),
     "coordinator": RoleKind(
         "peerwatt_coordinator.designs.peer_to_peer.clearing",

@@ -7,11 +7,11 @@ or a level of its own, so the broker's ACL proves who spoke.
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from peerwatt_schemas.base import COORDINATOR, RECORDER
+from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID, RECORDER
 from peerwatt_schemas.messages.admission import OPERATOR, Admission, GuestList
 from peerwatt_schemas.messages.closing import Outcome, Receipt, Verdict
 from peerwatt_schemas.messages.transactive import Concession, Offer, Request, Schedule
-from peerwatt_schemas.messages.window import Clock, Estimate, Message, Position, Report, Signal, Status
+from peerwatt_schemas.messages.window import Clock, Estimate, Message, Position, Quote, Report, Signal, Status
 
 NAMED = "+"
 """The name is a level of the topic."""
@@ -39,6 +39,7 @@ CHANNELS = {
         Channel(Clock, COORDINATOR, EVERYONE, qos=1, retain=True),
         Channel(Status, NAMED, EVERYONE, qos=1, retain=True, max_bytes=1024),
         Channel(Estimate, NAMED, NAMED, max_bytes=2**18),
+        Channel(Quote, EXTERNAL_GRID, NAMED, max_bytes=2**18),
         Channel(Report, NAMED, COORDINATOR),
         Channel(Signal, COORDINATOR, NAMED, max_bytes=2**24),
         Channel(Position, NAMED, RECORDER, max_bytes=2**24),

@@ -123,6 +123,19 @@ def test_sealed(tmp_path, design):
     assert set(trace[trace.receiver != "*"].encoding) == {"sealed"}
 
 
+def test_secret_opening(tmp_path, design):
+    contents = small(design)
+    contents["market"]["opening"] = "secret"
+    if design not in TRADERS:
+        refused(tmp_path, lambda: cleared(contents, tmp_path), "opening", design)
+        return
+    results = cleared(contents, tmp_path)
+    assert list(power_kw(results).flat) == pytest.approx([-2, -5])
+    # A manager is its members' only partner, so nothing can be kept from it.
+    assert ("quote" in set(results.trace.kind)) == (design != "managed")
+    assert any("market.opening has no use" in note for note in load(contents).notes) == (design == "managed")
+
+
 def test_a_draw_past_the_connection_is_reported_without_a_grid(tmp_path, design):
     contents = small(design)
     contents["members"][0]["connection_kw"] = 4

@@ -6,7 +6,9 @@ any moment neither skips a slot nor repeats one. With no clock it falls quiet: i
 binds itself to nothing new, and catches up when the coordinator is back.
 """
 
+import hashlib
 import math
+import os
 from abc import abstractmethod
 from typing import Annotated, Any
 
@@ -51,6 +53,7 @@ class _Memory(Record):
     state: DeviceState = Field(default_factory=dict)
     final_report: Annotated[_FinalReport | None, spelled("last_word")] = None
     outcome_slots: int = 0
+    secret: str | None = Field(default=None, repr=False)
 
 
 def _order(clock: Clock) -> tuple[int, int, int]:
@@ -79,6 +82,15 @@ class Participant(Role):
     def life(self) -> int:
         """How many times this participant has been started. Keeps sequence numbers rising."""
         return self._memory.life
+
+    def secret(self, seed: int | None = None) -> bytes:
+        """Random bytes from this host, which are kept across restarts. A seed stands in for the host."""
+        kept = self._memory.secret
+        if kept is None:
+            drawn = os.urandom(32) if seed is None else f"{seed} {self.name}".encode()
+            kept = hashlib.sha256(drawn).hexdigest()
+            self._remember(secret=kept)
+        return bytes.fromhex(kept)
 
     @abstractmethod
     def begin(self, clock: Clock, state: DeviceState) -> None:

@@ -30,7 +30,9 @@ def parts(loaded: LoadedCommunity, ledger: str) -> Iterator[Part]:
     yield Part(
         EXTERNAL_GRID,
         "external-grid",
-        ExternalGridSettings(supplier=tariff, partners=partners(EXTERNAL_GRID)),
+        ExternalGridSettings(
+            supplier=tariff, partners=partners(EXTERNAL_GRID), quotes=community.opening == "secret"
+        ),
     )
     for name in trading.managers:
         yield Part(name, "manager", ManagerSettings(partners=partners(name)))
@@ -40,5 +42,6 @@ def parts(loaded: LoadedCommunity, ledger: str) -> Iterator[Part]:
             partners=partners(member.name),
             slot_minutes=community.slot_minutes,
             calendar=community.calendar() if member.plans_ahead else None,
+            opening=community.opening,
         )
         yield Part(member.name, "prosumer", own)

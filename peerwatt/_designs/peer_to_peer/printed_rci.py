@@ -17,6 +17,10 @@ _DIVIDES = f"is zero, and algorithm {NAME} divides by it; give it a value, or us
 def check_printed_rci(community: Community, mistakes: Mistakes) -> None:
     if community.market.algorithm != NAME or NAME not in community.design.algorithms:
         return
+    if community.market.opening == "secret":
+        mistakes.add(
+            ("market", "opening"), f"cannot be secret with {NAME}, which opens as printed; use algorithm rci"
+        )
     if not community.external_grid.slope:
         mistakes.add(("external_grid", "slope"), _DIVIDES)
     for index, member in enumerate(community.members):

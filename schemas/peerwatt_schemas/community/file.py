@@ -15,7 +15,7 @@ from peerwatt_schemas.community.member import Member
 from peerwatt_schemas.community.trading import Fees, Graph, TradingGraph
 from peerwatt_schemas.community.transactive import Transactive
 from peerwatt_schemas.community.upstream import Upstream
-from peerwatt_schemas.designs import DESIGNS, DesignName, DesignRules
+from peerwatt_schemas.designs import DESIGNS, SECRET_ALGORITHMS, DesignName, DesignRules, Opening
 from peerwatt_schemas.profile import PriceProfile, Size
 
 Seconds = Annotated[float, Field(gt=0, strict=True)]
@@ -64,6 +64,10 @@ class Market(Record):
     """Who trades with whom, and how prices come about."""
     algorithm: Literal["admm", "rci", "rci-printed"] = "admm"
     """The method by which two traders come to agree."""
+    opening: Opening | None = None
+    """How a member starts to negotiate. With `plain`, its first estimate tells each partner its net load.
+    With `secret`, a partner learns little beyond its own contracts. Left out, it is `secret` under
+    `privacy: sealed` and `plain` otherwise."""
     graph: TradingGraph = Graph()
     """Which members trade with each other. Every member can also trade with the external grid."""
     fees: Fees = Fees()
@@ -138,3 +142,10 @@ class Community(Calendar):
     @property
     def design(self) -> DesignRules:
         return DESIGNS[self.market.design]
+
+    @property
+    def opening(self) -> Opening:
+        """The one that the members use."""
+        if not self.design.uses("market.opening") or self.market.algorithm not in SECRET_ALGORITHMS:
+            return "plain"
+        return self.market.opening or ("secret" if self.privacy == "sealed" else "plain")

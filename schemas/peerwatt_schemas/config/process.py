@@ -10,6 +10,7 @@ from peerwatt_schemas.community.grid import GridLayout, GridModel, GridRules, La
 from peerwatt_schemas.community.member import Member
 from peerwatt_schemas.community.transactive import RetailTerms
 from peerwatt_schemas.config.keyring import Keyring
+from peerwatt_schemas.designs import Opening
 
 
 class Connection(Record):
@@ -65,6 +66,9 @@ class ProsumerSettings(Record):
     slot_minutes: int
     calendar: Calendar | None = None
     """For a member that plans ahead: its cars come and go by the local clock."""
+    opening: Opening = "plain"
+    seed: int | None = None
+    """In a simulation, the secret of its opening comes from this and not from its host."""
 
     @model_validator(mode="after")
     def _can_plan(self) -> Self:
@@ -76,6 +80,8 @@ class ProsumerSettings(Record):
 class ExternalGridSettings(Record):
     supplier: Annotated[ExternalGrid, spelled("tariff")]
     partners: dict[Name, Terms]
+    quotes: bool = False
+    """The members open in secret, and need to be told its prices."""
 
 
 class ManagerSettings(Record):

@@ -105,6 +105,22 @@ class Estimate(Message):
         return self
 
 
+class Quote(Message):
+    """The prices at which the external grid trades any power with the receiver in this window."""
+
+    kind = "quote"
+    window: Count
+    import_price: Prices
+    export_price: Prices
+    moving: Slots = Field(default_factory=list)
+    """The slots in which these prices do not hold. There the price is negotiated, as with any partner."""
+
+    @model_validator(mode="after")
+    def _aligned(self) -> Self:
+        same_length(self.import_price, self.export_price)
+        return self
+
+
 class BusSum(Record):
     """The sum of an aggregator's customers at one bus, in each slot of their horizon."""
 

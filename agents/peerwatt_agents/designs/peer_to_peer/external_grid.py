@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import QuadraticCost
-from peerwatt_agents.designs.peer_to_peer.trader import Plan, Trader
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import QuadraticCost, Steering
+from peerwatt_agents.designs.peer_to_peer.trader import Plan, Planner, Trader
 from peerwatt_agents.participant.role import DeviceState, WindowResult
+from peerwatt_broker.role import Effect, Send
 from peerwatt_schemas.base import MAX_PRICE
 from peerwatt_schemas.community.file import ExternalGrid
 from peerwatt_schemas.config.process import ExternalGridSettings, ProcessConfig
-from peerwatt_schemas.messages.window import GridPrices
+from peerwatt_schemas.messages.window import GridPrices, Quote
 from peerwatt_schemas.profile import Floats, values
 
 
@@ -30,10 +31,49 @@ class SupplierPlan(Plan):
         return GridPrices(import_price=prices[0].tolist(), export_price=prices[1].tolist())
 
 
+class QuotingSupplier(Trader):
+    """It tells its prices to whoever may open in secret: to guests, and to members if the market says so."""
+
+    def __init__(
+        self, config: ProcessConfig, saved: str | None, settings: ExternalGridSettings, planner: Planner
+    ) -> None:
+        super().__init__(config, saved, settings.partners, planner)
+        self._unquoted = () if settings.quotes else settings.partners
+
+    def work(self, now: float) -> tuple[list[Effect], bool, float]:
+        effects, news, wake_at = super().work(now)
+        negotiation = self._negotiation
+        receivers = [each.to for each in effects if isinstance(each, Send) and each.to not in self._unquoted]
+        if not receivers:
+            return effects, news, wake_at
+        steering = negotiation.steering
+        moving = np.flatnonzero(steering.differs(Steering(len(steering.tariff)))).tolist()
+        # A quote goes before an estimate, and again with each until one has arrived.
+        quotes = [
+            Send(self._quote(name, moving), name)
+            for name in receivers
+            if moving or not negotiation.has_been_heard_by(name)
+        ]
+        return [*quotes, *effects], news, wake_at
+
+    def _quote(self, name: str, moving: list[int]) -> Quote:
+        partners = self._negotiation.partners
+        row = partners.names.index(name)
+        return Quote(
+            window=self._negotiation.window,
+            import_price=partners.sell_cost[row].tolist(),
+            export_price=np.negative(partners.buy_cost[row]).tolist(),
+            moving=moving,
+        )
+
+
 def create(config: ProcessConfig, saved: str | None) -> Trader:
     settings = ExternalGridSettings.model_validate(config.settings)
 
     def plan(first_slot: int, slots: int, state: DeviceState) -> Plan:
         return SupplierPlan(settings.supplier, first_slot, slots)
 
-    return Trader(config, saved, settings.partners, plan)
+    if settings.supplier.slope:
+        # Its prices move with every trade.
+        return Trader(config, saved, settings.partners, plan)
+    return QuotingSupplier(config, saved, settings, plan)

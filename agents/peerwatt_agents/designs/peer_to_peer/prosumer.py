@@ -16,4 +16,7 @@ def create(config: ProcessConfig, saved: str | None) -> Trader:
             return StoragePlan(settings.member, settings.calendar, first_slot, slots, state)
         return HomePlan(settings.member, settings.slot_minutes / 60, first_slot, slots, state)
 
-    return Trader(config, saved, settings.partners, plan)
+    trader = Trader(config, saved, settings.partners, plan)
+    if settings.opening == "secret":
+        trader.open_in_secret(settings.seed)
+    return trader

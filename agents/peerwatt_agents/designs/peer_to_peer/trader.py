@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, Steering
+from peerwatt_agents.designs.peer_to_peer.negotiation.opening import OpeningSecret
 from peerwatt_agents.designs.peer_to_peer.negotiation.state import NegotiationState, Partners
 from peerwatt_agents.participant.role import DeviceState, Participant, WindowResult
 from peerwatt_broker.role import Effect, Send
 from peerwatt_schemas.base import EXTERNAL_GRID, MAX_POWER_KW
 from peerwatt_schemas.config.process import ProcessConfig, Terms
-from peerwatt_schemas.messages.window import Clock, Estimate, GridPrices, Message, Signal, Trade
+from peerwatt_schemas.messages.window import Clock, Estimate, GridPrices, Message, Quote, Signal, Trade
 from peerwatt_schemas.profile import Floats
 
 
@@ -61,6 +62,11 @@ class Trader(Participant):
         self._planner = planner
         self._reported: tuple[int, bool, Floats] | None = None
         self._slot_hours = 0.0
+        self._opening_secret: OpeningSecret | None = None
+
+    def open_in_secret(self, seed: int | None = None) -> None:
+        """From now on. Only a simulation gives a seed."""
+        self._opening_secret = OpeningSecret(self.secret(seed))
 
     def begin(self, clock: Clock, state: DeviceState) -> None:
         plan = self._planner(clock.first_slot, clock.slots, state)
@@ -70,8 +76,10 @@ class Trader(Participant):
         if clock.absent and self.clock and self.clock.first_slot == clock.first_slot:
             # The slots are being repeated without someone, whose estimates may have led everyone astray.
             last = None
+        secret = self._opening_secret
+        opening = secret.opening(clock, plan.cost_model, list(self._terms)) if secret else None
         self._negotiation = NegotiationState(
-            clock, plan.cost_model, self._partners(plan, clock.slots), self.life, last
+            clock, plan.cost_model, self._partners(plan, clock.slots), self.life, last, opening
         )
         self._plan, self._slot_hours = plan, clock.slot_minutes / 60
 
@@ -87,6 +95,8 @@ class Trader(Participant):
     def hear(self, sender: str, message: Message, now: float) -> None:
         if isinstance(message, Estimate):
             self._negotiation.hear(sender, message, now)
+        elif isinstance(message, Quote):
+            self._negotiation.hear_quote(message)
         elif isinstance(message, Signal) and message.seq > self._negotiation.steering.seq:
             self._negotiation.steer(Steering(len(self._negotiation.net_kw), message))
 

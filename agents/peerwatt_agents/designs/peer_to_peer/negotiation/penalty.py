@@ -38,7 +38,10 @@ class Penalty:
         if not self._begun:
             # Until a trade has a size of its own, the trader's size stands in for it.
             own_kw = np.maximum(-cost_model.min_kw, cost_model.max_kw)
-            self._penalty[:] = self._reference_price / np.where(np.isfinite(own_kw) & (own_kw > 0), own_kw, 1)
+            own_kw = np.where(np.isfinite(own_kw) & (own_kw > 0), own_kw, 1)
+            self._penalty[:] = self._reference_price / (
+                own_kw if estimates.first_kw is None else estimates.first_kw
+            )
             self._state[-1][:, estimates.slots] = estimates.own_price != self._reference_price
             self._begun = True
         rows = estimates.answered.nonzero()[0]

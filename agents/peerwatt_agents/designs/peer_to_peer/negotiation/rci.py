@@ -42,9 +42,10 @@ class SafeguardedRci:
         self._state[:, :, estimates.slots] = state
 
         # Eq. 19 and 20.
-        return proximal_step(estimates, cost_model, steering, from_kw, price_ahead, divisor)._replace(
-            price=price
-        )
+        proposal = proximal_step(estimates, cost_model, steering, from_kw, price_ahead, divisor)
+        if firm := estimates.firm:
+            np.copyto(price[firm.row], proposal.price[firm.row], where=firm.holds)
+        return proposal._replace(price=price)
 
 
 create = SafeguardedRci

@@ -9,12 +9,13 @@ import numpy as np
 
 from peerwatt_agents.designs.peer_to_peer.negotiation.algorithm import Estimates, create_algorithm
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, Steering
+from peerwatt_agents.designs.peer_to_peer.negotiation.opening import SecretOpening
 from peerwatt_agents.designs.peer_to_peer.negotiation.tolerance import tolerance
 from peerwatt_agents.designs.peer_to_peer.negotiation.turns import Turns
 from peerwatt_agents.designs.peer_to_peer.negotiation.warm_start import WarmStart
 from peerwatt_broker.role import REPEAT_SECONDS, Refused
 from peerwatt_schemas.base import MAX_POWER_KW, MAX_PRICE
-from peerwatt_schemas.messages.window import Clock, Estimate
+from peerwatt_schemas.messages.window import Clock, Estimate, Quote
 from peerwatt_schemas.profile import Flags, Floats, Indices
 
 MAX_ROUNDS = 5_000
@@ -53,6 +54,7 @@ class NegotiationState:
         partners: Partners,
         life: int,
         last: "NegotiationState | None",
+        opening: SecretOpening | None = None,
     ) -> None:
         count, slots = len(partners.names), clock.slots
         self.window = clock.window
@@ -88,6 +90,8 @@ class NegotiationState:
         self._warm_start = WarmStart()
         if last is not None:
             self._start_from(last)
+        self._opening = opening
+        self._unopened = self._forget_other_slots(last) if opening else None
 
     @property
     def unsettled(self) -> list[int]:
@@ -109,6 +113,9 @@ class NegotiationState:
     def is_patient_with(self, partner: str) -> bool:
         return self._turns[self._row[partner]].early_days
 
+    def has_been_heard_by(self, partner: str) -> bool:
+        return self._turns[self._row[partner]].known_seq >= 0
+
     def exclude(self, absent: Collection[str]) -> None:
         present = np.array([name not in absent for name in self.partners.names], bool)
         if (present != self._present).any():
@@ -122,6 +129,11 @@ class NegotiationState:
     def steer(self, steering: Steering) -> None:
         self._live |= steering.differs(self.steering)
         self.steering = steering
+
+    def hear_quote(self, quote: Quote) -> None:
+        if self._opening:
+            self._opening.hear(quote)
+            self.reconsider()
 
     def hear(self, partner: str, estimate: Estimate, now: float) -> None:
         row = self._row.get(partner)
@@ -155,6 +167,8 @@ class NegotiationState:
 
     def advance(self, now: float) -> list[tuple[str, Estimate]]:
         """Take one step, and say what is worth saying to each partner whose turn it is."""
+        if self._opening and self._awaits(self._opening.supplier):
+            return self._greet(self._opening.supplier, now)
         pending = self.solve()
         all_turns = [
             (row, turns, waiting)
@@ -183,6 +197,18 @@ class NegotiationState:
         self._answered[:] = False
         return pending
 
+    def _awaits(self, row: int) -> bool:
+        return bool(self._present[row] and not self._met[row] and self._turns[row].early_days)
+
+    def _greet(self, row: int, now: float) -> list[tuple[str, Estimate]]:
+        """Asks the supplier for its first estimate, which comes with its quote. Nobody else hears a word."""
+        turns, estimates = self._turns[row], []
+        if turns.has_turn(now, True):
+            self.power_kw[row], self.price[row] = self._estimates[:2, row]
+            estimates = self._estimates_for([row], np.ones(self._apart.shape, bool), now)
+        self.wake_at = turns.retry_at if turns.early_days else now
+        return estimates
+
     def _propose(self, slots: Indices) -> Flags:
         own_kw, own_price, heard_kw, heard_price = self._estimates.take(slots, 2)
         present, terms = self._present[:, None], self.partners
@@ -203,12 +229,16 @@ class NegotiationState:
             sell_cost,
             buy_cost,
         )
+        if opening := self._opening:
+            estimates = estimates._replace(first_kw=opening.first_kw, firm=opening.firm_prices(slots))
+            self._open_in_secret(opening, estimates)
         proposal = self._algorithm.propose(estimates, self._cost_model, self.steering)
         power_kw = self.power_kw[:, slots] = _within(proposal.power_kw, MAX_POWER_KW)
         price = self.price[:, slots] = _within(proposal.price, MAX_PRICE)
         self.net_kw[slots], self.marginal[slots] = proposal.net_kw, proposal.marginal
 
-        allowed_kw, allowed_price = tolerance(power_kw, price, heard_price, self._reference_price)
+        judged = power_kw, price, heard_price, self._reference_price
+        allowed_kw, allowed_price = opening.tolerance(slots, *judged) if opening else tolerance(*judged)
         apart = np.abs(power_kw - heard_kw) > allowed_kw
         apart |= np.abs(proposal.best_at - heard_price) > allowed_price
         apart |= ~self._met[:, None]
@@ -218,6 +248,27 @@ class NegotiationState:
         moved = (np.abs(power_kw - own_kw) > allowed_kw) | (np.abs(price - own_price) > allowed_price)
         pending: Flags = (apart | moved | self._asked.take(slots, 1)) & present
         return pending
+
+    def _open_in_secret(self, opening: SecretOpening, estimates: Estimates) -> None:
+        """Sets the prices from which the first step is taken. That step covers every slot."""
+        unopened, self._unopened = self._unopened, None
+        if unopened is not None:
+            price, known = opening.first_prices(
+                estimates, self._cost_model, self.steering, self._reference_price
+            )
+            np.copyto(estimates.own_price, price, where=unopened & known)
+            np.copyto(estimates.heard_price, price, where=unopened & known & ~self._met[:, None])
+            self._estimates[1::2] = estimates.own_price, estimates.heard_price
+
+    def _forget_other_slots(self, last: "NegotiationState | None") -> Flags:
+        """A trade that started from another slot's would keep its share of the load, and show its shape."""
+        slots = self._first_slot + np.arange(len(self._live))
+        cold = np.ones(self._apart.shape, bool)
+        if last is not None:
+            again = (slots >= last._first_slot) & (slots < last._first_slot + len(last._live))
+            cold[[row for name, row in self._row.items() if name in last._row]] = ~again
+        self._estimates[0::2, cold], self._estimates[1::2, cold] = 0.0, self._reference_price
+        return cold
 
     def _read_inbox(self) -> None:
         inbox = self._inbox

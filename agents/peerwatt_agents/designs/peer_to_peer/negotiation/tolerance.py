@@ -15,9 +15,13 @@ _CLEAR = 30
 
 
 def tolerance(
-    power_kw: Floats, price: Floats, heard_price: Floats, reference_price: float
+    power_kw: Floats,
+    price: Floats,
+    heard_price: Floats,
+    reference_price: float,
+    volume_share: Floats | float = 1.0,
 ) -> tuple[Floats, Floats]:
-    """In power and in price. Arrays are (partners, slots)."""
+    """In power and in price. Arrays are (partners, slots). A `volume_share` below 1 makes it finer."""
     size_kw, level = np.abs(power_kw), np.abs(price)
     volume_kw = size_kw.sum(axis=0)
     fineness: Floats | float = 1.0
@@ -29,5 +33,6 @@ def tolerance(
         cheap &= worth > np.maximum(_CLEAR * doubt, _ZERO * usual)
         fineness = np.divide(worth, _CHEAP * usual, out=np.ones_like(worth), where=cheap)
     # Half of the allowance goes by each trade's size and half in equal parts, so it sums to TOLERANCE.
-    allowed_kw = TOLERANCE / 2 * fineness * (size_kw + volume_kw / max(len(size_kw), 1)) + NEGLIGIBLE_KW
+    equal_part_kw = volume_share * volume_kw / max(len(size_kw), 1)
+    allowed_kw = TOLERANCE / 2 * fineness * (size_kw + equal_part_kw) + NEGLIGIBLE_KW
     return allowed_kw, TOLERANCE * np.maximum(level, _PRICE_FLOOR * reference_price * fineness)
