@@ -1,14 +1,18 @@
 """What `peerwatt inspect` says of a series or a grid: facts for programs, and lines for people."""
 
+import shutil
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from peerwatt._cli.series_chart import terminal_chart, write_chart
 from peerwatt._files.hints import listed
 from peerwatt._files.read import naming
 from peerwatt._grids.file import is_grid, open_grid
-from peerwatt._series import DataFile, Series, SeriesOptions
+from peerwatt._series import DataFile, Quality, Series, SeriesOptions
+from peerwatt._series.sun import sun_warning
+from peerwatt._series.words import names_pv, role_of
 from peerwatt_schemas.errors import InputError
 
 _MAX_GAPS = 100
@@ -17,18 +21,30 @@ _GAPS_SHOWN = 5
 Facts = dict[str, Any]
 
 
-def inspect(source: str, options: SeriesOptions) -> tuple[Facts, list[str]]:
+def inspect(source: str, options: SeriesOptions, draw: bool, chart: Path | None) -> tuple[Facts, list[str]]:
+    drawing = []
     if is_grid(source):
-        if given := sorted(options.model_fields_set):
+        if given := sorted(options.model_fields_set) + ["draw"] * draw + ["chart"] * bool(chart):
             raise InputError(f"{source} is a grid, so --{given[0].replace('_', '-')} has no use")
         facts, rows = _grid(source)
     else:
         file = DataFile(Path(source), source)
-        facts, rows = _series(file.read(options), file.names(options))
+        series = file.read(options)
+        is_pv = series.place or names_pv(series.name if role_of(series.name) else Path(source).stem)
+        if is_pv and series.quantity == "power" and (warning := sun_warning(series)):
+            series.reasons.warnings.append(warning)
+        facts, rows = _series(series, file.names(options))
+        if chart:
+            write_chart(series, source, chart)
+            rows.append(("chart", str(chart)))
+        if draw:
+            drawing = ["", *terminal_chart(series, shutil.get_terminal_size().columns)]
     width = max(len(label) for label, _ in rows)
     lines = [f"  {label:<{width}}  {text}" for label, text in rows]
     # A file's text must not steer the terminal.
-    return {"format": 1} | facts, ["".join(filter(str.isprintable, line)) for line in (source, *lines)]
+    return {"format": 1} | facts, [
+        "".join(filter(str.isprintable, line)) for line in (source, *lines, *drawing)
+    ]
 
 
 def _series(series: Series, names: list[str]) -> tuple[Facts, list[tuple[str, str]]]:
@@ -45,6 +61,7 @@ def _series(series: Series, names: list[str]) -> tuple[Facts, list[tuple[str, st
         "slot_minutes": series.step_minutes,
         "slots": series.slots,
         "missing": series.missing,
+        **{each.name.lower(): int(np.sum(series.qualities == each)) for each in Quality if each},
     }
     low, high = np.nanmin(series.levels), np.nanmax(series.levels)
     if series.quantity == "price":

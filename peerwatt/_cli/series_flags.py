@@ -19,11 +19,12 @@ FLAGS: dict[str, tuple[type, str | None, str]] = {
     "date_order": (str, "dmy|mdy|ymd", "For dates such as 01/02/2024."),
     "stamps": (str, "start|end", "Which end of its interval a stamp marks."),
     "counter": (bool, None, "Whether the values are meter readings that count up."),
+    "multiplier": (bool, None, "Whether to apply the file's column of multipliers."),
     "fill": (str, "zero|previous|linear", "The rule for gaps."),
     "decimal": (str, "point|comma", "The decimal mark, for numbers such as 1.234."),
     "time_column": (str, "NAME", "The column with the time, where several disagree."),
-    "sheet": (str, "NAME", "The sheet of a workbook, or the list in a JSON file."),
-    "year": (int, "YEAR", "For dates that have none."),
+    "sheet": (str, "NAME", "The sheet of a workbook, a list in JSON, or a file in an archive."),
+    "year": (int, "YEAR", "For dates that have none, or to move a PVGIS series."),
     "step_minutes": (float, "MINUTES", "The length of one row, where the stamps do not show it."),
     "encoding": (str, "NAME", "A code page such as cp1250, where names come out wrong."),
     "part": (str, "positive|negative", "Keep one direction of a net series."),
@@ -54,6 +55,11 @@ def _options(given: dict[str, Any]) -> "SeriesOptions":
 
 def some_series_options(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     return lambda command: series_options(command, names)
+
+
+def meter_options(command: Callable[..., None]) -> Callable[..., None]:
+    """For a folder of meter files: every option that the reader may ask for."""
+    return series_options(command, [name for name in FLAGS if name not in ("part", "scale", "add")])
 
 
 def series_options(command: Callable[..., None], names: Sequence[str] = tuple(FLAGS)) -> Callable[..., None]:

@@ -111,27 +111,41 @@ def is_zip(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def check_workbook(data: bytes) -> None:
+def unpacked_limit(data: bytes) -> int:
+    """The most bytes to which a packed file may swell."""
+    return min(MAX_UNZIPPED_BYTES, max(10 * MB, _MAX_ZIP_RATIO * len(data)))
+
+
+@contextmanager
+def open_zip(data: bytes, what: str) -> Iterator[zipfile.ZipFile]:
     """Refuses what would swell in memory. `zipfile` never yields more than the size that a part declares."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             parts = archive.infolist()
-            size = sum(part.file_size for part in parts)
-            if size > min(MAX_UNZIPPED_BYTES, max(10 * MB, _MAX_ZIP_RATIO * len(data))):
+            if (size := sum(part.file_size for part in parts)) > unpacked_limit(data):
                 raise InputError(
                     f"it is too large: it would unpack to {size / MB:,.0f} MB; save the table as CSV"
                 )
             if len(parts) > _MAX_ZIP_PARTS:
                 raise InputError(f"it is too large: it has {len(parts):,} parts")
-            if not any(part.filename.startswith("xl/") for part in parts):
-                raise InputError(
-                    "it is an archive, not an Excel workbook; unpack it, or save it as .xlsx or CSV"
-                )
-            for part in parts:
-                with archive.open(part) as file:
-                    if b"<!DOCTYPE" in file.read(4096).replace(b"\0", b""):
-                        raise InputError("it declares XML entities, which no workbook needs")
+            if any(part.flag_bits & 1 for part in parts):
+                raise InputError("it is locked with a password; unpack it first")
+            yield archive
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"it is a damaged workbook: {error}") from None
+        raise InputError(f"it is a damaged {what}: {error}") from None
+
+
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    return any(name.startswith("xl/") for name in archive.namelist())
+
+
+def check_workbook(data: bytes) -> None:
+    with open_zip(data, "workbook") as archive:
+        if not is_workbook(archive):
+            raise InputError("it is an archive, not an Excel workbook; unpack it, or save it as .xlsx or CSV")
+        for part in archive.infolist():
+            with archive.open(part) as file:
+                if b"<!DOCTYPE" in file.read(4096).replace(b"\0", b""):
+                    raise InputError("it declares XML entities, which no workbook needs")

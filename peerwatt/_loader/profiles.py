@@ -9,6 +9,8 @@ import numpy as np
 from peerwatt._files.read import find, naming
 from peerwatt._series import DataFile, Defaults, Quantity, Series, SeriesOptions
 from peerwatt._series.options import setting
+from peerwatt._series.series import scale_after
+from peerwatt._series.sun import sun_warning
 from peerwatt._series.units import CENTS, CURRENCIES
 from peerwatt_schemas.community.file import Calendar
 from peerwatt_schemas.errors import InputError
@@ -16,7 +18,7 @@ from peerwatt_schemas.profile import Floats
 
 
 class FileProfile(SeriesOptions):
-    """A series in a CSV, TSV, Excel, JSON or NEM12 file. `peerwatt inspect` shows how it is read."""
+    """A series in a data file, such as CSV, Excel, JSON or XML. `peerwatt inspect` shows how it is read."""
 
     file: str
     """Relative to the community file."""
@@ -38,18 +40,19 @@ class ProfileReader:
         start = calendar.time(0)
         self._defaults = Defaults(calendar.timezone, start.date(), start.timestamp(), calendar.slot_minutes)
         self._files: dict[Path, DataFile] = {}
-        self._read: dict[tuple[FileProfile, str], Floats] = {}
+        self._read: dict[tuple[FileProfile, str, bool], tuple[Floats, float]] = {}
 
-    def read(self, profile: FileProfile, quantity: str) -> list[float]:
+    def read(self, profile: FileProfile, quantity: str, is_pv: bool = False) -> list[float]:
         """`quantity` is `power`, `price` or `speed`."""
         # Members often share a shape, each with a scale of its own.
-        key = (profile.model_copy(update={"scale": float(profile.scale != 1), "add": 0.0}), quantity)
+        key = (profile.model_copy(update={"scale": float(profile.scale != 1), "add": 0.0}), quantity, is_pv)
         if key not in self._read:
-            self._read[key] = self._slots(profile, cast(Quantity, quantity))
-        values: list[float] = (self._read[key] * profile.scale + profile.add).tolist()
+            self._read[key] = self._slots(profile, cast(Quantity, quantity), is_pv)
+        unscaled, multiplier = self._read[key]
+        values: list[float] = (unscaled * scale_after(multiplier, profile.scale) + profile.add).tolist()
         return values
 
-    def _slots(self, profile: FileProfile, quantity: Quantity) -> Floats:
+    def _slots(self, profile: FileProfile, quantity: Quantity, is_pv: bool) -> tuple[Floats, float]:
         path = find(profile.file, self._folder)
         file = self._files.setdefault(path.absolute(), DataFile(path, profile.file, self._defaults))
         series = file.read(profile.model_copy(update={"scale": 1.0, "add": 0.0}), quantity)
@@ -57,7 +60,10 @@ class ProfileReader:
             values, filled = series.for_slots(
                 self._defaults.start, self._calendar.slot_minutes, self._calendar.slots
             )
-            notes = [*series.reasons.warnings, *filter(None, [filled])]
+            notes = [
+                *series.reasons.warnings,
+                *filter(None, [filled, sun_warning(series) if is_pv else None]),
+            ]
             if quantity == "price":
                 values = values * self._to_currency(series, profile)
         if not series.is_dated and not profile.step_minutes and series.slots not in self._row_counts:
@@ -67,7 +73,7 @@ class ProfileReader:
             )
         for text in notes:
             self._note(f"{profile.file}: {text}")
-        return np.asarray(values)
+        return np.asarray(values), series.multiplier
 
     def _to_currency(self, series: Series, profile: FileProfile) -> float:
         theirs, ours = series.file_unit.currency, CURRENCIES.get(self._currency)

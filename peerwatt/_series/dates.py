@@ -1,6 +1,7 @@
 """Settles the order of day, month and year."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
@@ -35,7 +36,14 @@ def _runs_on(days: Floats) -> bool:
     return bool(1 < len(distinct) < len(days) and (np.diff(distinct) == 1).all())
 
 
-def date_order(fields: Floats, header: str, example: str, chosen: DateOrder | None, reasons: Reasons) -> str:
+def date_order(
+    fields: Floats,
+    header: str,
+    example: str,
+    chosen: DateOrder | None,
+    reasons: Reasons,
+    fits_period: Callable[[str], bool] = lambda _: False,
+) -> str:
     marks = set(fields[fields[:, OPEN] > 0, OPEN].tolist())
     if not marks:
         return "mdy"
@@ -62,5 +70,7 @@ def date_order(fields: Floats, header: str, example: str, chosen: DateOrder | No
         return because(possible[0], "the order makes no difference")
     if len(unbroken := [order for order in possible if _runs_on(days[order])]) == 1:
         return because(unbroken[0], _RUNS_ON)
+    if len(fitting := list(filter(fits_period, possible))) == 1:
+        return because(fitting[0], "only then do they lie in the period that the file states")
     orders = " or ".join(_NAMES[order] for order in possible)
     raise Ambiguous(f"dates such as {example!r} may be {orders}", "date_order", *possible)

@@ -77,6 +77,9 @@ class SeriesOptions(Record):
     """Whether a stamp marks the start or the end of its interval."""
     counter: bool | None = None
     """Whether the values are meter readings that count up."""
+    multiplier: bool | None = None
+    """Whether to apply the file's column of multipliers. By default it is, unless a counter shows that the
+    values already include it."""
     fill: Fill | None = None
     """The rule for gaps. Without one, a gap inside the run is a mistake."""
     decimal: Literal["point", "comma"] | None = None
@@ -84,9 +87,9 @@ class SeriesOptions(Record):
     time_column: str | None = None
     """The column with the time, where several disagree."""
     sheet: str | None = None
-    """The sheet of a workbook, or the list in a JSON file."""
+    """The sheet of a workbook, the list in a JSON file, or the file in an archive."""
     year: Annotated[int, Field(ge=1900, le=2200)] | None = None
-    """For dates that have none, as in a typical year."""
+    """For dates that have none, as in a typical year. It also moves a PVGIS series to that year."""
     step_minutes: Annotated[float, Field(ge=0.01, le=1e6)] | None = None
     """The length of one row, where the stamps do not show it."""
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
@@ -108,6 +111,11 @@ class Defaults:
     start: float = 0.0
     """In seconds since 1970: where a table with no time column begins."""
     step_minutes: float | None = None
+
+    def zone(self, options: SeriesOptions) -> tzinfo | None:
+        """The user's: the option, or else the community's."""
+        named = options.timezone or self.timezone
+        return parse_zone(named) if named else None
 
 
 @dataclass

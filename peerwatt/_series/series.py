@@ -2,15 +2,26 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
+from enum import IntEnum
 
 import numpy as np
 
 from peerwatt._series.options import Ambiguous, Fill, Quantity, Reasons, setting
 from peerwatt._series.units import Unit
 from peerwatt_schemas.errors import InputError
-from peerwatt_schemas.profile import Flags, Floats
+from peerwatt_schemas.profile import Flags, Floats, Indices
 
 _MAX_STEPS = 20_000_000
+
+
+class Quality(IntEnum):
+    """Of a reading, from best to worst."""
+
+    MEASURED = 0
+    SUBSTITUTED = 1
+    """The grid operator's final value for one that was not measured."""
+    PROVISIONAL = 2
+    """It may still be replaced."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +41,12 @@ class Series:
     reasons: Reasons
     fill: Fill | None = None
     is_dated: bool = True
+    qualities: Indices | None = None
+    """A `Quality` for each level. None if all were measured, or the file does not say."""
+    multiplier: float = 1.0
+    """What the file's column of multipliers has multiplied all values by."""
+    place: tuple[float, float] | None = None
+    """Latitude and longitude, if the file gives them."""
 
     @property
     def quantity(self) -> Quantity:
@@ -85,6 +102,15 @@ class Series:
     def gaps(self) -> list[tuple[float, float]]:
         changes = np.flatnonzero(np.diff(np.isnan(self.levels) | self.spread, prepend=False, append=False))
         return [(start, end) for start, end in self.edges[changes].reshape(-1, 2).tolist()]
+
+    def worst_qualities(self, edges: Floats) -> Indices:
+        """The worst `Quality` between each of these edges and the next."""
+        worst = np.zeros(len(edges) - 1, int)
+        if self.qualities is not None:
+            for quality in (Quality.SUBSTITUTED, Quality.PROVISIONAL):
+                seconds = np.append(0, np.cumsum(np.diff(self.edges) * (self.qualities == quality)))
+                worst[np.diff(np.interp(edges, self.edges, seconds)) > 1e-3] = quality
+        return worst
 
     def _at(self, moments: Floats) -> tuple[Floats, Flags]:
         places = np.searchsorted(self.edges, moments, "right") - 1
@@ -178,4 +204,19 @@ class Series:
         self.reasons.extend(other.reasons)
         name = f"{self.name} {'+' if sign > 0 else '-'} {other.name}"
         spread = my_spread | their_spread
-        return replace(self, name=name, edges=edges, levels=levels, spread=spread, step=step, missing=missing)
+        qualities = np.maximum(self.worst_qualities(edges), other.worst_qualities(edges))
+        return replace(
+            self,
+            name=name,
+            edges=edges,
+            levels=levels,
+            spread=spread,
+            step=step,
+            missing=missing,
+            qualities=qualities if qualities.any() else None,
+        )
+
+
+def scale_after(multiplier: float, scale: float) -> float:
+    """A `scale` that only repeats the file's multiplier does not count twice."""
+    return 1.0 if scale == multiplier else scale

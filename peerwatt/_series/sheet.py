@@ -1,14 +1,17 @@
 """Rows of text, which is what every format of data file becomes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from typing import Any
 
 from peerwatt._files.read import MB
+from peerwatt_schemas.errors import InputError
 
 MAX_FILE_BYTES = 400 * MB
 MAX_COLUMNS = 20_000
+MAX_SHEET_CELLS = 10_000_000
+"""Of a workbook or a web page, whose cells take far longer to read than those of a CSV file."""
 MAX_CELLS = 60_000_000
 
 Row = tuple[int, list[str]]
@@ -21,6 +24,22 @@ class Sheet:
     format: str
     rows: Callable[[], Iterator[Row]]
     separator: str | None = None
+    xml: str | None = None
+    """The text of an XML document, which has rows only if its format is known."""
+    file: str = ""
+    """Its file within an archive."""
+    is_piece: bool = False
+    """Another sheet holds its rows too, so it is read only if asked for by name."""
+
+
+def filled(rows: Iterable[Row]) -> Iterator[Row]:
+    """Without the empty ones."""
+    for row in rows:
+        cells = row[1]
+        if len(cells) > MAX_COLUMNS:
+            raise InputError(f"it is too large: line {row[0]} has more than {MAX_COLUMNS:,} cells")
+        if cells and (cells[0].strip() or "".join(cells).strip()):
+            yield row
 
 
 def cell_text(value: Any) -> str:

@@ -20,17 +20,35 @@ OPEN_DOTS, OPEN_DAY_MONTH, OPEN_ALL = 1, 2, 3
 
 _ZEROS = str.maketrans("123456789", "000000000")
 _LONGEST = 90
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2}
-_ZONE_HOURS |= {
-    "mesz": 2,
-    "eet": 2,
-    "eest": 3,
-    "aest": 10,
-    "aedt": 11,
-    "est": -5,
-    "edt": -4,
-    "pst": -8,
-    "pdt": -7,
+ZONE_HOURS: dict[str, float] = {
+    name: hours
+    for hours, names in {
+        0: "z utc gmt wet",
+        1: "west bst cet mez",
+        2: "cest mesz eet",
+        3: "eest",
+        8: "awst",
+        9: "jst",
+        9.5: "acst",
+        10: "aest",
+        10.5: "acdt",
+        11: "aedt",
+        12: "nzst",
+        13: "nzdt",
+        -2.5: "ndt",
+        -3: "adt",
+        -3.5: "nst",
+        -4: "ast edt",
+        -5: "est cdt",
+        -6: "cst mdt",
+        -7: "mst pdt",
+        -8: "pst akdt",
+        -9: "akst",
+        -10: "hst",
+        # These name a zone, and leave open whether it is summer.
+        np.nan: "et ct mt pt ept cpt mpt ppt",
+    }.items()
+    for name in names.split()
 }
 _TIME = (
     r"(?P<hour>00?)(?:(?:[:h]|(?<=[ t]00)\.|(?<= 0)\.)(?P<minute>00)"
@@ -39,7 +57,7 @@ _TIME = (
 )
 _PACKED_TIME = r"(?P<hour>00)(?P<minute>00)?(?P<second>00)?"
 _ZONE = (
-    rf"(?: ?\(?(?P<zone>{'|'.join(_ZONE_HOURS)})?(?:(?P<sign>[+-])(?P<hours>00?)(?::?(?P<minutes>00))?)?\)?)"
+    rf"(?: ?\(?(?P<zone>{'|'.join(ZONE_HOURS)})?(?:(?P<sign>[+-])(?P<hours>00?)(?::?(?P<minutes>00))?)?\)?)"
     r"(?:\[[\w/]+\]|(?<=[+-]0000) (?:[a-z]{3,5}|\([a-z ]+\)))?"
 )
 _WEEKDAY = rf"(?:(?!(?:{'|'.join(sorted(TOTAL))})\b)[a-z]{{2,10}}[.,]{{0,2}} )?"
@@ -62,6 +80,7 @@ _PATTERNS = [
     rf"{_WEEKDAY}(?P<name>[a-z]{{3}}) +(?P<day>00?) {_TIME}{_ZONE} (?P<year>0000)",
     *(rf"{_TIME},? +{date}" for date in _DATES),
     _TIME,
+    rf"{_TIME} \(?(?P<zone>{'|'.join(ZONE_HOURS)})\)?",
 ]
 _RANGE_MARK = re.compile(r" ?[-–—] ?| (?:to|bis|a|tot) |/")
 
@@ -111,6 +130,38 @@ def looks_like_time(cell: str) -> bool:
     return len(cell) <= _LONGEST and bool(_parse(fold(cell).strip().translate(_ZEROS)))
 
 
+def zone_word(cell: str) -> str:
+    """The abbreviation, such as CST, with which a stamp names its zone and gives no offset."""
+    for match in _parse(fold(cell).strip().translate(_ZEROS))[-1:]:
+        if not (found := match.groupdict()).get("sign"):
+            return (found.get("zone") or "").upper()
+    return ""
+
+
+def split_dates(text: str) -> tuple[list[str], str]:
+    """The dates in a line of text, each with its time if it has one, and the other words."""
+    if not re.search(r"\d", text):
+        return [], text
+    parts = re.sub(r"(?<=[^\W\d]):|[()\[\]\"]", " ", text[:300]).split()
+
+    def dates(start: int, end: int) -> list[str]:
+        cell = fold(" ".join(parts[start:end])).rstrip(",;:")
+        matches = _parse(cell.translate(_ZEROS))
+        return [cell[slice(*match.span())] for match in matches if match.groupdict().get("year")]
+
+    found, rest, at = [], [], 0
+    while at < len(parts):
+        end = next((end for end in range(min(at + 6, len(parts)), at, -1) if dates(at, end)), at)
+        # Any word passes for a weekday.
+        if end == at or (parts[at].rstrip(".,").isalpha() and dates(at + 1, end)):
+            rest.append(parts[at])
+            at += 1
+        else:
+            found += dates(at, end)
+            at = end
+    return found, " ".join(rest)
+
+
 def _fields(match: re.Match[str], digits: np.ndarray) -> Floats:
     found = {name: text for name, text in match.groupdict().items() if text}
 
@@ -144,7 +195,7 @@ def _fields(match: re.Match[str], digits: np.ndarray) -> Floats:
             -1 if found["sign"] == "-" else 1
         )
     elif "zone" in found:
-        fields[:, OFFSET] = 3600 * _ZONE_HOURS[found["zone"]]
+        fields[:, OFFSET] = 3600 * ZONE_HOURS[found["zone"]]
     return fields
 
 

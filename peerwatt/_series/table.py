@@ -1,26 +1,32 @@
-"""Finds the table in a sheet: its title lines, its header rows, and its columns."""
+"""A table of named columns, with the lines around it."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, islice, pairwise
+from itertools import islice
 
 import numpy as np
 
 from peerwatt._series.numbers import is_missing, is_number
-from peerwatt._series.sheet import MAX_CELLS, MAX_COLUMNS, Row, Sheet
+from peerwatt._series.sheet import MAX_CELLS, Row
 from peerwatt._series.stamps import looks_like_time
-from peerwatt._series.units import parse_unit
-from peerwatt._series.words import TOTAL, tokens
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Flags, Indices
 
-_HEAD_ROWS = 200
-_HEAD_COLUMNS = 40
 _SAMPLE = 30
 _CHUNK_CELLS = 100_000
+
+
+@dataclass(frozen=True)
+class Meter:
+    """One of several whose readings a file holds."""
+
+    id: str
+    holder: str
+    """The name of its owner, if the file gives one."""
+    role: str
+    """`import`, `export`, or `load` for what is drawn less what is fed in."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +38,12 @@ class Column:
     below: tuple[str, ...] = ()
     """Header cells under its name, such as a unit."""
     above: tuple[str, ...] = ()
+    sums: tuple[tuple[str, str], ...] = ()
+    """The label and the cell of each row that adds it up."""
+    is_counter: bool | None = None
+    """This and the next two are what a known format says of its values."""
+    aside: bool | None = None
+    meter: Meter | None = None
 
     @property
     def label(self) -> str:
@@ -43,6 +55,9 @@ class Column:
     def select(self, rows: Indices) -> "Column":
         cells = self.cells()
         return replace(self, text="\n".join([cells[row] for row in rows.tolist()]))
+
+    def blank(self) -> Flags:
+        return np.array([not cell.strip() for cell in self.cells()])
 
     @cached_property
     def sample(self) -> list[str]:
@@ -70,6 +85,44 @@ class Table:
     overlong: frozenset[int] = frozenset()
     """Lines with more cells than the header."""
     footer: list[list[str]] = field(default_factory=list)
+    heading: str = ""
+    """What tells it from the other tables of its sheet."""
+    place: tuple[float, float] | None = None
+    """Latitude and longitude, if the file gives them."""
+
+    def rows(self, which: Indices) -> list[tuple[str, ...]]:
+        return list(zip(*(column.select(which).cells() for column in self.columns), strict=True))
+
+    def legend(self, column: Column) -> str:
+        """What the lines around it say of a column by name, as in `time in UTC` or `P: power (W)`."""
+        pattern = rf"(?i)(?<!\w)(?<!local ){re.escape(column.name)}(?: in |: *| = )([^,;]+)"
+        cells = (
+            cell
+            for line in (*self.title, *self.footer)
+            for cell in line
+            if column.name.lower() in cell.lower()
+        )
+        matches = (re.search(pattern, cell) for cell in cells if column.name)
+        return next((match[1].strip() for match in matches if match), "")
+
+    def with_sums(self, rows: Iterable[Sequence[str]]) -> "Table":
+        """Notes what these rows give as the sums of its columns."""
+        labelled = [
+            (" ".join(cell for cell in cells if not is_number(cell)).strip(), cells) for cells in rows
+        ]
+        if not labelled:
+            return self
+        columns = [
+            replace(
+                column,
+                sums=(
+                    *column.sums,
+                    *((label, cells[at]) for label, cells in labelled if is_number(cells[at])),
+                ),
+            )
+            for at, column in enumerate(self.columns)
+        ]
+        return replace(self, columns=columns)
 
     def select(self, keep: Flags) -> "Table":
         if keep.all():
@@ -78,114 +131,22 @@ class Table:
         return replace(self, columns=[column.select(rows) for column in self.columns], lines=self.lines[rows])
 
 
-def _kinds(cells: list[str]) -> str:
-    """A letter a cell: Time, Number, Missing or Word."""
-    return "".join(
-        "M" if is_missing(cell) else "T" if looks_like_time(cell) else "N" if is_number(cell) else "W"
-        for cell in cells[:_HEAD_COLUMNS]
-    )
-
-
-def _signature(kinds: str) -> tuple[int, ...]:
-    """Where a row has its times, or else its first number."""
-    times = tuple(at for at, kind in enumerate(kinds) if kind == "T")
-    return times or ((-1, kinds.index("N")) if "N" in kinds else ())
-
-
-def _first_data_row(head: list[Row]) -> int:
-    """The data are the rows of the commonest build. Details above them may have dates and numbers too."""
-    kinds = [_kinds(cells) for _, cells in head]
-    signatures = [_signature(row) for row in kinds]
-    sums = [bool(TOTAL.intersection(tokens(cells[0])[:1])) for _, cells in head]
-    counted = [at for at, row in enumerate(kinds) if "N" in row and not (sums[at] and at > 0)]
-    counted = counted or [at for at, row in enumerate(kinds) if "T" in row]
-    if not counted:
-        raise InputError("it has no rows of numbers")
-    # Details can outnumber the rows of a short table, but they have words beside their numbers.
-    votes: Counter[tuple[int, ...]] = Counter()
-    for at in reversed(counted):
-        votes[signatures[at]] += 4 if "T" in kinds[at] or "W" not in kinds[at] else 1
-    common = votes.most_common(1)[0][0]
-    alike = [at for at in counted if signatures[at] == common]
-    first = alike[0]
-    for count, (at, following) in enumerate(pairwise(alike), 1):
-        header_between = any(
-            "N" not in kinds[row] and "T" not in kinds[row] and kinds[row].count("W") > 1 and not sums[row]
-            for row in range(at + 1, following)
-        )
-        if (
-            header_between
-            and count < 3
-            and not (alike[0] and set(kinds[alike[0] - 1]) == {"W"} and common[0] >= 0)
-        ):
-            first = following
-    place = max(common[0], 0)
-    while first > 0:
-        # Rows with no value, or with a broken date, are data as well. They must not pass for the header.
-        cells, row = head[first - 1][1], kinds[first - 1]
-        if common[0] >= 0:
-            broken = "N" in row and bool(re.match(r"\d+[-./]\d", "".join(cells[place : place + 1])))
-            fuller = "N" in row and set(common) < set(signatures[first - 1])
-            is_data = broken or fuller or (signatures[first - 1] == common and (first > 1 or len(cells) > 1))
-        else:
-            is_data = first > 1 and "W" not in row and "T" not in row
-        if not is_data:
-            break
-        first -= 1
-    return first
-
-
-def _filled_width(cells: list[str]) -> int:
+def filled_width(cells: list[str]) -> int:
     width = len(cells)
     while width and not cells[width - 1].strip():
         width -= 1
     return width
 
 
-def _is_unit_row(cells: list[str]) -> bool:
-    filled = [cell for cell in cells[1:] or cells if cell]
-    units = [cell for cell in filled if parse_unit(cell) or re.fullmatch(r"[\[(].*[\])]|-|%|unit\w*", cell)]
-    return 2 * len(units) >= len(filled) > 0
-
-
-def _header_rows(above: list[Row], width: int) -> tuple[int, int]:
-    """Where the header starts among the rows above the data, and which of its rows has the names."""
-    start = len(above) - 1
-    while start > 0 and above[start - 1][0] == above[start][0] - 1:
-        cells = above[start - 1][1]
-        if not min(2, width) <= _filled_width(cells) <= width or (
-            width == 1 and not _is_unit_row(above[start][1])
-        ):
-            break
-        start -= 1
-    variety = {
-        at: len(set(above[at][1]) - {""}) for at in range(start, len(above)) if not _is_unit_row(above[at][1])
-    }
-    names = [at for at, count in variety.items() if 2 * count >= max(variety.values())]
-    return start, names[-1] if names else len(above) - 1
-
-
-def _names(header: list[list[str]], at: int) -> list[str]:
-    names = header[at]
-    if at and len(set(names) - {""}) < len([name for name in names if name]):
-        # A group's name stands once, over its first column.
-        groups = list(header[at - 1])
-        for place in range(1, len(groups)):
-            groups[place] = groups[place] or groups[place - 1]
-        joined = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=True)]
-        if len(set(joined)) == len(joined):
-            return joined
-    return names
-
-
-def _gather(rows: Iterator[Row], width: int) -> tuple[list[str], list[int], set[int]]:
+def table_of(names: Sequence[str], rows: Iterator[Row]) -> Table:
+    width = len(names)
     pieces: list[list[str]] = [[] for _ in range(width)]
     lines: list[int] = []
     overlong = set()
     while chunk := list(islice(rows, max(1, min(_CHUNK_CELLS // width, 2_000)))):
         for line, cells in chunk:
             if len(cells) != width:
-                if _filled_width(cells) > width:
+                if filled_width(cells) > width:
                     overlong.add(line)
                 cells[width:] = []
                 cells += [""] * (width - len(cells))
@@ -194,49 +155,7 @@ def _gather(rows: Iterator[Row], width: int) -> tuple[list[str], list[int], set[
             raise InputError(f"it is too large: it has more than {MAX_CELLS:,} cells")
         for piece, column in zip(pieces, zip(*[cells for _, cells in chunk], strict=True), strict=True):
             piece.append("\n".join(column))
-    return ["\n".join(pieces.pop(0)) for _ in range(width)], lines, overlong
-
-
-def _filled(rows: Iterable[Row]) -> Iterator[Row]:
-    for row in rows:
-        cells = row[1]
-        if len(cells) > MAX_COLUMNS:
-            raise InputError(f"it is too large: line {row[0]} has more than {MAX_COLUMNS:,} cells")
-        if cells and (cells[0].strip() or "".join(cells).strip()):
-            yield row
-
-
-def find_table(sheet: Sheet) -> Table:
-    rows = _filled(sheet.rows())
-    head = list(islice(rows, _HEAD_ROWS // 5))
-    if sum("T" in _kinds(cells[:4]) for _, cells in head) < 0.8 * len(head):
-        head += islice(rows, _HEAD_ROWS - len(head))
-    if not head:
-        raise InputError("the file is empty")
-    first = _first_data_row(head)
-    above = [(line, [" ".join(cell.split()) for cell in cells]) for line, cells in head[:first]]
-    width = Counter(_filled_width(cells) for _, cells in head[first:]).most_common(1)[0][0]
-    header: list[list[str]] = []
-    start = at = len(above)
-    if above and (_filled_width(above[-1][1]) > 1 or width == 1):
-        start, at = _header_rows(above, max(width, len(above[-1][1])))
-        width = max(_filled_width(cells) for _, cells in above[at:])
-        # A last column with no name, unless it is the half of a number that a comma has split.
-        width = max(width, min(len(above[at][1]), max(_filled_width(cells) for _, cells in head[first:])))
-        header = [(cells + [""] * width)[:width] for _, cells in above[start:]]
-    else:
-        width = max(_filled_width(cells) for _, cells in head[first:])
-    texts, lines, overlong = _gather(chain(head[first:], rows), width)
-    names = _names(header, at - start) if header else [""] * width
-    columns = [
-        Column(
-            names[place].lstrip("# "),
-            place + 1,
-            text,
-            below=tuple(row[place] for row in header[at - start + 1 :] if row[place]),
-            above=tuple(row[place] for row in header[: at - start] if row[place]),
-        )
-        for place, text in enumerate(texts)
-    ]
-    title = [cells for _, cells in above[:at] if not cells[0].lower().startswith("sep=")]
-    return Table(columns, np.array(lines), title, above[at][0] if header else None, frozenset(overlong))
+    if not lines:
+        raise InputError("it has no rows of numbers")
+    columns = [Column(name, number, "\n".join(pieces.pop(0))) for number, name in enumerate(names, 1)]
+    return Table(columns, np.array(lines), overlong=frozenset(overlong))

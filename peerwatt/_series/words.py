@@ -52,11 +52,11 @@ END = _set(
     "end ends ending until till to he bis ende endzeit enddatum fin fine al alle hasta fim final ate tot "
     "eind einde eindtijd til slut slutt sluttid loppu do"
 )
-TOTAL = _set(
-    "total totals subtotal sum summe gesamt gesamtsumme zwischensumme somme totale totaal suma soma summa "
-    "ialt yhteensa razem celkem average mean mittelwert durchschnitt moyenne media min max minimum "
-    "maximum"
+SUM = _set(
+    "total totals subtotal sum summe gesamt gesamtsumme zwischensumme spaltensumme tagessumme somme totale "
+    "totaal suma soma summa ialt yhteensa razem celkem"
 )
+TOTAL = SUM | _set("average mean mittelwert durchschnitt moyenne media min max minimum maximum")
 PRICE = _set(
     "price prices preis preise prix prezzo precio preco prijs pris hinta cena spot elspot marketprice "
     "spotprice strompreis arbeitspreis borsenpreis spotpreis elpris spotpris stroomprijs pun"
@@ -75,8 +75,35 @@ IDENTITY = _set(
 STATUS = _set("status quality flag validation qualitat statut stato estado comment note remark interpolated")
 UNIT = _set("unit units uom einheit unite unita unidad unidade eenheid enhed enhet yksikko jednostka")
 NO_READING = _set(
-    "missing invalid fehlend fehlt ungultig manquant invalide mancante ontbreekt mangler saknas puuttuva"
+    "missing invalid fehlend fehlt ungultig manquant invalide mancante ontbreekt mangler saknas puuttuva l0"
 )
+SUBSTITUTED = _set(
+    "l2 e est estimate estimated substitute substituted interpolated ersatzwert ersatz geschatzt "
+    "interpoliert rechnerisch estime estimee stimato stimata estimado estimada geschat estimeret beraknad"
+)
+PROVISIONAL = _set(
+    "l3 provisional preliminary unvalidated questionable vorlaufig provisoire provvisorio voorlopig"
+)
+MULTIPLIER = _set(
+    "multiplier mult factor faktor multiplikator wandlerfaktor wandlerkonstante zahlerkonstante facteur "
+    "multiplicateur moltiplicatore multiplicador vermenigvuldigingsfactor"
+)
+DURATION = _set("duration dauer duree durata duracion duur resolution")
+LOCAL = _set("local lokal lokale lokalzeit ortszeit locale localtime")
+ROLES = {
+    "export": _set(
+        "export exported injection injectie einspeisung einspeiser netzeinspeisung teruglevering immessa "
+        "immissione vertido received"
+    ),
+    "import": _set(
+        "import imported offtake afname bezug netzbezug levering prelievo prelevata soutirage delivered"
+    ),
+    "pv": _set("pv solar produced production generation yield erzeugung ertrag produzione produccion opwek"),
+    "load": _set(
+        "load demand consumed consumption usage verbrauch last consommation consumo verbruik forbrug"
+    ),
+}
+"""What a series is to a home. The first that fits counts: `PV export` is an export."""
 MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", "?", "n/a", "n.a.", "n/e", "k.a.", "n.v.", "n.d.", "n/d", "<na>"}
     | _set("na nan null none nil unavailable unknown missing")
@@ -96,6 +123,20 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro",
     "december dezember decembre dicembre diciembre dezembro desember",
 )
+
+
+def role_of(text: str) -> str | None:
+    """A key of `ROLES`, by the words of a name or else by its OBIS code."""
+    found = words(text)
+    if named := next((role for role, known in ROLES.items() if found & known), None):
+        return named
+    register = re.search(r"(?<![\d.])([12])\.(?:7|8|9|29)\.\d(?![\d.])", text)
+    return register and ("import" if register[1] == "1" else "export")
+
+
+def names_pv(text: str) -> bool:
+    """And nothing else: `consumption from PV` is a load."""
+    return role_of(text) == "pv" and not words(text) & ROLES["load"]
 
 
 def month_number(word: str) -> int | None:

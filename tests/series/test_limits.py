@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from peerwatt._loader.community_file import load
-from peerwatt._series import layout, reader
+from peerwatt._series import contents, reader
 from support.markets import community
 
 CAPPED = """
@@ -106,8 +106,8 @@ def test_shared_file_is_read_once_and_without_pandas(tmp_path, monkeypatch):
         ",".join([f"2024-06-01T{hour}:00+02:00", *map(str, range(hour, hour + 100))]) for hour in (12, 13)
     ]
     (path := tmp_path / "load_kw.csv").write_text("\n".join(rows))
-    opened, read_bytes = [], layout.read_bytes
-    monkeypatch.setattr(layout, "read_bytes", lambda *arguments: opened.append(1) or read_bytes(*arguments))
+    opened, read_bytes = [], contents.read_bytes
+    monkeypatch.setattr(contents, "read_bytes", lambda *arguments: opened.append(1) or read_bytes(*arguments))
     monkeypatch.setitem(sys.modules, "pandas", None)
     members = [{"name": name, "load": {"file": str(path), "column": name}} for name in names]
     loaded = load(community(members, slots=2)).community.members

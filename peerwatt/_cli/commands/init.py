@@ -3,15 +3,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from peerwatt._cli.series_flags import some_series_options
+from peerwatt._cli.series_flags import meter_options
 
 if TYPE_CHECKING:
     from peerwatt._series import SeriesOptions
 
 
-@some_series_options(
-    "column", "unit", "timezone", "date_order", "stamps", "counter", "fill", "decimal", "year"
-)
+@meter_options
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")],
     example: Annotated[

@@ -32,9 +32,8 @@ def _across(table: Table) -> tuple[str, dict[Column, str]]:
     down = [column for column in table.columns if column.is_time]
     if not down or any(map(_has_clock_times, down)):
         return "", {}
-    pattern = (
-        r"(?i)(?:h|he|hr|hour|hora|ora|heure|stunde|uur|q|qh|p|period|v|value|interval|kwh)?[ _]?(\d{1,3})h?"
-    )
+    names = "h|he|hr|hour|hora|ora|heure|stunde|uur|q|qh|p|period|v|values?|interval|kwh"
+    pattern = rf"(?i)(?:{names})?[ _.]?(\d{{1,3}})h?"
     numbered = {column: match[1] for column in table.columns if (match := re.fullmatch(pattern, column.name))}
     numbers = [int(number) for number in numbered.values()]
     # With an hour in the rows, 24 numbered columns are 24 homes.

@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from peerwatt._series.options import Ambiguous, Reasons, SeriesOptions, setting
 from peerwatt._series.timing.clock import Clock
-from peerwatt._series.timing.time_columns import DAY
-from peerwatt._series.timing.zones import to_instants, wall_text, zone_by_repeated_hour
+from peerwatt._series.timing.time_columns import DAY, wall_text
+from peerwatt._series.timing.zones import to_instants, zone_by_repeated_hour
 from peerwatt._series.words import words
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Flags, Floats, Indices
 
+_OTHER_ZONES = [ZoneInfo(name) for name in ("America/New_York", "Australia/Sydney")]
+_READ_AT = {"ablesezeitpunkt", "ablesezeit", "ablesedatum", "messzeitpunkt"}
 _RUN = 12
 """So many equal steps in a row are a change of resolution, and not gaps."""
 
@@ -65,15 +68,26 @@ def _whole_days(first: float, last: float, step: float, opens_empty: bool) -> st
 
 
 def stamp_marks(
-    clock: Clock, filled: Flags, home: tzinfo | None, options: SeriesOptions, reasons: Reasons
+    clock: Clock,
+    filled: Flags,
+    home: tzinfo | None,
+    by_counter: str | None,
+    options: SeriesOptions,
+    reasons: Reasons,
 ) -> tuple[str, Flags]:
-    """`start` or `end`, and the rows to keep. A file in UTC may hold whole days of the zone `home`."""
+    """`start` or `end`, and the rows to keep.
+
+    A file in UTC may hold whole days of the zone `home`. `by_counter` is what a counter beside it shows.
+    """
     instants, keep = clock.wall - np.nan_to_num(clock.offsets), np.ones(len(filled), bool)
     outer, step = [int(instants.argmin()), int(instants.argmax())], usual_step(clock.wall) or DAY
     # An export may open with a row for midnight that holds only the meter's reading.
     opens_empty = bool(not filled[outer[0]] and filled.sum() > 1)
     ends = clock.wall[outer].tolist()
     shown = _whole_days(ends[0], ends[1], step, opens_empty)
+    if clock.has_utc_beside and _whole_days(instants.min(), instants.max(), step, opens_empty) == "start":
+        # Whichever of the two columns is chosen, the stamps mean the same.
+        shown = "start"
     if not shown and home and (not np.isnan(clock.offsets).any() or "utc" in words(clock.header)):
         ends = [datetime.fromtimestamp(at, home).replace(tzinfo=UTC).timestamp() for at in instants[outer]]
         shown = _whole_days(ends[0], ends[1], step, opens_empty)
@@ -82,13 +96,26 @@ def stamp_marks(
         marks, why = options.stamps, "as the option says"
     elif clock.marks:
         marks, why = clock.marks, "as the file says"
+    elif by_counter:
+        marks, why = by_counter, "as the counter beside the values shows"
+        if shown and shown != marks:
+            reasons.warnings.append(
+                f"its counter shows stamps at the {marks} of their intervals, though at the {shown} its rows "
+                f"would make whole days; if they are, set {setting('stamps', shown)}"
+            )
     elif shown:
         marks, why = shown, "then the rows make whole days"
     else:
-        marks, why = "start", "assumed"
-        if not clock.is_iso or (step < DAY and (clock.wall % step == step / 2).all()):
-            otherwise = setting("stamps", "end")
-            reasons.warnings.append(f"its stamps are taken to start their intervals; if not, set {otherwise}")
+        # What a meter reports when it is read is what has been used until then.
+        marks, other = ("end", "start") if words(clock.header) & _READ_AT else ("start", "end")
+        why = "assumed"
+        if not clock.is_iso or marks == "end" or (step < DAY and (clock.wall % step == step / 2).all()):
+            otherwise = setting("stamps", other)
+            reasons.warnings.append(
+                f"its stamps are taken to {marks} their intervals; if not, set {otherwise}"
+            )
+    if options.stamps == "start" and by_counter == "end" and clock.marks != "start":
+        reasons.warnings.append("its stamps are read as starts, as you ask, but its counter shows ends")
     keep[outer[0]] = not (marks == shown == "end" and ends[0] % DAY == 0)
     reasons.found["stamps"] = f"at the {marks} of each interval: {why}"
     return marks, keep
@@ -108,16 +135,9 @@ def _once(instants: Floats, values: Floats, clock: Clock, lines: Indices, zone: 
         cause = (
             f"lines {lines[one]} and {lines[other]} have different values for {wall_text(clock.wall[one])}"
         )
-        if (
-            np.isnan(clock.offsets[one])
-            and clock.wall[one] % DAY <= 4 * 3600
-            and len(differ) < 0.2 * len(order)
-        ):
-            raise Ambiguous(
-                f"{cause}, and the clock of {zone} does not go back then",
-                "timezone",
-                zone_by_repeated_hour(clock.wall) or "UTC",
-            )
+        repeating = zone_by_repeated_hour(clock.wall, zone, *_OTHER_ZONES)
+        if np.isnan(clock.offsets[one]) and repeating not in (None, zone):
+            raise Ambiguous(f"{cause}, and the clock of {zone} does not go back then", "timezone", repeating)
         if len(differ) > max(3, len(order) / 4) and (clock.wall % DAY).max() < 13 * 3600:
             raise InputError(f"{cause}, as do many more; write each row's time of day like 13:45")
         raise InputError(f"{cause}; keep one of them")
@@ -133,7 +153,7 @@ def place_rows(
     found, failure = [], None
     for shift in (0.0, min(usual_step(clock.wall) or 0.0, 3600.0)) if local_ends else (0.0,):
         try:
-            instants = to_instants(clock, zone, filled, lines, shift)
+            instants = to_instants(clock, zone, values, lines, marks, shift)
             rows = _once(instants, values, clock, lines, zone)
             found.append(
                 (instants[rows], rows, int((~np.isnan(instants) & filled).sum() - filled[rows].sum()))

@@ -5,7 +5,7 @@ import numpy as np
 from peerwatt._series import words as vocabulary
 from peerwatt._series.stamps import FIRST, SECOND, YEAR, Stamps
 from peerwatt._series.table import Column, Table
-from peerwatt._series.timing.time_columns import DAY, role, whole_numbers
+from peerwatt._series.timing.time_columns import DAY, decimal_hours, role, whole_numbers
 from peerwatt._series.words import END, START, tokens, words
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Floats
@@ -36,15 +36,27 @@ def date_from_parts(table: Table) -> tuple[Stamps, list[Column]] | None:
 def numbered_time(table: Table, taken: list[Column]) -> tuple[Floats, float | None, list[Column]] | None:
     """Hour and minute, or the number of a period, in columns of their own: seconds, and a period's length."""
 
-    def find(names: frozenset[str]) -> Column | None:
-        filler = START | END | {"settlement", "of", "day", "delivery", "trading", "no", "nr", "utc", "cet"}
+    def find(names: frozenset[str], whole: bool = True) -> Column | None:
+        filler = (
+            START
+            | END
+            | {"settlement", "of", "day", "delivery", "trading", "no", "nr", "utc", "cet", "decimal", "h"}
+        )
         for column in table.columns:
             rest = set(words(column.name)) - {"".join(tokens(column.name))} or set(tokens(column.name))
             counts = column.is_numeric and 2 * sum(map(str.isdigit, column.sample)) > len(column.sample)
-            if column not in taken and counts and rest & names and rest <= names | filler:
+            if (
+                column not in taken
+                and (counts if whole else column.is_numeric)
+                and rest & names
+                and rest <= names | filler
+            ):
                 return column
         return None
 
+    hour = find(vocabulary.TIME - vocabulary.DATE, whole=False)
+    if hour and (seconds := decimal_hours(hour)) is not None:
+        return seconds, None, [hour]
     hour, minute = find(vocabulary.HOUR | {"time"}), find(vocabulary.MINUTE)
     if hour and minute:
         return 3600 * whole_numbers(hour) + 60 * whole_numbers(minute), None, [hour, minute]

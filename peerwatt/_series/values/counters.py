@@ -16,13 +16,13 @@ def direction(values: Floats) -> int:
 
 
 def shape_of(values: Floats) -> Shape:
-    """Of values in order of time. `rising` could be a counter or a ramp."""
+    """Of values in order of time. `rising` could be a counter or a ramp, and `constant` may creep up."""
     values = direction(values) * values[~np.isnan(values)]
     changes = np.diff(values)
     rises, falls = changes[changes > 0], np.flatnonzero(changes < 0)
     if len(values) < 2 or values.min() < 0:
         return "varying"
-    if not len(rises) and not len(falls):
+    if not len(falls) and len(rises) < min(3, len(values) / 2) and np.ptp(values) <= 0.05 * values[0]:
         return "constant"
     if len(falls) > 0.2 * len(rises) or not len(rises):
         return "varying"
@@ -43,6 +43,18 @@ def shape_of(values: Floats) -> Shape:
         if len(rises) >= 24 and np.ptp(rises) > 1e-6 * typical and len(falls) < 0.1 * len(rises)
         else "rising"
     )
+
+
+def never_falls(values: Floats) -> bool:
+    return bool((np.diff(values[~np.isnan(values)]) >= 0).all())
+
+
+def is_idle_reading(kwh: Floats) -> bool:
+    """Too large, too odd and too even to be the energy of one interval after another."""
+    kwh = kwh[~np.isnan(kwh)]
+    if len(kwh) < 4 or kwh[0] < 10 or not never_falls(kwh):
+        return False
+    return bool(np.ptp(kwh) < 0.05 * kwh[0] and float(f"{kwh[0]:.3g}") != round(kwh[0], 9))
 
 
 def drop_glitches(readings_kwh: Floats, reasons: Reasons) -> Floats:

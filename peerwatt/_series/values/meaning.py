@@ -1,7 +1,7 @@
 """Decides what a column's numbers are: their unit, and whether they are a counter."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,12 +23,14 @@ from peerwatt._series.units import (
     speed_unit,
 )
 from peerwatt._series.values.catalog import TableSeries
-from peerwatt._series.values.counters import shape_of
-from peerwatt._series.words import COUNTER, ENERGY, PRICE, words
+from peerwatt._series.values.counters import is_idle_reading, never_falls, shape_of
+from peerwatt._series.values.neighbours import Neighbours
+from peerwatt._series.words import COUNTER, ENERGY, PRICE, role_of, words
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Floats
 
 _ABOUT_A_EURO = ("EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD")
+_MARKETS = {"dayahead", "intraday", "auction", "epex", "nordpool"}
 _ABOUT_A_CROWN = ("DKK", "SEK", "NOK", "PLN", "RON", "CNY")
 
 
@@ -47,10 +49,11 @@ class Clues:
     file_name: str
     is_plain: bool
     """The table is laid out as Peerwatt's own are: a header, ISO stamps or none, and a column a series."""
-    others_count: Callable[[], bool]
-    """Whether most of the file's other series are counters."""
+    neighbours: Neighbours
     is_alone: bool
     """No other column holds values, so a column of units can only speak of this one."""
+    shown: list[tuple[list[Unit], str]]
+    """The units in which the values agree with a stated total or a counter, and which of those it is."""
 
 
 def _title_units(title: list[list[str]]) -> set[Unit]:
@@ -81,6 +84,8 @@ def _stated(clues: Clues, price: bool | None) -> Iterator[tuple[Unit | None, str
             said = {unit for unit in said if unit and unit.kind == "price"}
         if len(said := said - {None}) == 1:
             yield said.pop(), "its rows say so"
+    if not re.search(r"\d(?<!m2)", legend := clues.entry.layout.table.legend(column)):
+        yield find_unit(legend), "the lines around the table say so"
     yield register_unit(f"{column.label} {clues.entry.key}"), "the header names an OBIS register"
     for units, why in (
         ({unit for text in column.above if (unit := parse_unit(text))}, "the header says so"),
@@ -113,7 +118,7 @@ def _price_by_size(money: str | None, values: Floats) -> tuple[Unit, str] | None
     scale = 1 if currency in _ABOUT_A_EURO else 7 if currency in _ABOUT_A_CROWN else None
     if scale and not 1.5 * scale < size < 5 * scale:
         unit = price_unit(money, "m" if size > 2 * scale else "k")
-        return unit, f"the header names the currency, and prices around {size:.3g} fit no other unit"
+        return unit, f"the file names the currency, and prices around {size:.3g} fit no other unit"
     return None
 
 
@@ -148,10 +153,22 @@ def choose_unit(clues: Clues, quantity: Quantity | None, options: SeriesOptions,
         found = given, "as the option says"
     elif found and found[0].kind != "other" and not parse_unit(clues.in_cells):
         _cross_check(clues, found[0], reasons)
-    if not found and price is None and words(clues.file_name) & PRICE:
-        price = True
+    if not price and not (found and found[0].kind not in ("power", "energy")):
+        found = _held_against(clues, found, options, reasons)
+    around = " ".join(
+        [*map(" ".join, clues.title), *clues.remarks, clues.entry.layout.reasons.found["format"]]
+    )
+    money = money_in(f"{label} {clues.in_cells}") or money_in(around)
+    if not found and price is None:
+        # Of a column that says nothing of itself, the rest of the file may say that it holds prices.
+        is_silent = not (role_of(label) or words(label) & (ENERGY | COUNTER))
+        price = bool(words(clues.file_name) & PRICE or (is_silent and words(around) & (PRICE | _MARKETS)))
+        if not price and is_silent and money:
+            raise Ambiguous(_unknown(clues), "unit", *_price_units(money), "kWh")
     if not found and price:
-        found = _price_by_size(money_in(f"{label} {clues.in_cells}"), clues.values)
+        found = _price_by_size(money, clues.values)
+        if not found and not clues.is_plain:
+            raise Ambiguous(_unknown(clues), "unit", *_price_units(money))
     unit, why = found or _by_convention(clues, bool(price), options, reasons)
     if unit.kind == "other":
         cause = f"{entry.name!r} is in {unit.name}, which is no power, energy or price that can be read"
@@ -163,19 +180,43 @@ def choose_unit(clues: Clues, quantity: Quantity | None, options: SeriesOptions,
     return unit
 
 
+def _held_against(
+    clues: Clues, found: tuple[Unit, str] | None, options: SeriesOptions, reasons: Reasons
+) -> tuple[Unit, str] | None:
+    """A total or a counter supplies a unit that is missing, and questions one that it contradicts."""
+    for units, source in clues.shown:
+        if not units or (found and any(map(found[0].reads_like, units))):
+            continue
+        if found is None:
+            return units[0], f"{source}, which the values make in no other"
+        cause = f"{source}, which {clues.entry.name!r} makes in {units[0].name} and not in {found[0].name}"
+        if not options.unit:
+            raise Ambiguous(cause, "unit", units[0].name)
+        reasons.warnings.append(f"{cause}; it is read in {found[0].name}, as you ask")
+    return found
+
+
+def _unknown(clues: Clues) -> str:
+    low, high = np.nanmin(clues.values), np.nanmax(clues.values)
+    return f"it does not say in which unit {clues.entry.name!r} is (values from {low:g} to {high:g})"
+
+
+def _price_units(money: str | None) -> list[str]:
+    currency = CURRENCIES.get(money or "") or "EUR"
+    return [f"{currency}/MWh", f"{currency}/kWh", "ct/kWh"]
+
+
 def _by_convention(clues: Clues, price: bool, options: SeriesOptions, reasons: Reasons) -> tuple[Unit, str]:
     name, known = clues.entry.name, clues.values[~np.isnan(clues.values)]
-    cause = f"it does not say in which unit {name!r} is (values from {known.min():g} to {known.max():g})"
-    if price and not clues.is_plain:
-        raise Ambiguous(cause, "unit", "EUR/MWh", "EUR/kWh", "ct/kWh")
+    cause = _unknown(clues)
     if not price:
         shape, is_ramp = shape_of(known), len(known) < 12 or np.ptp(np.diff(known)) < 1e-6
         counts = (shape == "counter" and not is_ramp) or (
-            shape == "constant" and known[0] > 0 and clues.others_count()
+            shape == "constant" and known[0] > 0 and clues.neighbours.mostly_count
         )
         if options.counter or (options.counter is None and (counts or words(name) & COUNTER)):
             raise Ambiguous(f"{cause}, which counts up like a meter", "unit", "kWh", "Wh")
-        if not clues.is_plain or words(name) & ENERGY:
+        if not clues.is_plain or words(name) & ENERGY or clues.shown:
             raise Ambiguous(cause, "unit", "kWh", "kW", "W")
     unit = PER_KWH if price else KW
     other = setting("unit", "EUR/MWh" if price else "kWh")
@@ -190,14 +231,22 @@ def is_counter(clues: Clues, unit: Unit, has_ends: bool, options: SeriesOptions)
         raise InputError(f"a counter counts energy, but {clues.entry.name!r} is in {unit.name}")
     if options.counter is not None or unit.kind != "energy":
         return bool(options.counter), "as the option says"
+    if clues.entry.column.is_counter is not None:
+        return clues.entry.column.is_counter, "as the file says"
     shape = shape_of(clues.values)
     named = bool(words(f"{clues.entry.key} {clues.entry.column.label}") & COUNTER)
     if named and (shape != "varying" or len(clues.values) < 8):
         return True, "the header says so"
     if shape == "counter":
         return True, "the values keep rising"
-    if shape == "constant" and clues.others_count():
+    if shape == "constant" and clues.neighbours.mostly_count:
         return True, "it stands still, and the columns beside it count up"
+    may_be_idle = never_falls(clues.values) and (
+        is_idle_reading(clues.values * unit.factor)
+        or (np.nanmax(clues.values) > 0 and clues.neighbours.may_all_be_idle)
+    )
+    if may_be_idle and clues.neighbours.mostly_count:
+        return True, "neither it nor any column beside it ever falls"
     known = clues.values[~np.isnan(clues.values)]
     # A reading is far larger than what changes from row to row, and larger than a site's energy in one row.
     steady = len(known) > 1 and np.median(known) * unit.factor > 200 and np.median(np.diff(known)) >= 0
@@ -206,7 +255,7 @@ def is_counter(clues: Clues, unit: Unit, has_ends: bool, options: SeriesOptions)
         and np.mean(np.diff(known) < 0) < 0.25
         and np.median(np.abs(np.diff(known))) < np.median(known) / 100
     )
-    if named or (shape == "rising" and not has_ends) or steady:
+    if named or (shape == "rising" and not has_ends) or steady or may_be_idle:
         cause = f"{clues.entry.name!r} may be a meter's readings, or the energy in each interval"
         raise Ambiguous(cause, "counter", True, False)
     return False, ""
