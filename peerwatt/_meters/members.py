@@ -1,31 +1,25 @@
 """Finds the members in a folder of meter files, by what the files and their columns are called."""
 
+import hashlib
 import re
+import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from peerwatt._community.checks import RESERVED_NAMES
-from peerwatt._files.hints import listed
+from peerwatt._files.read import naming
 from peerwatt._grids.file import is_grid
+from peerwatt._meters.columns import Assignment, assign
 from peerwatt._series import DataFile, Defaults, Series, SeriesOptions
-from peerwatt._series.options import Ambiguous
-from peerwatt._series.units import Unit, find_unit
-from peerwatt._series.words import PRICE, fold, tokens, words
+from peerwatt._series.containers import SUFFIXES
+from peerwatt._series.words import PRICE, fold, words
 from peerwatt_schemas.errors import InputError
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".json", ".jsonl")
-_WORDS = {
-    "export": "export exported injection injectie einspeisung teruglevering immessa immissione vertido",
-    "import": "import imported offtake afname bezug netzbezug levering prelievo prelevata soutirage",
-    "pv": "pv solar produced production generation yield erzeugung ertrag produzione produccion opwek",
-    "load": "load demand consumed consumption usage verbrauch last consommation consumo verbruik forbrug",
-}
-_ROLES = {role: frozenset(text.split()) for role, text in _WORDS.items()}
-_FILLER = frozenset({"kw", "kwh", "w", "wh", "mw", "mwh", "grid"}).union(*_ROLES.values())
-_TARIFF_PERIODS = frozenset({"day", "night", "dag", "nacht", "jour", "nuit", "peak", "offpeak", "ht", "nt"})
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -41,82 +35,48 @@ class Source:
 class Meters:
     members: dict[str, dict[str, Source]] = field(default_factory=dict)
     """Each member's `load` and `pv`."""
+    display_names: dict[str, str] = field(default_factory=dict)
+    """As the files write them, where that says more than the member's name."""
+    meter_ids: dict[str, list[str]] = field(default_factory=dict)
+    """Of the members whose file names their meters."""
     prices: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
 def valid_name(text: str) -> str:
     name = re.sub(r"[^a-z0-9_]+", "-", fold(text))[:56].strip("-_") or "member"
+    if re.search(r"[^\W\x00-\x7f]", fold(text)):
+        # Names in other scripts must not all become the same.
+        name = f"{name[:49]}-{hashlib.sha256(fold(text).encode(errors='replace')).hexdigest()[:6]}"
     return f"{name}-member" if name in RESERVED_NAMES else name
 
 
-def _role(name: str) -> str | None:
-    return next((role for role, known in _ROLES.items() if words(name) & known), None)
-
-
-def _owner(name: str) -> str:
-    """`anna_pv_kw` and `anna load` are both Anna's."""
-    parts = re.split(r"[\s_.()\[\]-]+", name)
-    return valid_name("-".join(part for part in parts if fold(part) not in _FILLER) or name)
-
-
-def _read(file: DataFile, path: Path, column: str | None, given: SeriesOptions) -> Source:
-    """Each of the user's options goes only to the files that leave it open."""
-    keys: dict[str, Any] = {} if column is None else {"column": column}
+def _answering(
+    attempt: Callable[[SeriesOptions], _Result], keys: dict[str, Any], given: SeriesOptions
+) -> _Result:
+    """Each of the user's options goes only to the files that ask for it. Those are added to `keys`."""
     while True:
         try:
-            series = file.read(SeriesOptions(**keys), "power")
-            why = series.reasons.found
-            open_options = [option for option in ("unit", "stamps") if "assumed" in why.get(option, "")]
+            return attempt(SeriesOptions(**keys))
         except InputError as error:
             option = getattr(error.__cause__, "option", None)
             if option is None or option in keys or getattr(given, option) is None:
                 raise
-            open_options = [option]
-        answers = {
-            option: getattr(given, option) for option in open_options if getattr(given, option) is not None
-        }
-        if not answers:
+            keys[option] = getattr(given, option)
+
+
+def _read(file: DataFile, path: Path, keys: dict[str, Any], given: SeriesOptions) -> Source:
+    while True:
+        series = _answering(lambda options: file.read(options, "power"), keys, given)
+        if not series.is_dated:
+            raise InputError(f"{path}: no column tells the time")
+        why = series.reasons.found
+        left_open = [option for option in ("unit", "stamps") if "assumed" in why.get(option, "")]
+        left_open += ["multiplier"] * ("multiplier" in why) + ["year"] * (series.place is not None)
+        answers = {option: getattr(given, option) for option in left_open if option not in keys}
+        if not (answers := {option: value for option, value in answers.items() if value is not None}):
             return Source(path, keys, series)
         keys |= answers
-
-
-def _columns(
-    names: list[str], path: Path, chosen: str | int | None, units: set[Unit | None]
-) -> dict[tuple[str, str], str | None]:
-    """The column for each member and role."""
-    owner, file_role = _owner(path.stem), _role(path.stem)
-    if len(names) == 1:
-        if set(tokens(path.stem)) <= _FILLER and not set(tokens(names[0])) <= _FILLER:
-            # In a file such as pv_kw.csv, it is the column that has the member's name.
-            owner = _owner(names[0])
-        # A utility calls any download an export.
-        return {(owner, _role(names[0]) or ("pv" if file_role == "pv" else "load")): None}
-    by_role: dict[str, list[str]] = {}
-    for name in names:
-        by_role.setdefault(_role(name) or "", []).append(name)
-    by_role.pop("", None)
-    shared = {
-        role: " ".join(word for word in tokens(found[0]) if word not in _TARIFF_PERIODS)
-        for role, found in by_role.items()
-        if len({tuple(word for word in tokens(name) if word not in _TARIFF_PERIODS) for name in found}) == 1
-    }
-    owners = {_owner(name) for found in by_role.values() for name in found}
-    one_each = len(owners) > 1 and all(re.search(r"\d$", each) for each in owners) and not find_unit(names[0])
-    if by_role and len(shared) == len(by_role) and not one_each:
-        return {
-            (owner, role): found[0] if len(found) == 1 else shared[role] for role, found in by_role.items()
-        }
-    if chosen is not None:
-        return {(owner, "pv" if file_role == "pv" else "load"): str(chosen)}
-    default = "pv" if file_role == "pv" else "load"
-    columns: dict[tuple[str, str], str | None] = {
-        (_owner(name), _role(name) or default): name for name in names
-    }
-    # Members' columns are alike. An inverter's are in different units.
-    if len(columns) < len(names) or len(units) > 1:
-        raise InputError(f"{path}: {Ambiguous(f'it holds {listed(names)}', 'column', names[0])}")
-    return columns
 
 
 def _one_way(source: Source, part: str) -> Source:
@@ -141,37 +101,68 @@ def _profiles(name: str, found: dict[str, Source], notes: list[str]) -> dict[str
     return {key: source for key, source in (("load", load), ("pv", pv)) if source}
 
 
-def find_members(folder: Path, given: SeriesOptions) -> Meters:
-    paths = [folder] if folder.is_file() else sorted(folder.glob("*"))
-    paths = [
-        path
-        for path in paths
-        if path.suffix.lower() in _SUFFIXES
-        and path.name[0] not in ".~"
-        and not path.name.endswith(".schema.json")
+def _sources(path: Path, given: SeriesOptions, meters: Meters) -> list[tuple[Assignment, Source]]:
+    file = DataFile(path, str(path), Defaults(given.timezone))
+    keys: dict[str, Any] = {"encoding": given.encoding} if given.encoding else {}
+    entries = _answering(lambda options: file.offered(options, "power"), keys, given)
+    if not entries or words(path.stem) & PRICE:
+        meters.prices.append(path)
+        return []
+    notes = [f"{each.name!r} has no values" for each in entries if not each.column.sample]
+    with naming(path):
+        assignments = assign(entries, path.stem, given.column, notes)
+    meters.notes += [f"{path.name}: {note}" for note in notes]
+    empty = {
+        (each.column.meter.id, each.column.meter.role)
+        for each in entries
+        if each.column.meter and not each.column.sample
+    }
+    return [
+        (each, _read(file, path, ({} if each.column is None else {"column": each.column}) | keys, given))
+        for each in assignments
+        if (each.meter_id, each.role) not in empty
     ]
+
+
+def find_members(folder: Path, given: SeriesOptions) -> Meters:
+    """`folder` may be a single file too."""
+    paths = (
+        [folder]
+        if folder.is_file()
+        else [path for path in sorted(folder.glob("*")) if _may_hold_series(path)]
+    )
     meters, problems = Meters(), []
     found: dict[str, dict[str, Source]] = {}
-    layout = SeriesOptions(date_order=given.date_order, year=given.year)
     for path in (path for path in paths if not is_grid(str(path))):
-        file = DataFile(path, str(path), Defaults(given.timezone))
         try:
-            names = file.names(layout, "power")
-            if not names or words(path.stem) & PRICE:
-                meters.prices.append(path)
-                continue
-            columns = _columns(names, path, given.column, file.units(layout))
-            if len(names) > 1 and (
-                unread := [each for each in names if not _role(each) and each not in columns.values()]
-            ):
-                meters.notes.append(f"{path.name}: not used: {listed(unread, 5)}")
-            for (owner, role), column in columns.items():
-                if role in found.setdefault(owner, {}):
-                    owner = valid_name(f"{owner[:48]}-{len(found) + 1}")
-                found.setdefault(owner, {})[role] = _read(file, path, column, given)
+            sources = _sources(path, given, meters)
         except InputError as error:
             problems += error.problems
+            continue
+        for each, source in sources:
+            name = valid_name(each.owner)
+            if earlier := found.get(name, {}).get(each.role):
+                if each.meter_id in meters.meter_ids.get(name, ()):
+                    problems.append(
+                        f"{path}: {earlier.path.name} has meter {each.meter_id} too; give one of them"
+                    )
+                    break
+                name = valid_name(f"{name[:48]}-{len(found) + 1}")
+            found.setdefault(name, {})[each.role] = source
+            if each.meter_id and each.meter_id not in meters.meter_ids.setdefault(name, []):
+                meters.meter_ids[name].append(each.meter_id)
+            shown = "".join(filter(str.isprintable, unicodedata.normalize("NFC", each.owner)))[:80].strip()
+            if shown != name and shown != each.meter_id and not re.fullmatch(r"[a-z\d _-]*", shown):
+                meters.display_names.setdefault(name, shown)
     if problems or not found:
-        raise InputError(problems or f"{folder} holds no meter files (CSV, TSV, Excel, JSON or NEM12)")
+        raise InputError(problems or f"{folder} holds no meter files (CSV, TSV, Excel, JSON, XML or zip)")
     meters.members = {name: _profiles(name, roles, meters.notes) for name, roles in found.items()}
     return meters
+
+
+def _may_hold_series(path: Path) -> bool:
+    return (
+        path.suffix.lower() in SUFFIXES
+        and path.name[0] not in ".~"
+        and not path.name.endswith(".schema.json")
+    )

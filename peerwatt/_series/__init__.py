@@ -9,5 +9,15 @@ as it did, or asks for an option.
 from peerwatt._series.options import Defaults, Quantity, SeriesOptions
 from peerwatt._series.reader import DataFile, read_series
 from peerwatt._series.series import Quality, Series
+from peerwatt._series.values.catalog import TableSeries
 
-__all__ = ["DataFile", "Defaults", "Quality", "Quantity", "Series", "SeriesOptions", "read_series"]
+__all__ = [
+    "DataFile",
+    "Defaults",
+    "Quality",
+    "Quantity",
+    "Series",
+    "SeriesOptions",
+    "TableSeries",
+    "read_series",
+]

@@ -11,7 +11,6 @@ from peerwatt._series.contents import open_catalog
 from peerwatt._series.options import Defaults, Quantity, SeriesOptions
 from peerwatt._series.reading import Reading
 from peerwatt._series.series import Series, scale_after
-from peerwatt._series.units import Unit, find_unit
 from peerwatt._series.values.catalog import TableSeries, quantity_of
 from peerwatt._series.values.choice import choose, matching
 from peerwatt._series.values.layout import Layout
@@ -37,10 +36,6 @@ class DataFile:
 
     def names(self, options: SeriesOptions, quantity: Quantity | None = None) -> list[str]:
         return [entry.name for entry in self.offered(options, quantity)]
-
-    def units(self, options: SeriesOptions) -> set[Unit | None]:
-        """That the headers of its series state."""
-        return {find_unit(each.column.label) for each in self.offered(options)}
 
     def read(self, options: SeriesOptions, quantity: Quantity | None = None) -> Series:
         with naming(self._label):

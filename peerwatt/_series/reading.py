@@ -208,7 +208,7 @@ class Reading:
         if wanted is False:
             found["multiplier"] = "not applied, as the option says"
         elif not wanted and self._beside and self._beside.ratio == usual:
-            found["multiplier"] = f"not applied: {self._beside.name!r} shows that the values include it"
+            found["multiplier"] = f"not applied: {self._beside.name!r} shows that it is included"
         elif not wanted and (factors == series.factor).all():
             found["multiplier"] = (
                 f"{usual:g} turns {series.unit} into k{series.unit}, and is not applied twice"
@@ -219,8 +219,8 @@ class Reading:
             )
             if not wanted:
                 self._reasons.warnings.append(
-                    f"{series.name!r} is multiplied by the file's multiplier, {usual:g}; if its values include "
-                    f"that already, set {setting('multiplier', False)}"
+                    f"{series.name!r} is multiplied by the file's multiplier, {usual:g}; if its values "
+                    f"include that already, set {setting('multiplier', False)}"
                 )
             return replace(series, levels=series.levels * factors[row_of], multiplier=usual)
         return series

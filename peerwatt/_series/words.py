@@ -126,12 +126,9 @@ _MONTH_NAMES = (
 
 
 def role_of(text: str) -> str | None:
-    """A key of `ROLES`, by the words of a name or else by its OBIS code."""
+    """A key of `ROLES`."""
     found = words(text)
-    if named := next((role for role, known in ROLES.items() if found & known), None):
-        return named
-    register = re.search(r"(?<![\d.])([12])\.(?:7|8|9|29)\.\d(?![\d.])", text)
-    return register and ("import" if register[1] == "1" else "export")
+    return next((role for role, known in ROLES.items() if found & known), None)
 
 
 def names_pv(text: str) -> bool:
