@@ -8,7 +8,11 @@ from rich.table import Table
 from peerwatt._run.terminal import console
 
 _WIDEST = 1_000
+_MAX_MEMBERS = 40
 _COLUMNS = {
+    "members_gain": ("members'\ngain {currency}", 2),
+    "worse_off": ("worse\noff", 0),
+    "coordinator_takings": ("coordinator\nkeeps {currency}", 2),
     "welfare": ("welfare\n{currency}", 2),
     "preferences_and_fees": ("preferences,\nfees", 2),
     "gap": ("gap\n{currency}", 2),
@@ -29,9 +33,25 @@ def _cell(value: Any, digits: int) -> str:
     return "" if value is None else f"{round(value, digits) + 0:,.{digits}f}"
 
 
+def _members(rows: list[dict[str, Any]], currency: str) -> Table:
+    """A column for each way of clearing."""
+    table = Table(f"\n{currency}", box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    table.add_column("bill with\nno market", justify="right")
+    for row in rows:
+        table.add_column(f"{row['name']}\nbill (gain)", justify="right")
+    members = list(zip(*(row["members"] for row in rows), strict=True))
+    for own in members[:_MAX_MEMBERS]:
+        cells = (f"{_cell(each['bill'], 2)} ({round(each['gain'], 2) + 0:+,.2f})" for each in own)
+        table.add_row(own[0]["agent"], _cell(own[0]["no_market_bill"], 2), *cells)
+    if len(members) > _MAX_MEMBERS:
+        table.add_row(f"and {len(members) - _MAX_MEMBERS} more with --json")
+    return table
+
+
 def print_comparison(comparison: dict[str, Any]) -> None:
     rows = comparison["rows"]
-    keys = [key for key in dict.fromkeys(key for row in rows for key in row) if key not in ("name", "note")]
+    apart = ("name", "note", "members")
+    keys = [key for key in dict.fromkeys(key for row in rows for key in row) if key not in apart]
     table = Table("", box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     cells = [[row["name"] for row in rows]]
     for key in keys:
@@ -46,7 +66,13 @@ def print_comparison(comparison: dict[str, Any]) -> None:
     out = console()
     # A figure that is cut short to fit the window is worse than a line that wraps.
     out.width = _WIDEST
+    if billed := [row for row in rows if row["members"] and not row["name"].startswith("no market")]:
+        out.print("", _members(billed, comparison["currency"]))
     out.print("", table, "")
+    if billed:
+        out.print(
+            "Gains are against no market, with everyone curtailed by one share where the grid needs it."
+        )
     for row in rows:
         if row["note"]:
             out.print(f"{row['name']}: {row['note']}")

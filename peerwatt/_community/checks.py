@@ -7,7 +7,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from pydantic import BaseModel
 
 from peerwatt._files.mistakes import Mistakes, nearest
@@ -42,20 +41,6 @@ def check_names(data: dict[str, Any], mistakes: Mistakes) -> None:
         elif name in seen:
             mistakes.add(("members", index, "name"), "another member has this name; expected each name once")
         seen.add(name)
-
-
-def check_prices(data: dict[str, Any], mistakes: Mistakes) -> None:
-    if any(mistakes.has(("external_grid", key)) for key in ("import_price", "export_price")):
-        return
-    try:
-        tariff = data["external_grid"]
-        gain = np.atleast_1d(np.subtract(tariff["export_price"], tariff["import_price"], dtype=float))
-    except (KeyError, TypeError, ValueError):
-        return
-    if (gain > 0).any():
-        where = f" in slot {int((gain > 0).argmax())}" if len(gain) > 1 else ""
-        text = f"is above import_price{where}, so buying to sell back would pay without limit"
-        mistakes.add(("external_grid", "export_price"), text)
 
 
 def note_prohibitive_prices(community: Community, mistakes: Mistakes) -> None:

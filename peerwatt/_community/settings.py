@@ -23,7 +23,10 @@ def window_slots(community: Community) -> int:
 def participants(loaded: LoadedCommunity) -> list[ParticipantInfo]:
     members = [
         ParticipantInfo(
-            name=member.name, bus=loaded.buses.get(member.name), connection_kw=member.connection_kw
+            name=member.name,
+            bus=loaded.buses.get(member.name),
+            connection_kw=member.connection_kw,
+            registered_feed_in_kw=member.registered_feed_in_kw,
         )
         for member in loaded.community.members
     ]

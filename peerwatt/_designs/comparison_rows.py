@@ -1,11 +1,12 @@
 """The rows of a comparison, which each design chooses for itself."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from peerwatt._community.loaded import LoadedCommunity
+from peerwatt_observer.results.gains import Gain
 from peerwatt_schemas.profile import Floats
 
 
@@ -34,6 +35,8 @@ class Row:
     """Of the reference: slots that no dispatch brings within limits. They do not count in the gaps."""
     summary: dict[str, Any] = field(default_factory=dict)
     """Of the run that it describes, if any."""
+    members: Sequence[Gain] = ()
+    coordinator_takings: float | None = None
 
 
 Clear = Callable[[str, LoadedCommunity], Row]

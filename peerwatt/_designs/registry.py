@@ -14,9 +14,9 @@ def _peer_to_peer() -> Design:
 
 
 def _transactive() -> Design:
-    from peerwatt._designs.transactive import checks, compare, parts
+    from peerwatt._designs.transactive import checks, compare, parts, score
 
-    return Design(checks.check, parts.parts, compare.compare)
+    return Design(checks.check, parts.parts, compare.compare, score.score)
 
 
 def _day_ahead() -> Design:

@@ -76,7 +76,6 @@ def load(source: Source, *, slots: int | None = None, **overrides: str | None) -
         mistakes.add_invalid(error, Community)
     grid = _load_grid(data.get("grid"), folder, mistakes)
     checks.check_names(data, mistakes)
-    checks.check_prices(data, mistakes)
     buses = checks.place_members(data, grid, mistakes)
     if community is not None:
         check_against_design(community, mistakes)

@@ -8,6 +8,7 @@ from peerwatt._designs.registry import design_of
 from peerwatt._designs.upstream.compare import upstream_rows
 from peerwatt._results.results import Results
 from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.results.gains import HALF_A_CENT, member_gains
 from peerwatt_observer.results.welfare import welfare_by_slot
 
 FORMAT = 1
@@ -17,6 +18,7 @@ def row_of(label: str, results: Results) -> Row:
     summary = results.summary
     with Ledger(results.folder) as ledger:
         welfare, preferences_and_fees = welfare_by_slot(ledger)
+        gains = member_gains(ledger)
     shared = ("curtailed_kwh", "violations", "unsettled_slots", "rounds", "messages", "seconds")
     return Row(
         label,
@@ -25,6 +27,8 @@ def row_of(label: str, results: Results) -> Row:
         preferences_and_fees=float(preferences_and_fees.sum()),
         by_slot=welfare - preferences_and_fees,
         summary=summary,
+        members=gains.rows,
+        coordinator_takings=gains.summary["coordinator_takings"] if gains.summary else None,
     )
 
 
@@ -46,6 +50,9 @@ def compare(loaded: LoadedCommunity, clear: Clear) -> dict[str, Any]:
         gap = None if best is None else best - worth(row)
         return {
             "name": row.label,
+            "members_gain": sum(each.gain for each in row.members) if row.members else None,
+            "worse_off": sum(each.gain < -HALF_A_CENT for each in row.members) if row.members else None,
+            "coordinator_takings": row.coordinator_takings,
             "welfare": row.welfare,
             "preferences_and_fees": row.preferences_and_fees,
             "gap": gap,
@@ -58,6 +65,7 @@ def compare(loaded: LoadedCommunity, clear: Clear) -> dict[str, Any]:
             "seconds": row.seconds,
             "note": row.note,
             **row.extra,
+            "members": [each._asdict() for each in row.members],
         }
 
     return {

@@ -54,6 +54,14 @@ class Results:
         return self._table("bills")
 
     @cached_property
+    def members(self) -> "DataFrame":
+        """Each member's bill, its bill with no market, and its gain."""
+        if not self.summary.get("gains"):
+            reason = self.summary.get("gains_absent_because", "an earlier version wrote it")
+            raise InputError(f"{self.folder} has no gains: {reason}")
+        return self._table("members")
+
+    @cached_property
     def prices(self) -> "DataFrame":
         """Of a day-ahead market: each member's nodal price and its parts, in every slot."""
         return self._table("prices")

@@ -62,17 +62,38 @@ class TerminalProgress(ProgressListener):
         self._bar.update(self._task, completed=done_slots, total=slots, visible=True)
 
 
+def _money(amount: float | str) -> str:
+    return f"{round(float(amount), 2) + 0:,.2f}"
+
+
+def _rows(results: Results, name: str) -> list[list[str]]:
+    with (results.folder / name).open(encoding="utf-8", newline="") as file:
+        return list(csv.reader(file))
+
+
 def _figures(summary: dict[str, Any]) -> Table:
     table = Table(box=None, show_header=False, pad_edge=False)
     currency, rounds = summary["currency"], summary["rounds"]
+    if gains := summary.get("gains"):
+        losers = len(gains["worse_off"])
+        verdict = f"{losers} worse off" if losers else "nobody is worse off"
+        table.add_row("Members gain", f"{_money(gains['members'])} {currency} against no market; {verdict}")
+        parts = {
+            "in fees": gains["coordinator_fees"],
+            "of tariffs went back to members": gains["rent_returned"],
+        }
+        details = "".join(
+            f"; {_money(amount)} {words}" for words, amount in parts.items() if round(amount, 2)
+        )
+        table.add_row("Coordinator keeps", f"{_money(gains['coordinator_takings'])} {currency}{details}")
     table.add_row("Traded locally", f"{summary['traded_locally_kwh']:,.1f} kWh")
     table.add_row(
         "Imported, exported", f"{summary['imported_kwh']:,.1f} kWh, {summary['exported_kwh']:,.1f} kWh"
     )
     table.add_row("Welfare", f"{summary['welfare']:,.2f} {currency}")
-    if summary["savings"] is not None:
-        table.add_row("Savings against no market", f"{summary['savings']:,.2f} {currency}")
-    table.add_row("Curtailed", f"{summary['curtailed_kwh']:,.1f} kWh")
+    with_no_market = gains and gains["no_market_curtailed_kwh"]
+    beside = f" ({with_no_market:,.1f} with no market)" if with_no_market else ""
+    table.add_row("Curtailed", f"{summary['curtailed_kwh']:,.1f} kWh{beside}")
     if summary.get("mean_energy_price") is not None:
         table.add_row("Mean energy price", f"{summary['mean_energy_price']:.4g} {currency}/kWh")
         carbon = f"{summary['carbon_price']:.4g} {currency}/kg"
@@ -91,16 +112,17 @@ def _figures(summary: dict[str, Any]) -> Table:
 
 
 def _bills(results: Results) -> Table:
-    with (results.folder / "bills.csv").open(encoding="utf-8", newline="") as file:
-        (_, _, *items), *rows = csv.reader(file)
+    (_, _, *items), *rows = _rows(results, "bills.csv")
+    members = _rows(results, "members.csv")[1:] if results.summary.get("gains") else []
+    gains = {name: figures for name, _, *figures in members}
     table = Table(
-        f"Bills in {results.summary['currency']} (+ pays, − is paid)", box=box.SIMPLE_HEAD, pad_edge=False
+        f"Bills in {results.summary['currency']}\n(+ pays, − is paid)", box=box.SIMPLE_HEAD, pad_edge=False
     )
     used = [column for column in range(2, 2 + len(items)) if any(float(row[column]) for row in rows)]
-    for name in (*(items[column - 2] for column in used), "total"):
+    for name in (*(items[column - 2] for column in used), "total", *(("no market", "gain") if gains else ())):
         table.add_column(name, justify="right")
     for row in rows[:_MAX_BILLS]:
-        table.add_row(row[0], *(f"{round(float(row[column]), 2) + 0:,.2f}" for column in (*used, 1)))
+        table.add_row(row[0], *map(_money, (*(row[column] for column in (*used, 1)), *gains.get(row[0], ()))))
     if len(rows) > _MAX_BILLS:
         table.add_row(f"and {len(rows) - _MAX_BILLS} more in bills.csv")
     return table
@@ -112,6 +134,11 @@ def print_summary(results: Results) -> None:
     # A wide table runs past the edge, rather than have its amounts cut short.
     out.width = max(out.width, out.measure(bills, options=out.options.update_width(1_000)).maximum)
     out.print("", _figures(summary), bills)
+    if summary.get("gains"):
+        for note in summary["gains"]["notes"]:
+            out.print(note, style="yellow", soft_wrap=True)
+    elif reason := summary.get("gains_absent_because"):
+        out.print(f"There are no gains to show: {reason}.", soft_wrap=True)
     for name, slots in summary["silent_slots"].items():
         out.print(
             f"{name} was silent in {slots} slots, and a fallback stands in for its power.", style="yellow"

@@ -71,7 +71,8 @@ BILATERAL = DesignRules(
             *_COSTS,
             *("upstream", "external_grid.slope", "grid.tariff", "grid.tracing"),
             *("market.graph", "market.opening", "market.fees", "market.window_slots"),
-            *("members.cars", "members.preferences"),
+            *("members.cars", "members.preferences", "members.import_price", "members.export_price"),
+            *("grid.rent", "grid.rights", "members.registered_feed_in_kw"),
         }
     ),
     noted_keys=frozenset({"managers"}),
@@ -103,7 +104,7 @@ TRANSACTIVE = DesignRules(
     keys=frozenset(
         {*_SUPPLIER_PRICES, "transactive", "members.cars", "members.aggregator", "members.forecast"}
     ),
-    noted_keys=frozenset({"grid.tariff", "grid.tracing"}),
+    noted_keys=frozenset({"grid.tariff", "grid.tracing", "grid.rent"}),
     battery_control="market",
     window_slots=1,
 )

@@ -118,6 +118,30 @@ def test_a_device_plans(tmp_path, design, device):
         refused(tmp_path, lambda: cleared(contents, tmp_path), "cars", design)
 
 
+def test_returned_rent(tmp_path, design):
+    contents = small(design, grid={"file": str(BUNDLED / "village" / "grid.json"), "rent": "returned"})
+    for member in contents["members"]:
+        member["bus"] = 3
+    if design == "day-ahead":
+        refused(tmp_path, lambda: load(contents), "rent", design)
+    else:
+        assert any("grid.rent has no use" in note for note in load(contents).notes) == (design not in TRADERS)
+
+
+def test_own_supplier_and_gains(tmp_path, design):
+    contents = small(design, {"name": "shop", "load": 1.0, "import_price": 0.05})
+    if design in TRADERS:
+        assert cleared(contents, tmp_path).members.bill[1] == pytest.approx(2 * 0.05, abs=1e-4)
+        return
+    refused(tmp_path, lambda: load(contents), "import_price", design)
+    results = cleared(small(design), tmp_path)
+    if design == "transactive":
+        assert list(results.members.gain) == pytest.approx([0, 0], abs=1e-6)
+    else:
+        with pytest.raises(peerwatt.InputError, match="has no supplier"):
+            _ = results.members
+
+
 def test_sealed(tmp_path, design):
     trace = cleared(small(design, privacy="sealed"), tmp_path).trace
     assert set(trace[trace.receiver != "*"].encoding) == {"sealed"}

@@ -15,7 +15,7 @@ timezone: Europe/Berlim
 slots: 2
 market: {algorithm: simplex}
 grid: {file: grid.json, voltage_pu: [1.05, 0.95]}
-external_grid: {import_price: 0.1, export_price: 0.3}
+external_grid: {import_price: 0.1, export_price: 0.3, slope: -1}
 members:
   - name: barn
     bus: pole 11
@@ -32,7 +32,7 @@ EXPECTED = [
     (4, "timezone", "Europe/Berlim"),
     (6, "market.algorithm", "'admm'"),
     (7, "grid", "[lowest, highest]"),
-    (8, "export_price", "above import_price"),
+    (8, "slope", "greater than or equal to 0"),
     (11, "members[barn].bus", "did you mean 'pole 1'"),
     (12, "members[barn].pv", "greater than or equal to 0"),
     (13, "members[barn].batery", "did you mean 'battery'"),

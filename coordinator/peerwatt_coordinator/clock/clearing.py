@@ -22,6 +22,7 @@ class ClearingResult(NamedTuple):
     unsettled: list[int]
     grid: list[GridCheck] | None
     auction: Auction | None = None
+    steered: list[int] | None = None
 
 
 class Clearing(Protocol):

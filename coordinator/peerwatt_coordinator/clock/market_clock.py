@@ -330,6 +330,7 @@ class MarketClock(Role):
             unsettled=list(range(slots)) if missing else cleared.unsettled,
             rounds=[max(column) for column in zip([0] * slots, *counts, strict=True)],
             grid=cleared.grid,
+            steered=cleared.steered,
             excluded=self._exclusions.excluded or None,
             auction=cleared.auction,
         )

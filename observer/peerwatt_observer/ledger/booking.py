@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from peerwatt_observer.ledger.rates import Rates
+
 MemberStatus = Literal["cleared", "silent", "mismatch"]
 
 
@@ -37,6 +39,17 @@ class Transfer(NamedTuple):
     amount: float
 
 
+class Right(NamedTuple):
+    """One member in a slot that was steered."""
+
+    slot: int
+    agent: str
+    no_market_kw: float
+    rent: float | None
+    """The money that it got back. None if the coordinator keeps the rent."""
+    capped: bool
+
+
 @dataclass
 class Booking:
     dispatch: list[Dispatch] = field(default_factory=list)
@@ -50,3 +63,7 @@ class Booking:
     """Public figures for each slot, such as `import_price`."""
     agent_figures: dict[str, dict[str, list[float]]] = field(default_factory=dict)
     """The same for single agents, such as the parts of their prices."""
+    rates: Rates = field(default_factory=dict)
+    rights: list[Right] = field(default_factory=list)
+    savings: dict[str, float] = field(default_factory=dict)
+    """By member: what its supplier would have charged for its power with no market, less its bill."""

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from peerwatt_observer.ledger.booking import Booking
+from peerwatt_observer.ledger.rates import RateName, rate_changes
 from peerwatt_schemas.config.process import RunInfo
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.messages.closing import GridCheck, Verdict
@@ -42,6 +43,15 @@ CREATE TABLE presence (agent TEXT PRIMARY KEY, state TEXT NOT NULL, time REAL NO
 CREATE TABLE messages (
     id INTEGER PRIMARY KEY, time REAL NOT NULL, topic TEXT NOT NULL, payload BLOB NOT NULL);
 """
+# A ledger of an earlier release gets these when it is resumed, and is read as if they were empty.
+_ADDED_TABLES = {
+    "rates": """(first_slot INTEGER, agent TEXT, name TEXT, value REAL,
+        PRIMARY KEY (agent, name, first_slot)) WITHOUT ROWID""",
+    "rights": """(slot INTEGER, agent TEXT, no_market_kw REAL NOT NULL, rent REAL, capped INTEGER NOT NULL,
+        PRIMARY KEY (slot, agent)) WITHOUT ROWID""",
+    "savings": """(first_slot INTEGER, agent TEXT, amount REAL NOT NULL,
+        PRIMARY KEY (first_slot, agent)) WITHOUT ROWID""",
+}
 
 PUBLIC = ""
 """The `agent` of a figure that belongs to the market as a whole."""
@@ -75,11 +85,17 @@ class Ledger:
         if found == 0 and self._writable:
             # With the default of 4 kB, a fifth of the trace's pages is left empty.
             self.db.execute("PRAGMA page_size = 16384")
-            self.db.executescript(f"BEGIN IMMEDIATE; {_TABLES} PRAGMA user_version = {FORMAT}; COMMIT;")
+            added = "".join(f"CREATE TABLE {name} {columns};" for name, columns in _ADDED_TABLES.items())
+            self.db.executescript(
+                f"BEGIN IMMEDIATE; {_TABLES}{added} PRAGMA user_version = {FORMAT}; COMMIT;"
+            )
         elif found != FORMAT:
             raise InputError(
                 f"{self.path} has ledger format {found}; this version of Peerwatt reads {FORMAT}"
             )
+        for name in _ADDED_TABLES.keys() - {name for (name,) in self.rows("SELECT name FROM sqlite_master")}:
+            kind = "TABLE" if self._writable else "TEMP TABLE"
+            self.db.execute(f"CREATE {kind} IF NOT EXISTS {name} {_ADDED_TABLES[name]}")
         if self._writable:
             # Readers of a live run then never hold up the recorder.
             self.db.execute("PRAGMA journal_mode = WAL")
@@ -143,6 +159,7 @@ class Ledger:
             note = "; ".join(filter(None, (check.note, *exclusions))) or None
             problem = "; ".join(filter(None, (booking.problems.get(head[0]), check.problem))) or None
             slots.append((*head, verdict.rounds[offset], *figures, problem, note, states))
+        changes = list(rate_changes(self._standing_rates, booking.rates, verdict.first_slot))
         with self.db:
             self._insert("INTO windows", [(verdict.window, verdict.first_slot, len(slots))])
             self._insert("INTO slots", slots)
@@ -152,6 +169,15 @@ class Ledger:
             self._add_figures(PUBLIC, verdict.first_slot, booking.figures)
             for agent, columns in booking.agent_figures.items():
                 self._add_figures(agent, verdict.first_slot, columns)
+            self._insert("INTO rates", changes)
+            self._insert("INTO rights", booking.rights)
+            self._insert("INTO savings", [(verdict.first_slot, *each) for each in booking.savings.items()])
+        self._standing_rates.update({(change.agent, change.name): change.value for change in changes})
+
+    @cached_property
+    def _standing_rates(self) -> dict[tuple[str, RateName], float | None]:
+        query = "SELECT agent, name, value, max(first_slot) FROM rates GROUP BY agent, name"
+        return {(agent, name): value for agent, name, value, _ in self.rows(query)}
 
     def add_figures(self, entries: Iterable[tuple[str, int, Mapping[str, Sequence[float]]]]) -> None:
         """Each entry is an agent, a first slot, and columns by name. The latest figure stands."""

@@ -11,6 +11,7 @@ from peerwatt_broker.disk import write_atomically
 from peerwatt_observer.designs.registry import books_of
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_observer.results.bills import bills
+from peerwatt_observer.results.gains import Gain, member_gains
 from peerwatt_observer.results.summary import summarise
 
 _QUERIES = {
@@ -47,6 +48,8 @@ def export(ledger: Ledger, folder: Path) -> dict[str, Any]:
         cursor = ledger.db.execute(query)
         write_csv(folder / name, [column[0] for column in cursor.description], cursor)
     write_csv(folder / "bills.csv", *bills(ledger))
+    if gains := member_gains(ledger).rows:
+        write_csv(folder / "members.csv", Gain._fields, gains)
     for name, table in books_of(ledger.about).tables(ledger).items():
         write_csv(folder / name, *table)
     summary = summarise(ledger)

@@ -5,6 +5,7 @@ from typing import Any
 
 from peerwatt_observer.designs.registry import books_of
 from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.results.gains import member_gains
 from peerwatt_observer.results.welfare import welfare_by_slot
 from peerwatt_observer.trace.writer import message_count
 from peerwatt_schemas.base import EXTERNAL_GRID
@@ -54,6 +55,7 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
     has_baseline = ledger.value("SELECT 1 FROM figures WHERE name = 'no_market_welfare'")
     preference_cost = figure_total(ledger, "preference_cost")
     fees = ledger.value("SELECT total(amount) FROM transfers WHERE item = 'fees'")
+    gains = member_gains(ledger)
     return {
         "format": FORMAT,
         "community": about.name,
@@ -64,6 +66,8 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "slots": slots,
         "welfare": welfare,
         "savings": welfare - figure_total(ledger, "no_market_welfare") if has_baseline else None,
+        "gains": gains.summary,
+        "gains_absent_because": gains.absent_because,
         "preference_cost": preference_cost,
         "fees": fees,
         # Alvarez, Eq. 23: what a trade costs its two ends counts, and so do its fees.

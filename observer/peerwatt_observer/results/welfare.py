@@ -22,5 +22,6 @@ def welfare_by_slot(ledger: Ledger) -> tuple[Floats, Floats]:
         return hours * column(f"SELECT slot, total(power_kw) FROM contracts WHERE {side} = ?", EXTERNAL_GRID)
 
     exchange = grid_kwh("buyer") * figure("export_price") - grid_kwh("seller") * figure("import_price")
+    exchange += figure("own_tariff_advantage")
     fees = hours * column("SELECT slot, total(power_kw * (seller_fee + buyer_fee)) FROM contracts")
     return figure("value") + exchange, figure("preference_cost") + fees

@@ -33,7 +33,7 @@ def arcs_of(loaded: LoadedCommunity, trading: Trading | None = None, relays: Col
     if trading is None:
         trading = Routes(loaded)
         relays, market = trading.managers, community.market
-        alike = not relays and (market.graph, market.fees) == (Graph(), Fees())
+        alike = not relays and (market.graph, market.fees) == (Graph(), Fees()) and trading.suppliers.alike
     if alike and all(member.preferences == Preferences() for member in community.members):
         # One pool does for n² trades that are all alike.
         relays, others = [_POOL], [*members, EXTERNAL_GRID]

@@ -8,7 +8,8 @@ from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._designs.comparison_rows import Clear, Row, policy_rows, vary
 from peerwatt._designs.peer_to_peer.dispatch import Dispatch
 from peerwatt._designs.peer_to_peer.manager_routes import manager_by_member
-from peerwatt._designs.peer_to_peer.optimum import no_market, optimum
+from peerwatt._designs.peer_to_peer.no_market_rows import no_market_rows
+from peerwatt._designs.peer_to_peer.optimum import optimum
 from peerwatt._files.extras import require_extra
 from peerwatt_schemas.designs import DESIGNS
 
@@ -39,7 +40,7 @@ def central_row(
 
 def _market_rows(loaded: LoadedCommunity, clear: Clear) -> Iterator[Row]:
     """No market, each policy, and the central optimum."""
-    yield central_row("no market", loaded, no_market)
+    yield from no_market_rows(loaded)
     yield from policy_rows(loaded, clear)
     yield central_row("central optimum", loaded, optimum, reference=True)
 

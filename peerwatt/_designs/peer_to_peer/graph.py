@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import combinations
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -99,6 +100,19 @@ class Trading:
             for seller, buyer, seller_fee, buyer_fee in rates
             if seller_fee or buyer_fee
         ]
+
+    def mean_local_terms(self, name: str) -> Terms:
+        """Over its partners in the community. They apply to energy that is shared out, and not negotiated."""
+        fees = self._loaded.community.market.fees
+        differ = fees.distance or name in fees.table or self._parties[name].preferences != Preferences()
+        partners = self.partners(name) if differ else {}
+        local = [terms for partner, terms in partners.items() if partner != EXTERNAL_GRID]
+        if not local:
+            return Terms(
+                sell_fee=fees.local * fees.seller_share, buy_fee=fees.local * (1 - fees.seller_share)
+            )
+        keys = ("sell_cost", "buy_cost", "sell_fee", "buy_fee")
+        return Terms.model_validate({key: fmean(getattr(terms, key) for terms in local) for key in keys})
 
     def distance_km(self, name: str, partner: str) -> float:
         """Along the cables. Zero where none leads, for no power flows there either."""

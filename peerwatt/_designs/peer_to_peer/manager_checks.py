@@ -110,7 +110,8 @@ def _check_no_free_money(community: Community, mistakes: Mistakes) -> None:
                 selling, buying = routes.terms(seller, buyer), routes.terms(buyer, seller)
                 cost[row, column] = selling.sell_cost + selling.sell_fee + buying.buy_cost + buying.buy_fee
     tariff = community.external_grid
-    cost[-1, :-1] += np.min(np.subtract(tariff.import_price, tariff.export_price))
+    # The external grid never negotiates a spread below zero.
+    cost[-1, :-1] += max(np.min(np.subtract(tariff.import_price, tariff.export_price)), 0.0)
     # Floyd and Warshall: a trader's cheapest way back to itself ends up on the diagonal.
     for via, name in enumerate(names if (cost < 0).any() else ()):
         if cost[via, via] < -_ROUNDING:

@@ -5,6 +5,7 @@ from itertools import combinations
 
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._designs.peer_to_peer.graph import Party, Trading
+from peerwatt._designs.peer_to_peer.suppliers import Suppliers
 from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.community.file import Community
 from peerwatt_schemas.community.managers import Manager
@@ -33,7 +34,8 @@ def manager_by_member(community: Community) -> dict[str, str]:
 class Routes(Trading):
     """The trading graph of `bilateral`, `managed` or `integrated`.
 
-    Under `managed`, a member's route to the external grid stands by until its manager is absent.
+    Under `managed`, a member's route to the external grid stands by until its manager is absent, unless
+    the manager could not give it its supplier's prices.
     """
 
     def __init__(self, loaded: LoadedCommunity) -> None:
@@ -41,6 +43,7 @@ class Routes(Trading):
         self.managers = [manager.name for manager in managers]
         self._manager_of = manager_by_member(loaded.community)
         self._direct = loaded.community.design.members_trade_directly
+        self.suppliers = Suppliers(loaded.community)
         parties = [
             Party(manager.name, preferences=Preferences(partners=manager.preferences.partners))
             for manager in managers
@@ -52,6 +55,8 @@ class Routes(Trading):
         if self._direct or EXTERNAL_GRID not in (name, partner):
             return terms
         member = partner if name == EXTERNAL_GRID else name
+        if self.suppliers.deals_directly(member):
+            return terms
         return terms.model_copy(update={"standby_for": self._manager_of.get(member)})
 
     def _open_pairs(self) -> Iterator[tuple[str, str]]:

@@ -5,8 +5,7 @@ around an AC power flow and the program is solved again, until the answer stands
 optimum of the AC problem.
 """
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Collection
 
 import numpy as np
 
@@ -15,13 +14,13 @@ from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._designs.peer_to_peer.arcs import arcs_of
 from peerwatt._designs.peer_to_peer.dispatch import Dispatch, problems_of
 from peerwatt._designs.peer_to_peer.graph import Trading
-from peerwatt._designs.peer_to_peer.no_market import dealing_alone
 from peerwatt._designs.peer_to_peer.optimum_limits import WatchedLimits
 from peerwatt._designs.peer_to_peer.optimum_slot import Program
+from peerwatt._designs.peer_to_peer.suppliers import Suppliers
 from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import QuadraticCost
 from peerwatt_coordinator.grid.feeder import Feeder, Injection
-from peerwatt_schemas.profile import Floats, values
+from peerwatt_schemas.profile import Floats
 
 _MAX_STEPS = 80
 _FREE_STEPS = 8
@@ -43,30 +42,21 @@ def optimum(
         from peerwatt._designs.peer_to_peer import optimum_window
 
         return optimum_window.optimum(loaded, arcs_of(loaded, trading, relays), within_limits)
-    planner = _Planner(loaded)
-    program = Program(
-        len(planner.plans), arcs_of(loaded, trading, relays), loaded.community.external_grid.slope
-    )
+    arcs = arcs_of(loaded, trading, relays)
+    planner = _Planner(loaded, arcs.parties)
+    program = Program(len(planner.plans), arcs, loaded.community.external_grid.slope)
     power_kw, trade_cost, preferences_and_fees = (
         np.array(column) for column in planner.solve(program, within_limits)
     )
     return planner.dispatch(power_kw, trade_cost, preferences_and_fees)
 
 
-def no_market(loaded: LoadedCommunity) -> Dispatch:
-    """Each member deals with the external grid alone, at the posted prices, and nobody minds the limits."""
-    alone = dealing_alone(loaded, loaded.community.slots)
-    return _Planner(loaded).dispatch(
-        alone.power_kw, alone.trade_cost, alone.preferences_and_fees, alone.private_records
-    )
-
-
 class _Planner:
-    def __init__(self, loaded: LoadedCommunity) -> None:
+    def __init__(self, loaded: LoadedCommunity, parties: int) -> None:
         self._community = community = loaded.community
-        slots, tariff = community.slots, community.external_grid
+        slots = community.slots
         self.plans = [HomePlan(member, community.slot_hours, 0, slots, {}) for member in community.members]
-        self.prices = values(tariff.import_price, 0, slots), values(tariff.export_price, 0, slots)
+        self.prices = Suppliers(community).prices(parties, 0, slots)
         self._curves = np.array(
             [
                 (plan.cost_model.a, plan.cost_model.b, plan.cost_model.min_kw, plan.cost_model.max_kw)
@@ -115,15 +105,9 @@ class _Planner:
                 break
         return power_kw
 
-    def dispatch(
-        self,
-        power_kw: Floats,
-        trade_cost: Floats,
-        preferences_and_fees: Floats,
-        private_records: Sequence[Mapping[str, Any]] = (),
-    ) -> Dispatch:
+    def dispatch(self, power_kw: Floats, trade_cost: Floats, preferences_and_fees: Floats) -> Dispatch:
         hours, slope = self._community.slot_hours, self._community.external_grid.slope
-        private_records = private_records or [
+        private_records = [
             plan.carry_out(own).private_record for plan, own in zip(self.plans, power_kw.T, strict=True)
         ]
         value, curtailed_kw = (

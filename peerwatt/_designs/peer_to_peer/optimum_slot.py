@@ -28,18 +28,21 @@ class Program:
         self._settings.verbose = False
         self._settings.tol_gap_abs = self._settings.tol_gap_rel = 1e-10
 
-    def pose(self, curve: QuadraticCost, import_price: float, export_price: float) -> None:
+    def pose(self, curve: QuadraticCost, import_price: Floats, export_price: Floats) -> None:
+        """The prices are those of each party's supplier."""
         arcs, members, supplier = self._arcs, self._members, self._arcs.parties - 1
         either = np.ones(arcs.parties - members, bool)
         sells, buys = np.append(curve.max_kw > 0, either), np.append(curve.min_kw < 0, either)
         usable = sells[arcs.sellers] & buys[arcs.buyers]
         sellers, buyers = arcs.sellers[usable], arcs.buyers[usable]
         self._curve, self._friction = curve, arcs.cost[usable]
-        self._posted = import_price * (sellers == supplier) - export_price * (buyers == supplier)
+        self._posted = import_price[buyers] * (sellers == supplier) - export_price[sellers] * (
+            buyers == supplier
+        )
 
         # The solver works on figures near one, whether the members deal in watts or in megawatts.
         self._unit_kw = float(np.maximum(curve.max_kw, -curve.min_kw).max()) or 1.0
-        self._unit_price = max(abs(import_price), abs(export_price), float(np.abs(curve.b).max())) or 1.0
+        self._unit_price = float(np.abs(np.concatenate((import_price, export_price, curve.b))).max()) or 1.0
 
         # Each party's sales less its purchases are its net power, which for a relay is zero.
         trades = members + 1 + np.arange(len(sellers))

@@ -4,6 +4,8 @@ For comparison only. A battery may charge and discharge at once here, which pays
 there the result is a bound.
 """
 
+import copy
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -14,12 +16,16 @@ from peerwatt._community import settings
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._designs.peer_to_peer.arcs import Arcs
 from peerwatt._designs.peer_to_peer.dispatch import Dispatch, problems_of
+from peerwatt._designs.peer_to_peer.graph import Trading
 from peerwatt._designs.peer_to_peer.optimum_limits import WatchedLimits
+from peerwatt._designs.peer_to_peer.suppliers import Suppliers
 from peerwatt_agents.designs.peer_to_peer.storage_plan import StoragePlan
+from peerwatt_agents.designs.peer_to_peer.supply import Supply
 from peerwatt_agents.participant.role import DeviceState
 from peerwatt_coordinator.grid.feeder import Feeder, Injection
+from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.errors import RunError
-from peerwatt_schemas.profile import Floats, values
+from peerwatt_schemas.profile import Floats
 
 _MAX_STEPS = 30
 _STILL = 1e-5
@@ -33,14 +39,14 @@ def optimum(loaded: LoadedCommunity, arcs: Arcs, within_limits: bool = True) -> 
     if loaded.grid is not None and community.grid is not None:
         feeder = Feeder(loaded.grid, community.grid, settings.participants(loaded)[: len(community.members)])
     states: list[DeviceState] = [{} for _ in community.members]
-    windows = []
+    windows, suppliers = [], Suppliers(community)
     for first in range(0, community.slots, length):
         slots = min(length, community.slots - first)
         plans = [
             StoragePlan(member, community, first, slots, state)
             for member, state in zip(community.members, states, strict=True)
         ]
-        window = _Window(loaded, first, plans, arcs)
+        window = _Window(loaded, first, plans, arcs, suppliers)
         window.solve([], 0.0)
         if feeder and within_limits:
             window.keep_to_limits(feeder)
@@ -55,7 +61,12 @@ def optimum(loaded: LoadedCommunity, arcs: Arcs, within_limits: bool = True) -> 
 
 class _Window:
     def __init__(
-        self, loaded: LoadedCommunity, first_slot: int, plans: list[StoragePlan], arcs: Arcs
+        self,
+        loaded: LoadedCommunity,
+        first_slot: int,
+        plans: list[StoragePlan],
+        arcs: Arcs,
+        suppliers: Suppliers,
     ) -> None:
         tariff, slots = loaded.community.external_grid, len(plans[0].cost_model.own_kw)
         self._plans, self._hours, self._slots = plans, loaded.community.slot_hours, slots
@@ -79,17 +90,24 @@ class _Window:
         self._rules.append((sold_kw - bought_kw)[:, :members] == self._net_kw)
         if arcs.parties > members + 1:
             self._rules.append((sold_kw - bought_kw)[:, members:-1] == 0)
-        for member, plan in enumerate(plans):
+        imports, exports = (ends == arcs.parties - 1 for ends in (arcs.sellers, arcs.buyers))
+        trading = Trading(loaded)
+        for at, (member, plan) in enumerate(zip(self._members, plans, strict=True)):
             # As in the market, a member that can only sell does not buy, and the reverse.
-            for side_kw, closed in (
-                (sold_kw, plan.cost_model.max_kw <= 0),
-                (bought_kw, plan.cost_model.min_kw >= 0),
-            ):
-                if closed.any():
-                    self._rules.append(side_kw[closed, member] == 0)
+            sales, purchases = arcs.sellers == at, arcs.buyers == at
+            closed = [(sales, plan.cost_model.max_kw <= 0), (purchases, plan.cost_model.min_kw >= 0)]
+            if (supplier := suppliers.told_to(member)) and supplier.widest:
+                terms = trading.terms(member.name, EXTERNAL_GRID)
+                supply = Supply(supplier, terms, first_slot, slots, partial(copy.deepcopy, plan))
+                routes = purchases & imports, sales & exports, sales, purchases
+                closed += zip(routes, supply.closed(plan.cost_model), strict=True)
+            self._rules += [
+                (trades_kw @ route.astype(float))[shut] == 0 for route, shut in closed if shut.any()
+            ]
         self._preferences_and_fees = trades_kw @ arcs.cost
-        self._trade_cost = cp.multiply(values(tariff.import_price, first_slot, slots), sold_kw[:, -1])
-        self._trade_cost -= cp.multiply(values(tariff.export_price, first_slot, slots), bought_kw[:, -1])
+        import_price, export_price = suppliers.prices(arcs.parties, first_slot, slots)
+        posted = import_price[:, arcs.buyers] * imports - export_price[:, arcs.sellers] * exports
+        self._trade_cost = cp.sum(cp.multiply(posted, trades_kw), axis=1)
         if tariff.slope:
             self._trade_cost += tariff.slope / 2 * cp.square(cp.sum(self._net_kw, axis=1))
         self._cost = cp.sum(self._trade_cost + self._preferences_and_fees) + sum(

@@ -7,6 +7,7 @@ from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._designs.interface import Part
 from peerwatt._designs.peer_to_peer.manager_routes import Routes
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID, RECORDER
+from peerwatt_schemas.community.trading import ByDirection
 from peerwatt_schemas.config.process import (
     ExternalGridSettings,
     ManagerSettings,
@@ -22,16 +23,26 @@ def parts(loaded: LoadedCommunity, ledger: str) -> Iterator[Part]:
         *settings.participants(loaded),
         *(ParticipantInfo(name=name) for name in trading.managers),
     ]
-    partners = trading.partners
+    partners, suppliers = trading.partners, trading.suppliers
+    sharing_fees = {
+        name: ByDirection(buy=terms.buy_fee, sell=terms.sell_fee)
+        for name in (*(member.name for member in community.members), *trading.managers)
+        if (terms := trading.mean_local_terms(name)).buy_fee or terms.sell_fee
+    }
 
     yield Part(COORDINATOR, "coordinator", settings.coordinator_settings(loaded, participants))
-    yield Part(RECORDER, "recorder", settings.recorder_settings(loaded, participants, ledger, trading.fees()))
+    recorder = settings.recorder_settings(loaded, participants, ledger, trading.fees())
+    own_rates = {"own_suppliers": suppliers.own, "sharing_fees": sharing_fees}
+    yield Part(RECORDER, "recorder", recorder.model_copy(update=own_rates))
     tariff = community.external_grid
     yield Part(
         EXTERNAL_GRID,
         "external-grid",
         ExternalGridSettings(
-            supplier=tariff, partners=partners(EXTERNAL_GRID), quotes=community.opening == "secret"
+            supplier=tariff,
+            partners=partners(EXTERNAL_GRID),
+            own_suppliers=suppliers.own,
+            quotes=community.opening == "secret",
         ),
     )
     for name in trading.managers:
@@ -42,6 +53,7 @@ def parts(loaded: LoadedCommunity, ledger: str) -> Iterator[Part]:
             partners=partners(member.name),
             slot_minutes=community.slot_minutes,
             calendar=community.calendar() if member.plans_ahead else None,
+            supplier=suppliers.told_to(member),
             opening=community.opening,
         )
         yield Part(member.name, "prosumer", own)

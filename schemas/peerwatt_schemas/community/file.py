@@ -16,7 +16,7 @@ from peerwatt_schemas.community.trading import Fees, Graph, TradingGraph
 from peerwatt_schemas.community.transactive import Transactive
 from peerwatt_schemas.community.upstream import Upstream
 from peerwatt_schemas.designs import DESIGNS, SECRET_ALGORITHMS, DesignName, DesignRules, Opening
-from peerwatt_schemas.profile import PriceProfile, Size
+from peerwatt_schemas.profile import Floats, PriceProfile, Size, values
 
 Seconds = Annotated[float, Field(gt=0, strict=True)]
 
@@ -86,9 +86,13 @@ class ExternalGrid(Record):
     import_price: PriceProfile
     """What the community pays the supplier for a kWh."""
     export_price: PriceProfile
-    """What the supplier pays for a kWh. It may not be above `import_price`."""
+    """What the supplier pays for a kWh. It may be above `import_price`."""
     slope: Size = 0.0
     """How much both prices rise for each kW that the community imports, and fall for each that it exports."""
+
+    def prices(self, first_slot: int, slots: int) -> tuple[Floats, Floats]:
+        """For imports and for exports."""
+        return values(self.import_price, first_slot, slots), values(self.export_price, first_slot, slots)
 
     @property
     def reference_price(self) -> float:

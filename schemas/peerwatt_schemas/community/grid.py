@@ -17,6 +17,14 @@ class GridRules(Record):
 
     policy: PolicyName = "nodal"
     """How the coordinator keeps the grid within its limits. The default depends on the design."""
+    rent: Literal["kept", "returned"] = "kept"
+    """What becomes of the congestion tariffs. With `returned`, a member pays its tariff only on what departs
+    from its right, and the coordinator ends with nothing but its fees. With `kept`, the coordinator keeps
+    them, and members may do worse than with no market."""
+    rights: Literal["reported", "registered"] = "reported"
+    """Where rights come from, with `rent: returned`. `reported`: from what each member says that it would do
+    with no market. `registered`: from `connection_kw` and `registered_feed_in_kw` alone, which no member can
+    overstate."""
     voltage_pu: tuple[float, float] = (0.95, 1.05)
     """The lowest and the highest voltage allowed at any bus, in per unit."""
     max_loading_percent: Annotated[float, Field(gt=0, strict=True)] = 100.0

@@ -8,7 +8,7 @@ from peerwatt_schemas.base import Name, Record
 from peerwatt_schemas.community.day_ahead import Quota, Unit, Wind
 from peerwatt_schemas.community.devices import Car, Forecast
 from peerwatt_schemas.community.trading import Preferences
-from peerwatt_schemas.profile import PowerProfile, Rate, SignedProfile, Size
+from peerwatt_schemas.profile import PowerProfile, PriceProfile, Rate, SignedProfile, Size
 
 Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 Efficiency = Annotated[float, Field(gt=0, le=1, strict=True)]
@@ -74,6 +74,13 @@ class Member(Record):
     connection_kw: Annotated[Size, Field(gt=0)] | None = None
     """The most that the member may feed in or draw. Feed-in is held to it. A load above it is drawn all the
     same, and reported as a violation."""
+    registered_feed_in_kw: Size | None = None
+    """The rating of the member's plant, or 0 if it has none. Its right to feed in is never more. Left out, it
+    is `connection_kw`."""
+    import_price: PriceProfile | None = None
+    """What the member pays its own supplier for a kWh. Left out, it is the price under `external_grid`."""
+    export_price: PriceProfile | None = None
+    """What its own supplier pays it for a kWh. Left out, it is the price under `external_grid`."""
     kind: Name | None = None
     """The kind of generation, for others' preferences. What a `generator` of kind `wind` or `pv` cannot sell
     counts as curtailed."""

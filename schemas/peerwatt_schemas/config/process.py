@@ -8,8 +8,10 @@ from peerwatt_schemas.base import Name, Record, spelled
 from peerwatt_schemas.community.file import Calendar, ExternalGrid
 from peerwatt_schemas.community.grid import GridLayout, GridModel, GridRules, LayoutLimits, Phase
 from peerwatt_schemas.community.member import Member
+from peerwatt_schemas.community.trading import ByDirection
 from peerwatt_schemas.community.transactive import RetailTerms
 from peerwatt_schemas.config.keyring import Keyring
+from peerwatt_schemas.config.supplier import OwnSupplier
 from peerwatt_schemas.designs import Opening
 
 
@@ -66,6 +68,7 @@ class ProsumerSettings(Record):
     slot_minutes: int
     calendar: Calendar | None = None
     """For a member that plans ahead: its cars come and go by the local clock."""
+    supplier: OwnSupplier | None = None
     opening: Opening = "plain"
     seed: int | None = None
     """In a simulation, the secret of its opening comes from this and not from its host."""
@@ -80,6 +83,8 @@ class ProsumerSettings(Record):
 class ExternalGridSettings(Record):
     supplier: Annotated[ExternalGrid, spelled("tariff")]
     partners: dict[Name, Terms]
+    own_suppliers: dict[Name, ExternalGrid] = Field(default_factory=dict)
+    """It stands for these members' own suppliers too."""
     quotes: bool = False
     """The members open in secret, and need to be told its prices."""
 
@@ -95,6 +100,7 @@ class ParticipantInfo(Record):
     bus: int | None = None
     """Position in the grid's list of buses."""
     connection_kw: float | None = None
+    registered_feed_in_kw: float | None = None
     phase: Phase | None = None
     """None: its power is spread evenly over the three."""
 
@@ -145,6 +151,9 @@ class RecorderSettings(Record):
     """Of every process. The audit takes its viewpoints from these."""
     supplier: Annotated[ExternalGrid, spelled("tariff")]
     fees: list[Fee] = Field(default_factory=list)
+    own_suppliers: dict[Name, ExternalGrid] = Field(default_factory=dict)
+    sharing_fees: dict[Name, ByDirection] = Field(default_factory=dict)
+    """The mean of each party's fees on trades inside the community."""
     retail: RetailTerms | None = None
     patience_seconds: float = 30.0
     """How long a verdict waits for a missing position."""

@@ -17,6 +17,12 @@ class MemberResult(Record):
     power_kw: Powers
     tariff: Prices | None = None
     trade_tariffs: dict[Name, Prices] = Field(default_factory=dict)
+    no_market_kw: Powers | None = None
+    """What it would have fed in with no market, once curtailed. Left out: the same as `power_kw`."""
+    right_kw: Powers | None = None
+    """If the rent is returned: the power on which it gets its tariff back."""
+    capped: Slots | None = None
+    """Slots in which a cap held its feed-in down."""
 
 
 class PhaseState(Record):
@@ -71,6 +77,8 @@ class Verdict(Message):
     unsettled: Slots
     rounds: list[Count]
     grid: list[GridCheck] | None = None
+    steered: Slots | None = None
+    """In a market of traders: the slots in which the coordinator set a tariff or a cap."""
     auction: Auction | None = None
     """The prices of a day-ahead market."""
     excluded: dict[Name, str] | None = None
@@ -84,10 +92,12 @@ class Verdict(Message):
                 self.rounds,
                 member_result.power_kw,
                 member_result.tariff,
+                member_result.no_market_kw,
+                member_result.right_kw,
                 *member_result.trade_tariffs.values(),
             )
         checks = slots if self.grid is None else len(self.grid)
-        if not max(self.unsettled, default=0) < slots == len(self.rounds) == checks:
+        if not max([0, *self.unsettled, *(self.steered or ())]) < slots == len(self.rounds) == checks:
             raise ValueError("the lists do not fit the window's slots")
         return self
 

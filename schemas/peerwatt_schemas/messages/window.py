@@ -138,6 +138,20 @@ class BusSignal(Record):
     max_kw: PowerKw | None = None
 
 
+class NoMarket(Record):
+    """What the sender would do with its supplier alone, in the slots that the coordinator has steered."""
+
+    slots: Slots
+    power_kw: Powers
+    firm_kw: Powers
+    """The part of a draw that it cannot do without."""
+
+    @model_validator(mode="after")
+    def _aligned(self) -> Self:
+        same_length(self.slots, self.power_kw, self.firm_kw)
+        return self
+
+
 class Report(Message):
     """A participant's net power, for the grid check."""
 
@@ -168,11 +182,15 @@ class Report(Message):
     """In a final report: estimates sent to the busiest partner until each slot settled."""
     reserve: Reserve | None = None
     """In a day-ahead market, from a unit that holds some."""
+    no_market: NoMarket | None = None
+    """In a final report, where the rent is returned. The sender's right follows from it."""
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:
         reserve_kw = self.reserve.up_kw if self.reserve else None
         same_length(self.power_kw, self.reactive_kvar, self.rounds, reserve_kw)
+        if self.no_market and max(self.no_market.slots, default=-1) >= len(self.power_kw):
+            raise ValueError("no_market names a slot outside the window")
         return self
 
 

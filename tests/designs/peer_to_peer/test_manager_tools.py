@@ -80,7 +80,14 @@ def test_compare_shows_the_three_designs_and_their_social_cost(compared):
     comparison, runs = compared
     rows = {row["name"]: row for row in comparison["rows"]}
 
-    assert list(rows) == ["no market", "market", "design bilateral", "design integrated", "central optimum"]
+    assert list(rows) == [
+        "no market",
+        "sharing key",
+        "market",
+        "design bilateral",
+        "design integrated",
+        "central optimum",
+    ]
     assert abs(rows["market"]["gap_percent"]) < 0.1
     assert rows["market"]["social_cost"] == pytest.approx(runs["managed"].summary["social_cost"])
     # The flat avoids its fee of 0.03 on 2 kWh.

@@ -94,8 +94,8 @@ def test_the_comparison_measures_each_policy_against_the_optimum(winter):
     best, nodal, tracing, tariff = (
         rows[name] for name in ("central optimum", "policy nodal", "policy tracing", "policy tariff")
     )
-    assert list(rows)[:2] == ["no market", "policy none"]
-    assert [row["violations"] for row in rows.values()] == [2, 2, 0, 0, 0, 0]
+    assert list(rows)[:4] == ["no market", "no market, curtailed", "sharing key", "policy none"]
+    assert [row["violations"] for row in rows.values()] == [2, 0, 0, 2, 0, 0, 0, 0]
     assert nodal["curtailed_kwh"] == pytest.approx(best["curtailed_kwh"], rel=0.02)
     # One cut of 10 kW in each of two minutes.
     assert tariff["curtailed_kwh"] == pytest.approx(20 / 60, rel=2e-3)

@@ -39,7 +39,7 @@ def test_the_summary_is_for_people(finished):
     for words in (
         "Mosquitto",
         "Traded locally",
-        "Savings against no market",
+        "Members gain",
         "Curtailed",
         "Voltage",
         "house-01",

@@ -3,22 +3,25 @@
 import numpy as np
 
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import QuadraticCost, Steering
-from peerwatt_agents.designs.peer_to_peer.trader import Plan, Planner, Trader
+from peerwatt_agents.designs.peer_to_peer.negotiation.state import Partners
+from peerwatt_agents.designs.peer_to_peer.trader import Plan, Trader
 from peerwatt_agents.participant.role import DeviceState, WindowResult
 from peerwatt_broker.role import Effect, Send
 from peerwatt_schemas.base import MAX_PRICE
 from peerwatt_schemas.community.file import ExternalGrid
 from peerwatt_schemas.config.process import ExternalGridSettings, ProcessConfig
+from peerwatt_schemas.config.supplier import negotiated_prices
 from peerwatt_schemas.messages.window import GridPrices, Quote
-from peerwatt_schemas.profile import Floats, values
+from peerwatt_schemas.profile import Floats
 
 
 class SupplierPlan(Plan):
     """Its prices apply to each trade, not to its net power, so it never relays between members for free."""
 
     def __init__(self, tariff: ExternalGrid, first_slot: int, slots: int) -> None:
-        self.sell_cost = values(tariff.import_price, first_slot, slots)
-        self.buy_cost = -values(tariff.export_price, first_slot, slots)
+        posted = tariff.prices(first_slot, slots)
+        asked, offered = negotiated_prices(*posted)
+        self.sell_cost, self.buy_cost, self._inversion = asked, -offered, asked - posted[0]
         unbounded = np.full(slots, np.inf)
         self.cost_model = QuadraticCost(np.full(slots, tariff.slope), np.zeros(slots), -unbounded, unbounded)
 
@@ -27,17 +30,39 @@ class SupplierPlan(Plan):
 
     def grid_prices(self, marginal: Floats) -> GridPrices:
         # The marginal cost is zero unless the tariff has a slope, or the coordinator caps the exchange.
-        prices = np.clip([marginal + self.sell_cost, marginal - self.buy_cost], -MAX_PRICE, MAX_PRICE)
+        true_prices = [
+            marginal + self.sell_cost - self._inversion,
+            marginal - self.buy_cost + self._inversion,
+        ]
+        prices = np.clip(true_prices, -MAX_PRICE, MAX_PRICE)
         return GridPrices(import_price=prices[0].tolist(), export_price=prices[1].tolist())
 
 
-class QuotingSupplier(Trader):
+class Suppliers(Trader):
+    """It stands for the community's supplier, and for each member's own."""
+
+    def __init__(self, config: ProcessConfig, saved: str | None, settings: ExternalGridSettings) -> None:
+        super().__init__(config, saved, settings.partners, self._posted_plan)
+        self._settings = settings
+
+    def _posted_plan(self, first_slot: int, slots: int, state: DeviceState) -> Plan:
+        return SupplierPlan(self._settings.supplier, first_slot, slots)
+
+    def _partners(self, plan: Plan, first_slot: int, slots: int) -> Partners:
+        partners = super()._partners(plan, first_slot, slots)
+        for row, name in enumerate(partners.names):
+            if tariff := self._settings.own_suppliers.get(name):
+                asked, offered = negotiated_prices(*tariff.prices(first_slot, slots))
+                partners.sell_cost[row] += asked - plan.sell_cost
+                partners.buy_cost[row] -= offered + plan.buy_cost
+        return partners
+
+
+class QuotingSupplier(Suppliers):
     """It tells its prices to whoever may open in secret: to guests, and to members if the market says so."""
 
-    def __init__(
-        self, config: ProcessConfig, saved: str | None, settings: ExternalGridSettings, planner: Planner
-    ) -> None:
-        super().__init__(config, saved, settings.partners, planner)
+    def __init__(self, config: ProcessConfig, saved: str | None, settings: ExternalGridSettings) -> None:
+        super().__init__(config, saved, settings)
         self._unquoted = () if settings.quotes else settings.partners
 
     def work(self, now: float) -> tuple[list[Effect], bool, float]:
@@ -69,11 +94,5 @@ class QuotingSupplier(Trader):
 
 def create(config: ProcessConfig, saved: str | None) -> Trader:
     settings = ExternalGridSettings.model_validate(config.settings)
-
-    def plan(first_slot: int, slots: int, state: DeviceState) -> Plan:
-        return SupplierPlan(settings.supplier, first_slot, slots)
-
-    if settings.supplier.slope:
-        # Its prices move with every trade.
-        return Trader(config, saved, settings.partners, plan)
-    return QuotingSupplier(config, saved, settings, plan)
+    # With a slope, its prices move with every trade.
+    return (Suppliers if settings.supplier.slope else QuotingSupplier)(config, saved, settings)

@@ -68,6 +68,11 @@ class HomePlan(Plan):
             state=self._state,
         )
 
-    def without_market_kw(self, import_price: Floats, export_price: Floats) -> Floats:
-        """The net power of this member if it dealt with the external grid alone."""
-        return self.cost_model.at_price(np.where(self.surplus_kw > 0, export_price, import_price))
+    def without_market(self, import_price: Floats, export_price: Floats) -> tuple[Floats, Floats]:
+        """Its net power with a supplier alone, and the part of that draw which it cannot do without."""
+        power_kw = self.cost_model.at_price(np.where(self.surplus_kw > 0, export_price, import_price))
+        return power_kw, np.minimum(self.cost_model.max_kw, 0.0)
+
+    def held_to(self, power_kw: Floats) -> Floats:
+        """Its net power when it is curtailed to this."""
+        return power_kw

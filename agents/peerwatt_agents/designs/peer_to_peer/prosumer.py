@@ -1,22 +1,54 @@
 """The role of a member: a trader whose plan comes from its own entry in the community file."""
 
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
 from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import Steering
+from peerwatt_agents.designs.peer_to_peer.negotiation.state import Partners
+from peerwatt_agents.designs.peer_to_peer.supply import Supply
 from peerwatt_agents.designs.peer_to_peer.trader import Plan, Trader
 from peerwatt_agents.participant.role import DeviceState
+from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.config.process import ProcessConfig, ProsumerSettings
 
+if TYPE_CHECKING:
+    from peerwatt_agents.designs.peer_to_peer.storage_plan import StoragePlan
 
-def create(config: ProcessConfig, saved: str | None) -> Trader:
-    settings = ProsumerSettings.model_validate(config.settings)
 
-    def plan(first_slot: int, slots: int, state: DeviceState) -> Plan:
+class Prosumer(Trader):
+    def __init__(self, config: ProcessConfig, saved: str | None) -> None:
+        self._settings = settings = ProsumerSettings.model_validate(config.settings)
+        super().__init__(config, saved, settings.partners, self._own_plan)
+        self._supply: Supply | None = None
+        if settings.opening == "secret":
+            self.open_in_secret(settings.seed)
+
+    def report_fields(self, final: bool) -> dict[str, Any]:
+        fields, supplier = super().report_fields(final), self._settings.supplier
+        if final and self._supply and supplier and supplier.states_no_market:
+            steering = self._negotiation.steering
+            if len(steered := np.flatnonzero(steering.differs(Steering(len(steering.tariff))))):
+                fields["no_market"] = self._supply.no_market(steered)
+        return fields
+
+    def _own_plan(self, first_slot: int, slots: int, state: DeviceState) -> "HomePlan | StoragePlan":
+        settings = self._settings
         if settings.member.plans_ahead and settings.calendar:
             from peerwatt_agents.designs.peer_to_peer.storage_plan import StoragePlan
 
             return StoragePlan(settings.member, settings.calendar, first_slot, slots, state)
         return HomePlan(settings.member, settings.slot_minutes / 60, first_slot, slots, state)
 
-    trader = Trader(config, saved, settings.partners, plan)
-    if settings.opening == "secret":
-        trader.open_in_secret(settings.seed)
-    return trader
+    def _partners(self, plan: Plan, first_slot: int, slots: int) -> Partners:
+        partners = super()._partners(plan, first_slot, slots)
+        if supplier := self._settings.supplier:
+            alone = partial(self._own_plan, first_slot, slots, self._memory.state)
+            self._supply = Supply(supplier, self._terms[EXTERNAL_GRID], first_slot, slots, alone)
+            self._supply.apply(partners, plan.cost_model)
+        return partners
+
+
+create = Prosumer

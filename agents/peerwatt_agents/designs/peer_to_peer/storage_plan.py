@@ -3,13 +3,16 @@
 import numpy as np
 
 from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
-from peerwatt_agents.designs.peer_to_peer.negotiation.storage_cost import StorageCost
+from peerwatt_agents.designs.peer_to_peer.negotiation.storage_cost import Line, StorageCost
 from peerwatt_agents.designs.peer_to_peer.trader import Plan
 from peerwatt_agents.devices.stores import Devices
 from peerwatt_agents.participant.role import DeviceState, WindowResult
 from peerwatt_schemas.community.file import Calendar
 from peerwatt_schemas.community.member import Member
+from peerwatt_schemas.config.supplier import negotiated_prices
 from peerwatt_schemas.profile import Floats
+
+_MAX_DIRECTION_STEPS = 10
 
 
 class StoragePlan(Plan):
@@ -45,6 +48,22 @@ class StoragePlan(Plan):
         )
         return self.cost_model.between(price, np.zeros_like(price), high_kw=0.0)
 
-    def without_market_kw(self, import_price: Floats, export_price: Floats) -> Floats:
-        """The net power of this member if it dealt with the external grid alone."""
-        return self.cost_model.between(import_price, export_price)
+    def without_market(self, import_price: Floats, export_price: Floats) -> tuple[Floats, Floats]:
+        """As for a home. What its stores would draw counts as firm, for it would have to be made up."""
+        cost_model, inverted = self.cost_model, export_price > import_price
+        power_kw = cost_model.between(*negotiated_prices(import_price, export_price))
+        # Where exports pay more than imports cost, each slot takes the price of the way that it last went.
+        # No such step makes the plan worse, but a better one may lie further off.
+        for _ in range(_MAX_DIRECTION_STEPS * inverted.any()):
+            sells = power_kw > 0
+            price = np.where(sells, export_price, import_price)
+            power_kw = cost_model.between(*np.where(inverted, price, (import_price, export_price)))
+            if ((power_kw > 0) == sells)[inverted].all():
+                break
+        flexible_kw = np.maximum(np.minimum(cost_model.own.max_kw, 0.0) - cost_model.own_kw, 0.0)
+        return power_kw, np.minimum(power_kw + flexible_kw, 0.0)
+
+    def held_to(self, power_kw: Floats) -> Floats:
+        """Its net power when it is curtailed to this, as near as its stores allow."""
+        any_price = np.outer((-1.0, 1.0), np.ones_like(power_kw))
+        return self.cost_model.meet(Line(any_price, np.array((power_kw, power_kw))))

@@ -79,7 +79,12 @@ class Trader(Participant):
         secret = self._opening_secret
         opening = secret.opening(clock, plan.cost_model, list(self._terms)) if secret else None
         self._negotiation = NegotiationState(
-            clock, plan.cost_model, self._partners(plan, clock.slots), self.life, last, opening
+            clock,
+            plan.cost_model,
+            self._partners(plan, clock.first_slot, clock.slots),
+            self.life,
+            last,
+            opening,
         )
         self._plan, self._slot_hours = plan, clock.slot_minutes / 60
 
@@ -149,7 +154,7 @@ class Trader(Participant):
         plan = self._planner(first_slot, slots, state)
         return plan.carry_out(plan.fallback_kw())
 
-    def _partners(self, plan: Plan, slots: int) -> Partners:
+    def _partners(self, plan: Plan, first_slot: int, slots: int) -> Partners:
         def column(values: list[Any]) -> Any:
             return np.array(values).reshape(-1, 1)
 

@@ -13,6 +13,7 @@ from peerwatt_coordinator.designs.peer_to_peer.policies.policy import (
     ReportedState,
     create_policy,
 )
+from peerwatt_coordinator.designs.peer_to_peer.rights import with_rights
 from peerwatt_coordinator.grid.feeder import Feeder, Injection
 from peerwatt_coordinator.grid.limit_checks import LimitChecks
 from peerwatt_schemas.base import EXTERNAL_GRID
@@ -28,10 +29,10 @@ class PeerToPeerClearing:
         ]
         self._members = [participant.name for participant in participants]
         self._policy: Policy = Unsteered()
-        self._limit_checks = None
+        self._limit_checks = self._feeder = None
         self._cut_off: list[int] = []
         if settings.grid is not None:
-            feeder = Feeder(settings.grid, settings.rules, participants)
+            self._feeder = feeder = Feeder(settings.grid, settings.rules, participants)
             self._policy, self._limit_checks = create_policy(feeder, settings), LimitChecks(feeder)
             unsupplied = np.flatnonzero(feeder.member_node < 0).tolist()
             self._cut_off = [member for member in unsupplied if participants[member].bus is not None]
@@ -82,13 +83,17 @@ class PeerToPeerClearing:
                 tariff=billed(tariff) if present and tariff.any() else None,
                 trade_tariffs={partner: billed(column) for partner, column in trade_tariffs.items()},
             )
-        checks = None
+        before_kw = np.where(np.isnan(self._unsteered_kw), injection.power_kw, self._unsteered_kw)
+        checks, steered = None, np.flatnonzero(grid_signals.steered).tolist()
+        if self._feeder is not None and steered:
+            members = with_rights(
+                members, self._feeder, injection, before_kw, grid_signals, window_reports.reports
+            )
         if self._limit_checks is not None:
-            before_kw = np.where(np.isnan(self._unsteered_kw), injection.power_kw, self._unsteered_kw)
             checks = self._limit_checks.check(
                 injection, injection._replace(power_kw=before_kw), grid_signals.notes
             )
-        return ClearingResult(members, np.flatnonzero(unsettled).tolist(), checks)
+        return ClearingResult(members, np.flatnonzero(unsettled).tolist(), checks, steered=steered or None)
 
     def _reported(self, window_reports: WindowReports) -> ReportedState:
         shape = (self._slots, len(self._members))

@@ -1,0 +1,128 @@
+"""Who gains by the market: each member's bill beside its bill with no market."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.ledger.members import members_of
+from peerwatt_observer.results.bills import bills
+from peerwatt_schemas.base import COORDINATOR
+from peerwatt_schemas.designs import DESIGNS
+
+HALF_A_CENT = 0.005
+_TOLERANCE = 1e-3
+"""Of a member's turnover: a negotiation's prices are no more exact."""
+_MAX_NAMED = 3
+
+
+class Gain(NamedTuple):
+    """A row of `members.csv`. A bill is positive if the member pays."""
+
+    agent: str
+    bill: float
+    no_market_bill: float
+    gain: float
+
+
+class Gains(NamedTuple):
+    rows: list[Gain]
+    summary: dict[str, Any] | None
+    absent_because: str | None = None
+
+
+def record_no_market(
+    ledger: Ledger, members: Mapping[str, tuple[float, float]], curtailed_kwh: float, unsafe_slots: int
+) -> None:
+    """From the launcher. Each member has its bill, and its utility less its costs and preferences."""
+    figures = {"members": members, "curtailed_kwh": curtailed_kwh, "unsafe_slots": unsafe_slots}
+    ledger.put(no_market={"slots": ledger.next_slot, **figures})
+
+
+def member_gains(ledger: Ledger) -> Gains:
+    """A member whose costs are not known has the gain that the recorder booked, which counts money alone."""
+    about, slots = ledger.about, ledger.next_slot
+    if not DESIGNS[about.design].has_supplier:
+        return Gains([], None, f"design {about.design} has no supplier with which a member could deal alone")
+    scored = ledger.get("no_market", {})
+    if scored.get("slots") != slots:
+        scored = {}
+        if not slots or ledger.value("SELECT min(first_slot) FROM savings") != 0:
+            return Gains([], None, "they are worked out when the run ends, and were not by earlier versions")
+    header, billed = bills(ledger)
+    items = {row[0]: dict(zip(header[1:], map(float, row[1:]), strict=True)) for row in billed}
+    savings = dict(ledger.rows("SELECT agent, total(amount) FROM savings GROUP BY agent"))
+    query = """SELECT agent, total(iif(name = 'value', value, -value)) FROM figures
+        WHERE name IN ('value', 'preference_cost') AND slot < ? GROUP BY agent"""
+    values, known = dict(ledger.rows(query, slots)), scored.get("members", {})
+    rows = []
+    for name in members_of(ledger):
+        bill, value = items[name]["amount"], values.get(name, 0.0)
+        no_market_bill, no_market_value = known.get(name) or (bill + savings.get(name, 0.0), value)
+        gain = no_market_bill - bill + value - no_market_value
+        rows.append(Gain(name, bill, round(no_market_bill, 6) + 0.0, round(gain, 6) + 0.0))
+    takings = items[COORDINATOR]
+    summary = {
+        "members": round(sum(row.gain for row in rows), 6),
+        "worse_off": {row.agent: -row.gain for row in rows if row.gain < -HALF_A_CENT},
+        "coordinator_takings": 0.0 - takings["amount"],
+        "coordinator_fees": 0.0 - takings["fees"],
+        "rent_returned": takings.get("rent", 0.0),
+        "money_only": [row.agent for row in rows if row.agent not in known],
+        "no_market_curtailed_kwh": scored.get("curtailed_kwh"),
+        "no_market_unsafe_slots": scored.get("unsafe_slots"),
+    }
+    return Gains(rows, summary | {"notes": _notes(ledger, rows, summary)})
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _MAX_NAMED
+    return ", ".join(names[:_MAX_NAMED]) + (f" and {more} more" if more > 0 else "")
+
+
+def _notes(ledger: Ledger, rows: list[Gain], summary: Mapping[str, Any]) -> list[str]:
+    """For the terminal and the dashboard alike."""
+    notes, currency = [], ledger.about.currency
+    if losers := sorted((row for row in rows if row.agent in summary["worse_off"]), key=lambda row: row.gain):
+        who = _some([f"{row.agent} by {-row.gain:,.2f} {currency}" for row in losers])
+        verb = "is" if len(losers) == 1 else "are"
+        notes.append(
+            f"{len(losers)} of {len(rows)} members {verb} worse off than with no market: {who}. "
+            f"{_cause(ledger, losers, summary)}".strip()
+        )
+    if unsafe := summary["no_market_unsafe_slots"]:
+        notes.append(
+            f"With no market, no curtailment would keep the grid within its limits in {unsafe} of "
+            f"{ledger.next_slot} slots. There the gains are against a grid that is not safe, and a member "
+            "may lose."
+        )
+    if len(summary["money_only"]) == len(rows):
+        notes.append(
+            "Until the run ends, gains count money alone: not a member's own costs, nor how its battery "
+            "would have run with no market."
+        )
+    elif summary["money_only"]:
+        guests = _some(summary["money_only"])
+        notes.append(f"The gains of {guests} count money alone: a guest keeps its costs to itself.")
+    return notes
+
+
+def _cause(ledger: Ledger, losers: list[Gain], summary: Mapping[str, Any]) -> str:
+    about = ledger.about
+    if all(-row.gain <= _TOLERANCE * max(abs(row.bill), abs(row.no_market_bill)) for row in losers):
+        return "That is within the negotiation's tolerance."
+    if ledger.value(
+        "SELECT 1 FROM slots WHERE NOT settled UNION SELECT 1 FROM dispatch WHERE status = 'silent'"
+    ):
+        return "Some slots did not settle, or closed without a member."
+    if about.rules is None or not DESIGNS[about.design].uses("grid.rent"):
+        return ""
+    kept = summary["coordinator_takings"] - summary["coordinator_fees"]
+    mends = ["`rent: returned`"] * (about.rules.rent == "kept") + ["`policy: nodal`"] * (
+        about.rules.policy not in ("nodal", "none")
+    )
+    if mends and ledger.value("SELECT 1 FROM rights"):
+        keeps = f"The coordinator keeps {kept:,.2f} {about.currency} of tariffs. " * (kept > HALF_A_CENT)
+        return f"{keeps}To mend this, set {' and '.join(mends)} under `grid` in the community file."
+    if about.rules.rights == "registered":
+        return "Rights by registered capacity do not follow what each member would have fed in or drawn."
+    return ""
