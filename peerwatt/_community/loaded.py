@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -36,6 +36,15 @@ class LoadedCommunity:
     upstream: Uplink | None = None
     notes: tuple[str, ...] = ()
     """What was assumed in reading its files."""
+
+    def as_begun(self, fingerprint: str | None) -> "LoadedCommunity":
+        """The bundled villages once kept the rent. A run that began so is resumed and audited so."""
+        grid, is_bundled = self.community.grid, self.source == self.folder.name
+        if grid is None or not is_bundled:
+            return self
+        kept = self.community.model_copy(update={"grid": grid.model_copy(update={"rent": "kept"})})
+        released = replace(self, community=kept)
+        return released if released.fingerprint == fingerprint else self
 
     @property
     def fingerprint(self) -> str:

@@ -92,6 +92,9 @@ def _deal(configs: list[ProcessConfig], entries: RegistryData, remote_coordinato
 
 
 def set_up(loaded: LoadedCommunity, live: LiveOptions | None, remote_coordinator: bool) -> None:
+    if _RUN_FILE.exists() and (folder := RunFile.read(_RUN_FILE).folder).ledger.exists():
+        with Ledger(folder.ledger, writable=True) as ledger:
+            loaded = loaded if ledger.get("finished") else loaded.as_begun(ledger.get("fingerprint"))
     identity = f"{loaded.fingerprint} {live and live.pace} {remote_coordinator}"
     resumed = _unfinished(identity)
     folder = resumed.folder if resumed else _new_folder(loaded)

@@ -25,7 +25,8 @@ _COMMENTS = {
     "start": "The first slot, on the clock of `timezone`.",
     "market": "design: bilateral, managed, integrated, transactive or day-ahead. algorithm: admm or rci.",
     "grid": "A pandapower file or network, or a SimBench code. Leave it out for a market with no grid.\n"
-    "Its own loads and generators stay, as background. policy: nodal, tariff, tracing or none.",
+    "Its own loads and generators stay, as background. policy: nodal, tariff, tracing or none.\n"
+    "rent: returned gives the congestion tariffs back to the members; kept leaves them with the coordinator.",
     "external_grid": "The supplier's tariff. Each price is a number, a list with one a slot, or a file:\n"
     "  import_price: {file: spot.csv, add: 0.18}",
     "members": "A profile is a number, a list with one value a slot, or a file. A member may also have:\n"
@@ -156,7 +157,8 @@ def _grid(source: str, members: list[str], draft: Draft) -> tuple[list[str], dic
         )
     # A grid that is close to 5 % before any member is connected gets the band of EN 50160.
     band = "[0.95, 1.05]" if (net.res_bus.vm_pu - 1).abs().max() < 0.045 else "[0.9, 1.1]"
-    section = [f"file: {_yaml(name)}", "policy: nodal", f"voltage_pu: {band}", "max_loading_percent: 100"]
+    section = [f"file: {_yaml(name)}", "policy: nodal", "rent: returned"]
+    section += [f"voltage_pu: {band}", "max_loading_percent: 100"]
     return ["grid:", *(f"  {line}" for line in section)], buses
 
 

@@ -55,6 +55,14 @@ def run_folder(
             raise DiskFull(_salvage(path or Path("results"), loaded.community.slots)) from None
 
 
+def as_resumed(loaded: LoadedCommunity, out: Path | None) -> LoadedCommunity:
+    """The community with which the run in that folder began. `run_folder` reports whatever is wrong there."""
+    if path := out or _latest(loaded.community.name):
+        with contextlib.suppress(InputError, sqlite3.Error), Ledger(path / FILE_NAME) as ledger:
+            return loaded.as_begun(ledger.get("fingerprint"))
+    return loaded
+
+
 def _latest(name: str) -> Path | None:
     ledgers = Path("results").glob(f"{name}-{'[0-9]' * 8}-{'[0-9]' * 6}*/{FILE_NAME}")
     return max((ledger.parent for ledger in ledgers), default=None)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._loader.community_file import Source, load
-from peerwatt._results.recovery import run_folder
+from peerwatt._results.recovery import as_resumed, run_folder
 from peerwatt._results.results import Results
 from peerwatt._run.fork_servers import ForkServers, start_fork_servers
 from peerwatt._run.launcher import launch, parse_broker
@@ -89,11 +89,12 @@ def clear(
     with contextlib.ExitStack() as stack:
         fork_servers = fork_servers or stack.enter_context(start_fork_servers(transport))
         loaded = source if isinstance(source, LoadedCommunity) else source()
+        path = None if out is None else Path(out)
+        loaded = as_resumed(loaded, path) if resume else loaded
         live_run = LiveRun(live, loaded, transport, own_broker=not broker) if live else None
         connection = parse_broker(broker) if broker else None
         if connection:
             probe(connection, loaded.community.name)
-        path = None if out is None else Path(out)
         name, pace = None if fork_servers else f"seed{seed}", live.pace if live else None
         folder = stack.enter_context(run_folder(loaded, path, resume=resume, run=name, pace=pace))
         if fork_servers:

@@ -86,7 +86,10 @@ def test_the_report_works_offline_and_the_slider_moves_through_the_day(browser, 
         assert page.locator("#before .breach").count() == 0
         bill = f"{results.bills.set_index('agent').amount['roof']:.2f}".replace("-", "−")
         roof = page.locator("#members tbody tr", has_text="roof").locator("td")
-        assert roof.all_inner_texts() == ["roof", "finished", "4.0", "50 %", bill]
+        alone, gain = (f"{each:.2f}".replace("-", "−") for each in results.members.iloc[0, 2:])
+        assert roof.all_inner_texts() == ["roof", "finished", "4.0", "50 %", bill, alone, gain]
+        expect(page.locator("#tiles")).to_contain_text("1 worse off")
+        expect(page.locator("#gain-notes")).to_contain_text("set rent: returned")
 
         page.select_option("#flow-period", "slot")
         expect(page.locator("#flow-story")).to_contain_text("2.0 kW of 4.0 kW")

@@ -10,6 +10,7 @@ from peerwatt_observer.designs.registry import books_of
 from peerwatt_observer.ledger.database import PUBLIC, Ledger
 from peerwatt_observer.ledger.members import go_betweens_of, members_of
 from peerwatt_observer.results.bills import bills
+from peerwatt_observer.results.gains import member_gains
 from peerwatt_observer.results.summary import summarise
 from peerwatt_observer.trace.writer import message_count
 from peerwatt_schemas.base import EXTERNAL_GRID
@@ -55,6 +56,7 @@ def snapshot(ledger: Ledger, first: int | None = None) -> dict[str, Any]:
         "series": _series(ledger, span),
         "trades": _trades(ledger, span),
         "bills": {"items": header[2:], "rows": rows},
+        "gains": member_gains(ledger).rows,
         "presence": ledger.rows("SELECT agent, state FROM presence ORDER BY agent"),
         "negotiation": books_of(about).negotiation(ledger, span),
     }

@@ -10,6 +10,7 @@ market: {design: bilateral, algorithm: admm}
 grid:
   file: grid.json
   policy: nodal
+  rent: returned
   voltage_pu: [0.95, 1.05]
   max_loading_percent: 100
 external_grid: {import_price: 0.32, export_price: 0.08}

@@ -10,6 +10,8 @@ import pytest
 import yaml
 
 import peerwatt
+from peerwatt._designs.peer_to_peer.optimum import optimum
+from peerwatt._loader.community_file import load
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_observer.results.export import export
 from support.checks import assert_books_close, pandapower_check, power_kw
@@ -30,8 +32,8 @@ def finished(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def surplus_kw():
-    load, pv = (pd.read_csv(VILLAGE / f"{name}_kw.csv", index_col="time") for name in ("load", "pv"))
-    return pv.sub(load, fill_value=0)
+    load_kw, pv = (pd.read_csv(VILLAGE / f"{name}_kw.csv", index_col="time") for name in ("load", "pv"))
+    return pv.sub(load_kw, fill_value=0)
 
 
 def test_the_summary_is_for_people(finished):
@@ -48,6 +50,16 @@ def test_the_summary_is_for_people(finished):
     assert re.search(r"96/96 slots", printed)
     assert results.summary["savings"] > 0
     assert len(list((results.folder / "logs").glob("house-*.log"))) == 13
+
+
+def test_every_member_gains_and_the_dispatch_is_the_optimum(finished):
+    _, results = finished
+    assert len(results.members) == 13
+    assert results.members.gain.min() > 0
+    assert results.summary["gains"]["members"] >= 34
+    assert results.summary["gains"]["coordinator_takings"] == pytest.approx(0, abs=1e-4)
+    assert results.summary["gains"]["no_market_curtailed_kwh"] == pytest.approx(120.3, abs=0.1)
+    assert results.summary["welfare"] == pytest.approx(optimum(load("village")).welfare.sum(), rel=1e-3)
 
 
 def test_pandapower_finds_no_violation(finished):
@@ -91,7 +103,7 @@ def test_the_files_can_be_made_again_from_the_ledger_alone(finished, tmp_path):
         source.backup(copy)
     with Ledger(tmp_path) as ledger:
         export(ledger, tmp_path)
-    for name in ("dispatch.csv", "trades.csv", "grid.csv", "bills.csv"):
+    for name in ("dispatch.csv", "trades.csv", "grid.csv", "bills.csv", "members.csv"):
         assert (tmp_path / name).read_text() == (results.folder / name).read_text()
     assert json.loads((tmp_path / "summary.json").read_text()) == results.summary
 

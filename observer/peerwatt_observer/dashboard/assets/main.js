@@ -13,7 +13,7 @@ function prepared(data) {
   const pool = !data.has_supplier;
   const places = data.about.layout && data.about.rules && placeBuses(data.about.layout);
   const live = data.progress.closed < data.progress.of;
-  return { ...data, series, pool, places, live, times: data.slots.map((slot) => wallClock(slot.time)) };
+  return { ...data, series, gains: new Map(data.gains.map(([name, , alone, gain]) => [name, { alone, gain }])), pool, places, live, times: data.slots.map((slot) => wallClock(slot.time)) };
 }
 
 function setState(text, mood = "") {
@@ -38,8 +38,10 @@ function showHeader(run) {
   const money = (value) => [number(value, Math.abs(value) < 1000 ? 2 : 0), about.currency];
   const energy = (value) => scaled(value, "Wh");
   const percent = (value) => [number(value, 0), "%"];
+  const losers = Object.keys(summary.gains?.worse_off ?? {}).length;
   const tiles = [
-    [summary.savings, money, "gained over having no market"],
+    [summary.gains?.members, money, `gained by members against no market; ${losers ? `${losers} worse off` : "nobody is worse off"}`],
+    [summary.gains?.coordinator_takings, money, "kept by the coordinator"],
     [summary.traded_locally_kwh, energy, "traded among members"],
     [(!run.pool && summary.imported_kwh) || null, energy, "bought from outside"],
     [(!run.pool && summary.exported_kwh) || null, energy, "sold to outside"],
@@ -51,6 +53,8 @@ function showHeader(run) {
       ? [summary.max_dc_loading_percent, percent, "peak DC loading of a line"]
       : [summary.max_loading_percent, percent, "peak loading of the grid"],
   ].filter(([value]) => slots.length && typeof value === "number");
+  const notes = summary.gains?.notes ?? [];
+  Object.assign(byId("gain-notes"), { hidden: !notes.length, textContent: notes.join(" ").replaceAll("`", "") });
   byId("tiles").replaceChildren(...tiles.map(([value, format, label]) => {
     const [figure, unit] = format(value);
     return html("div", { class: "tile" }, html("b", {}, `${figure} `, html("small", {}, unit)), html("span", {}, label));

@@ -1,4 +1,4 @@
-// Each member's presence, power, battery and bill, and one member in detail.
+// Each member's presence, power, battery, bill and gain, and one member in detail.
 
 const POWER_STYLES = new Map([
   ["power_kw", ["Fed in (+) or drawn (−)", COLOURS.teal]],
@@ -11,6 +11,7 @@ const PRESENCE = new Map([["online", "online"], ["offline", "offline"], ["done",
 const LISTED_MEMBERS = 1000;
 
 const isCharge = (name) => /(^|_)soc$/.test(name);
+const signed = (gain) => html("b", { class: gain < -0.005 ? "over" : "" }, `${gain >= 0.005 ? "+" : ""}${number(gain, 2)}`);
 
 function showMembers(run, slot, chosen, choose) {
   const presence = new Map(run.presence), bills = new Map(run.bills.rows.map((row) => [row[0], row[1]]));
@@ -18,6 +19,7 @@ function showMembers(run, slot, chosen, choose) {
   const batteries = run.members.some((name) => run.series.get(name)?.soc);
   const rows = names.slice(0, LISTED_MEMBERS).map((name) => {
     const columns = run.series.get(name) ?? {}, soc = columns.soc?.[slot] ?? null;
+    const own = run.gains.get(name);
     // The recorder leaves with the others, so it does not hear every farewell.
     const state = presence.get(name) === "online" && !run.live ? "done" : presence.get(name);
     return [
@@ -26,9 +28,11 @@ function showMembers(run, slot, chosen, choose) {
       number(columns.power_kw?.[slot]),
       ...(batteries ? [soc === null ? "" : `${number(soc * 100, 0)} %`] : []),
       number(bills.get(name), 2),
+      ...(run.gains.size ? (own ? [number(own.alone, 2), signed(own.gain)] : ["", ""]) : []),
     ];
   });
   const head = ["Member", "Status", "Power, kW", ...(batteries ? ["Battery"] : []), `Bill, ${run.about.currency}`];
+  if (run.gains.size) head.push("Bill with no market", "Gain");
   byId("members").replaceChildren(...table(head, rows));
   [...byId("members").tBodies[0].rows].forEach((row, index) => {
     row.classList.toggle("chosen", names[index] === chosen);
@@ -38,6 +42,9 @@ function showMembers(run, slot, chosen, choose) {
   byId("member-story").textContent = [
     run.live ? `${online} of ${run.members.length} online.` : "",
     "Power is at the chosen time, and positive when fed in. A bill covers the whole run; a negative one is paid to the member.",
+    run.gains.size
+      ? "With no market, each member deals with its supplier alone, and all are curtailed by one share where the grid needs it."
+      : `There are no gains to show: ${run.summary.gains_absent_because}.`,
     names.length > LISTED_MEMBERS ? `The first ${number(LISTED_MEMBERS)} are listed; bills.csv has all.` : "",
   ].join(" ");
 }

@@ -1,0 +1,24 @@
+"""The bundled village now returns the rent. A release's run of it keeps the rules that it began with."""
+
+import pytest
+
+import peerwatt
+
+
+@pytest.fixture(scope="module")
+def folder(release, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("village") / "run"
+    release.cli("run", "village", "--slots", 2, "--transport", "memory", "--out", folder)
+    return folder
+
+
+def test_it_has_no_gains_and_says_why(folder):
+    with pytest.raises(peerwatt.InputError, match="an earlier version wrote it"):
+        _ = peerwatt.Results(folder).members
+
+
+def test_it_is_resumed(folder):
+    before = peerwatt.Results(folder).bills
+    results = peerwatt.run("village", slots=2, transport="memory", out=folder, resume=True)
+    assert results.bills.equals(before)
+    assert len(results.members) == 13
