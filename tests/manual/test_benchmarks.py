@@ -1,10 +1,12 @@
 """The benchmarks that the manual names still run, at their smallest. Their times are not judged."""
 
-import subprocess
+import runpy
 import sys
+from functools import partial
 
 import pytest
 
+import peerwatt
 from support.needs import ROOT, need_mosquitto
 
 
@@ -17,10 +19,14 @@ from support.needs import ROOT, need_mosquitto
     ],
     ids=lambda value: value[0],
 )
-def test_a_benchmark_prints_its_figures(tmp_path, arguments, expected):
+def test_a_benchmark_prints_its_figures(tmp_path, monkeypatch, capsys, arguments, expected):
     need_mosquitto()
     script, *options = arguments
-    command = [sys.executable, ROOT / "benchmarks" / script, *options]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=500)
+    # In this process, which has loaded the libraries already.
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    monkeypatch.setattr(sys, "argv", [script, *options])
+    monkeypatch.setattr(peerwatt, "run", partial(peerwatt.run, slots=1))
+    runpy.run_path(str(ROOT / "benchmarks" / script), run_name="__main__")
 
-    assert expected in done.stdout, done.stderr
+    assert expected in capsys.readouterr().out

@@ -86,7 +86,7 @@ def test_a_command_succeeds(folder, line):
     line = re.sub(r" \[.*\]| > .*", "", line)
     if re.match(BUNDLED, line):
         # Each bundled community has a test of its own at full length, and each design one over MQTT.
-        line += " --slots 1" if "village" in line else " --slots 1 --transport memory"
+        line += " --slots 1" if "--workers" in line else " --slots 1 --transport memory"
     if "--resume" in line:
         invoke(line.replace(" --resume", " --transport memory"))
     assert invoke(line).strip()
@@ -109,7 +109,8 @@ def test_the_dashboard_is_served(folder, start):
 
 def _running(start, folder, line):
     need_mosquitto()
-    start(line)
+    # One worker starts sooner than a process for each member.
+    start(f"{line} --workers 1")
     [run] = wait_for(lambda: [path.parent for path in folder.glob("results/*/logs")], "the run")
 
     def closed():
@@ -121,7 +122,7 @@ def _running(start, folder, line):
 
 def test_a_guest_joins_the_village(folder, start):
     run, invite, agent = commands(DOCS / "tutorial" / "attach-a-home.md")
-    _running(start, folder, run)
+    _running(start, folder, run.replace("--pace 60", "--pace 300"))
     invoke(invite)
     _, log = start(agent)
 
