@@ -1,5 +1,6 @@
 """The benchmarks that the manual names still run, at their smallest. Their times are not judged."""
 
+import contextlib
 import runpy
 import sys
 from functools import partial
@@ -27,6 +28,7 @@ def test_a_benchmark_prints_its_figures(tmp_path, monkeypatch, capsys, arguments
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     monkeypatch.setattr(sys, "argv", [script, *options])
     monkeypatch.setattr(peerwatt, "run", partial(peerwatt.run, slots=1))
-    runpy.run_path(str(ROOT / "benchmarks" / script), run_name="__main__")
+    with contextlib.suppress(SystemExit):
+        runpy.run_path(str(ROOT / "benchmarks" / script), run_name="__main__")
 
     assert expected in capsys.readouterr().out

@@ -27,6 +27,7 @@ ELSEWHERE = {
     r"docker compose (exec|up -d)|peerwatt coordinator": "tests/compose/test_pilot.py",
     r"mkdir -p results|docker (node|stack)": "tests/compose/test_swarm.py",
     r"python benchmarks/|make bench": "tests/manual/test_benchmarks.py",
+    r"peerwatt compare industrial-park$": "tests/designs/upstream/test_upstream.py",
     r"peerwatt (inspect|init|check|run street)": "tests/init/test_own_community.py",
 }
 LASTING = r"peerwatt (run .*--pace|invite|revoke|agent|view)"

@@ -1,4 +1,4 @@
-# The smart grid of Armstrong, Argentina, from the tables of Alvarez (2022). See NOTICE.md and docs/explanation/designs/managers.md.
+# The smart grid of Armstrong, Argentina, from the tables of Alvarez (2022). See NOTICE.md and docs/explanation/validation.md.
 # It runs under `managed`, `bilateral` and `integrated`.
 #
 # The paper counts a price as a cost to the buyer and a gain to the seller. Here the distribution company (P19)

@@ -1,5 +1,5 @@
 # The IEEE 30-bus system as a day-ahead market, after Yu et al. (2026).
-# The paper publishes no unit data. docs/explanation/designs/day-ahead.md says which figures are given and which were chosen.
+# The paper publishes no unit data. docs/explanation/validation.md says which figures are given and which were chosen.
 format: 1
 name: ieee30
 start: 2024-11-26 00:00
