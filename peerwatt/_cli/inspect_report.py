@@ -103,7 +103,7 @@ def _grid(source: str) -> tuple[Facts, list[tuple[str, str]]]:
     from peerwatt._grids.reduce import reduce_grid
 
     with naming(source):
-        layout = reduce_grid(net).layout
+        layout = reduce_grid(net, notes.append).layout
     tables = {"buses": "bus", "lines": "line", "transformers": "trafo", "loads": "load"}
     tables |= {"asymmetric_loads": "asymmetric_load", "static_generators": "sgen"}
     facts: Facts = {label: len(net[table]) for label, table in tables.items()}

@@ -11,6 +11,7 @@ import typer
 from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 from peerwatt._cli import commands
+from peerwatt_coordinator.grid.pandapower_import import allow_deferring
 from peerwatt_schemas.errors import InputError, PeerwattError
 
 
@@ -66,6 +67,7 @@ for _module in pkgutil.iter_modules(commands.__path__):
 def main() -> None:
     # So that a `kill` unwinds the launcher, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    allow_deferring()
     try:
         app(prog_name="peerwatt")
     except PeerwattError as error:

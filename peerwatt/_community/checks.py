@@ -64,7 +64,16 @@ class BusFinder:
         self._buses = layout.buses
 
     def find(self, bus: str | int) -> int:
-        """Its position in the layout."""
+        """Its position in the layout. It must be supplied."""
+        found = self._buses[at := self._position(bus)]
+        if found.node is None:
+            raise InputError(
+                f"bus {found.name} has no connection to the supply; "
+                "close the switch or put the line into service, or choose another bus"
+            )
+        return at
+
+    def _position(self, bus: str | int) -> int:
         if isinstance(bus, int):
             if bus in self._by_index and not isinstance(bus, bool):
                 return self._by_index[bus]

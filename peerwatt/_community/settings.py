@@ -1,6 +1,7 @@
 """The settings of the two processes that every design has: the coordinator and the recorder."""
 
 from peerwatt._community.loaded import LoadedCommunity
+from peerwatt_coordinator.grid.limits import Limits
 from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.community.file import Community
 from peerwatt_schemas.community.grid import GridRules
@@ -25,6 +26,7 @@ def participants(loaded: LoadedCommunity) -> list[ParticipantInfo]:
         ParticipantInfo(
             name=member.name,
             bus=loaded.buses.get(member.name),
+            phase=member.phase,
             connection_kw=member.connection_kw,
             registered_feed_in_kw=member.registered_feed_in_kw,
         )
@@ -66,6 +68,7 @@ def recorder_settings(
         algorithm=community.market.algorithm,
         rules=_rules(community),
         layout=loaded.grid.layout if loaded.grid else None,
+        limits=Limits(loaded.grid, community.grid).stricter() if loaded.grid and community.grid else None,
         participants=admitted,
     )
     patience = community.market.silence_seconds

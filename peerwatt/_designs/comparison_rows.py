@@ -63,4 +63,5 @@ def policy_rows(loaded: LoadedCommunity, clear: Clear) -> Iterator[Row]:
         yield clear("market", loaded)
         return
     for policy in sorted(loaded.community.design.policies, key=lambda name: name != "none"):
-        yield clear(f"policy {policy}", vary(loaded, policy=policy))
+        if loaded.community.grid.allows(policy):
+            yield clear(f"policy {policy}", vary(loaded, policy=policy))

@@ -14,7 +14,9 @@ from pydantic import ValidationError
 
 from peerwatt._files.read import find, read_bytes
 from peerwatt._grids.file import MAX_BYTES, Note, open_grid
+from peerwatt._grids.options import USUAL, ModelOptions
 from peerwatt_broker.disk import write_atomically
+from peerwatt_coordinator.grid import pandapower_import
 from peerwatt_schemas.base import Record
 from peerwatt_schemas.community import grid
 from peerwatt_schemas.errors import InputError
@@ -27,31 +29,32 @@ class _Entry(Record):
     notes: list[str]
 
 
-def load_grid(source: str, folder: Path, note: Note) -> grid.GridModel:
-    path, entry = _place(source, folder), None
+def load_grid(source: str, folder: Path, note: Note, options: ModelOptions = USUAL) -> grid.GridModel:
+    path, entry = _place(source, folder, options), None
     if path:
         with contextlib.suppress(OSError, ValidationError):
             entry = _Entry.model_validate_json(path.read_bytes())
-    # A net that travels with its model must pass the allow-list every time.
-    if entry is None or entry.model.pandapower_json is not None:
+    if entry is None:
         notes: list[str] = []
         net = open_grid(source, folder, notes.append)
         from peerwatt._grids.reduce import reduce_grid
 
-        entry = _Entry(model=reduce_grid(net), notes=notes)
+        model = reduce_grid(net, lambda text: notes.append(f"{source}: {text}"), options)
+        entry = _Entry(model=model, notes=notes)
         # The file may have changed meanwhile.
-        if path and entry.model.pandapower_json is None and path == _place(source, folder):
+        if path and path == _place(source, folder, options):
             _store(path, entry)
     for text in entry.notes:
         note(text)
     return entry.model
 
 
-def _place(source: str, folder: Path) -> Path | None:
+def _place(source: str, folder: Path, options: ModelOptions) -> Path | None:
     """None for what is no readable file, and for a user with no home."""
-    code = [*sorted(Path(__file__).parent.glob("*.py")), Path(grid.__file__)]
+    folders = (Path(each).parent for each in (__file__, pandapower_import.__file__))
+    code = [*(file for each in folders for file in sorted(each.glob("*.py"))), Path(grid.__file__)]
     try:
-        digest = hashlib.sha256(repr((source, version("pandapower"))).encode())
+        digest = hashlib.sha256(repr((source, options, version("pandapower"))).encode())
         for data in (read_bytes(find(source, folder), MAX_BYTES), *(file.read_bytes() for file in code)):
             digest.update(hashlib.sha256(data).digest())
         cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")

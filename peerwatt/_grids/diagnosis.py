@@ -1,12 +1,10 @@
 """Says why a grid's power flow fails, by looking at its tables and by trying it with one thing changed."""
 
 import copy
-import warnings
 from typing import Any
 
-import pandapower
-
 from peerwatt._files.hints import listed
+from peerwatt_schemas.errors import InputError
 
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _NUMBERS = {
@@ -17,6 +15,7 @@ _NUMBERS = {
     "sgen": ("p_mw", "q_mvar"),
     "ext_grid": ("vm_pu",),
 }
+_MAX_INDEX = 100_000_000
 _POWERS = ("load", "sgen", "gen", "storage", "asymmetric_load", "asymmetric_sgen", "motor")
 
 
@@ -24,6 +23,13 @@ def _named(table: Any, wrong: Any) -> str:
     return listed(
         [name if isinstance(name, str) and name else str(at) for at, name in table.name[wrong].items()], 5
     )
+
+
+def check_indices(net: Any) -> None:
+    """pandapower sets memory aside for every number up to the highest index of these."""
+    for name in ("bus", "bus_dc", "gen", "ext_grid", "xward"):
+        if len(wrong := [index for index in net[name].index if not 0 <= index <= _MAX_INDEX]):
+            raise InputError(f"table {name}: expected indices from 0 to {_MAX_INDEX:,}, got {wrong[0]:,}")
 
 
 def _flaw(net: Any) -> str | None:
@@ -47,10 +53,10 @@ def _flaw(net: Any) -> str | None:
 
 
 def _converges(net: Any, **options: Any) -> bool:
+    from pandapower.run import runpp
+
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            pandapower.runpp(net, numba=False, max_iteration=30, **options)
+        runpp(net, numba=False, max_iteration=30, **options)
     except Exception:
         return False
     return True

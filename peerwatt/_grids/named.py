@@ -8,6 +8,7 @@ from typing import Any
 
 from peerwatt._files.extras import require_extra
 from peerwatt._files.hints import listed, nearest
+from peerwatt_coordinator.grid.pandapower_import import whole_pandapower
 from peerwatt_schemas.errors import InputError
 
 _SIMBENCH_CODE = re.compile(r"\d-[A-Za-z_]+-[\w.]+-[\w.]*-\d-(?:no_)?sw", re.IGNORECASE)
@@ -29,6 +30,7 @@ def split_name(source: str) -> tuple[str, str] | None:
 
 
 def _networks() -> dict[str, Callable[..., Any]]:
+    whole_pandapower()
     import pandapower.networks
 
     return {
@@ -62,6 +64,7 @@ def _pandapower(name: str) -> Any:
 
 def _simbench(code: str) -> Any:
     require_extra("simbench", "a SimBench code")
+    whole_pandapower()
     import simbench
 
     codes = {each.lower(): each for each in simbench.collect_all_simbench_codes()}

@@ -1,134 +1,135 @@
 """Reduces a pandapower net to the plain numbers that the coordinator works with.
 
-The admittances are pandapower's own. The result is checked against `runpp`; where the fast power flow cannot
-match it, the model carries the net along and the coordinator runs pandapower itself.
+The admittances are pandapower's own. The model also carries the net's tables, from which the coordinator has
+pandapower check the fast power flow, or solve a grid that the fast one cannot.
 """
 
-import json
+import contextlib
 import math
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandapower
 
-from peerwatt._grids.diagnosis import why_it_fails
-from peerwatt_coordinator.grid.power_flow import FastFlow, Phasors
-from peerwatt_schemas.community.grid import Branch, Bus, Complex, Edge, GridLayout, GridModel
+from peerwatt._grids import layout, three_phase
+from peerwatt._grids.diagnosis import check_indices, why_it_fails
+from peerwatt._grids.file import contained
+from peerwatt._grids.options import USUAL, ModelOptions, usable_options
+from peerwatt._grids.unmodelled import has_reactive_limits, in_service, unmodelled
+from peerwatt_coordinator.grid.network import Phasors, pairs
+from peerwatt_coordinator.grid.pandapower_flow import PandapowerFlow
+from peerwatt_coordinator.grid.plain_net import copied, net_to_text
+from peerwatt_coordinator.grid.power_flow import FastFlow
+from peerwatt_schemas.community.grid import (
+    Branch,
+    Edge,
+    GridLayout,
+    GridModel,
+    RatedSwitch,
+    Rating,
+    VoltageDependence,
+)
 from peerwatt_schemas.errors import InputError
 
 _MATCH_PU = 1e-6
-_Rated = tuple[Branch, int | None, tuple[float | None, float | None]]
-"""A branch, its row in pandapower's own branch table, and its rating at each end in kA."""
+_REGULATORS = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
+_BASE_KV, _GEN_BUS, _VG = 9, 0, 5
 
 
-def _pairs(values: Any) -> list[Complex]:
-    return [(value.real, value.imag) for value in np.asarray(values, complex).tolist()]
+def reduce_grid(
+    net: Any, note: Callable[[str], None] = lambda _: None, options: ModelOptions = USUAL
+) -> GridModel:
+    """Leaves in `net` the results of its buses, lines and loads with no member connected."""
+    with contained("its tables do not make a grid"):
+        check_indices(net)
+        stated = copied(net)
+        stated.user_pf_options = usable_options(net.get("user_pf_options") or {}, note)
+        if options.phases > 1:
+            text, flow = _solve(three_phase.prepared(stated, options.typical_zero_sequence, note))
+        elif (
+            options.file_limits
+            and has_reactive_limits(net)
+            and "enforce_q_lims" not in stated.user_pf_options
+        ):
+            text, flow = _solve_within_reactive_limits(stated, note)
+        else:
+            text, flow = _solve(stated)
+        for name in ("res_bus", "res_line", "res_load"):
+            net[name] = flow.net[name]
+        model = _model(stated, flow, text)
+        if options.phases > 1:
+            model = three_phase.with_phases(model, flow.net)
+        for text in unmodelled(stated, model):
+            note(text)
+        return model
 
 
-def _label(name: Any, index: int) -> str:
-    return str(index) if name is None or name != name or name == "" else str(name)
+def _solve_within_reactive_limits(net: Any, note: Callable[[str], None]) -> tuple[str, PandapowerFlow]:
+    """Unless told otherwise, pandapower lets a generator give any reactive power, whatever its limits."""
+    net.user_pf_options["enforce_q_lims"] = True
+    flow = PandapowerFlow(text := net_to_text(net), [], np.ones((0, 1)))
+    with contextlib.suppress(Exception):
+        flow.run(np.zeros(0, complex))
+        if "V" in flow.net._ppc["internal"]:
+            note("its generators keep to their limits on reactive power; grid.file_limits: false lifts those")
+            return text, flow
+    net.user_pf_options["enforce_q_lims"] = False
+    solved = _solve(net)
+    note("its power flow has no solution within its generators' limits on reactive power")
+    return solved
 
 
-def _position(geo: Any) -> tuple[float, float] | None:
-    try:
-        x, y = map(float, (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"])
-    except (TypeError, ValueError, KeyError):
-        return None
-    return (x, y) if math.isfinite(x + y) else None
+def _solve(net: Any) -> tuple[str, PandapowerFlow]:
+    from pandapower.auxiliary import LoadflowNotConverged
 
-
-def _branches(net: Any) -> Iterator[_Rated]:
-    place = {index: position for position, index in enumerate(net.bus.index)}
-    first = {table: start for table, (start, _) in net._pd2ppc_lookups["branch"].items()}
-
-    def branch(kind: Any, row: Any, start: int, end: int, length_km: float = 0.0) -> Branch:
-        name = _label(row.name, row.Index)
-        if kind == "line" and name == str(row.Index):
-            name += f" ({_label(net.bus.name[start], start)} to {_label(net.bus.name[end], end)})"
-        return Branch(name=name, kind=kind, buses=(place[start], place[end]), length_km=length_km)
-
-    def winding_ka(mva: float, kv: float) -> float:
-        return mva / (kv * math.sqrt(3))
-
-    for count, row in enumerate(net.line.itertuples()):
-        ka = row.max_i_ka * row.df * row.parallel
-        yield branch("line", row, row.from_bus, row.to_bus, row.length_km), first["line"] + count, (ka, ka)
-    for count, row in enumerate(net.trafo.itertuples()):
-        mva = row.sn_mva * row.df * row.parallel
-        ratings = (winding_ka(mva, row.vn_hv_kv), winding_ka(mva, row.vn_lv_kv))
-        yield branch("transformer", row, row.hv_bus, row.lv_bus), first["trafo"] + count, ratings
-    for count, row in enumerate(net.trafo3w.itertuples()):
-        for winding, side in enumerate(("hv", "mv", "lv")):
-            ka = winding_ka(getattr(row, f"sn_{side}_mva"), getattr(row, f"vn_{side}_kv"))
-            each = branch("transformer", row, row.hv_bus, getattr(row, f"{side}_bus"))
-            yield (
-                each,
-                first["trafo3w"] + winding * len(net.trafo3w) + count,
-                (None, ka) if winding else (ka, None),
-            )
-    for count, row in enumerate(net.impedance.itertuples()):
-        yield branch("link", row, row.from_bus, row.to_bus), first["impedance"] + count, (None, None)
-    for row in net.switch[(net.switch.et == "b") & net.switch.closed].itertuples():
-        yield branch("link", row, row.bus, row.element), None, (None, None)
-
-
-def _solve(net: Any) -> None:
     if not (net.ext_grid.in_service.any() or (net.gen.in_service & net.gen.slack).any()):
         raise InputError("the grid has no supply: it needs an ext_grid that is in service")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            pandapower.runpp(net, numba=False, max_iteration=30)
-    except pandapower.LoadflowNotConverged:
+        flow = PandapowerFlow(text := net_to_text(net), [], np.ones((0, 1)))
+        flow.run(np.zeros(0, complex))
+    except LoadflowNotConverged:
         why = why_it_fails(net) or "check the size of its own loads and generators, and its impedances"
         raise InputError(
             f"the grid's power flow does not converge even with no member connected: {why}"
         ) from None
+    except InputError:
+        raise
     except Exception as error:
-        why = why_it_fails(net) or f"{type(error).__name__}: {error}"
+        why = why_it_fails(net) or f"{type(error).__name__}: {ascii(str(error))[1:-1][:200]}"
         raise InputError(f"pandapower cannot solve the grid: {why}") from None
-    if "V" not in net._ppc["internal"]:
+    if "V" not in flow.net._ppc["internal"]:
         raise InputError("the grid has no line or transformer that is supplied")
+    return text, flow
 
 
-def reduce_grid(net: Any) -> GridModel:
-    _solve(net)
-    case = net._ppc["internal"]
+def _model(net: Any, flow: PandapowerFlow, text: str) -> GridModel:
+    solved = flow.net
+    case = solved._ppc["internal"]
     voltage: Phasors = case["V"]
-    nodes, base_mva = len(voltage), float(case["baseMVA"])
-    ends = case["branch"][:, :2].real.astype(int)
-    rows = np.arange(len(ends))
-    admittance = np.column_stack(
-        [np.asarray(case[side][rows, ends[:, end]]).ravel() for side in ("Yf", "Yt") for end in (0, 1)]
-    )
-    shunts = case["Ybus"].diagonal().astype(complex)
-    np.subtract.at(shunts, ends[:, 0], admittance[:, 0])
-    np.subtract.at(shunts, ends[:, 1], admittance[:, 3])
+    nodes, base_mva, slack = len(voltage), float(case["baseMVA"]), case["ref"].tolist()
+    buses = layout.buses(net, solved)
+    ends, admittance = case["branch"][:, :2].real.astype(int), three_phase.two_ports(case["branch"])
+    branches, edges = _edges(net, solved, ends, admittance)
 
-    base_ka = base_mva / (math.sqrt(3) * case["bus"][:, 9].real)
-    edge_of = np.where(case["branch_is"], np.cumsum(case["branch_is"]) - 1, -1)
-    ratings: list[Any] = [(None, None)] * len(ends)
-    branches = []
-    for branch, row, rating_ka in _branches(net):
-        edge = -1 if row is None else int(edge_of[row])
-        if edge >= 0:
-            per_unit = zip(rating_ka, base_ka[ends[edge]], strict=True)
-            ratings[edge] = tuple(ka / base if ka and 0 < ka < math.inf else None for ka, base in per_unit)
-        branches.append(branch.model_copy(update={"edge": edge if edge >= 0 else None}))
+    node_of = {bus.index: bus.node for bus in buses}
+    drawn = np.zeros((nodes, 2), complex)
+    for bus, *parts in zip(*flow.dependent_loads, strict=True):
+        if node_of[bus] is not None:
+            drawn[node_of[bus]] += np.array(parts) / base_mva
+    # pandapower was given the constant impedances as shunts. Here they are background, like any load.
+    shunts = case["Ybus"].diagonal() - drawn[:, 1].conj()
+    np.subtract.at(shunts, ends, admittance[:, [0, 3]])
+    looped = ends[:, 0] == ends[:, 1]
+    np.subtract.at(shunts, ends[looped, 0], admittance[looped, 1:3].sum(axis=1))
+    background = voltage * (case["Ybus"] @ voltage).conj() - drawn[:, 1] * np.abs(voltage) ** 2
+    background[slack] = drawn[slack] = 0.0
 
-    lookup = net._pd2ppc_lookups["bus"]
-    buses = [
-        Bus(
-            index=row.Index,
-            name=_label(row.name, row.Index),
-            node=int(lookup[row.Index]) if math.isfinite(net.res_bus.vm_pu[row.Index]) else None,
-            position=_position(getattr(row, "geo", None)),
-        )
-        for row in net.bus.itertuples()
-    ]
-    slack = case["ref"].tolist()
+    # A generator that is at its limit with no member connected may still regulate in some slot.
+    set_points = {
+        int(gen[_GEN_BUS]): float(gen[_VG]) for gen in case["gen"].real if gen[_GEN_BUS] not in slack
+    }
+    limits = zip(*(net.bus.get(f"{side}_vm_pu", [None] * len(buses)) for side in ("min", "max")), strict=True)
+    bands = {at: (layout.positive(low), layout.positive(high)) for at, (low, high) in enumerate(limits)}
     model = GridModel(
         layout=GridLayout(
             buses=buses,
@@ -136,24 +137,58 @@ def reduce_grid(net: Any) -> GridModel:
             slack_buses=[at for at, bus in enumerate(buses) if bus.node in slack],
         ),
         base_kva=base_mva * 1e3,
-        edges=[
-            Edge.model_validate({"nodes": pair, "admittance": _pairs(entries), "rating": rating})
-            for pair, entries, rating in zip(ends.tolist(), admittance, ratings, strict=True)
-        ],
-        shunts=_pairs(shunts),
-        background=_pairs(voltage * (case["Ybus"] @ voltage).conj() * ~np.isin(np.arange(nodes), slack)),
-        voltage=_pairs(voltage),
+        edges=edges,
+        shunts=pairs(shunts),
+        background=pairs(background),
+        voltage=pairs(voltage),
         slack_nodes=slack,
-        regulated_nodes=case["pv"].tolist(),
+        regulated_nodes=list(set_points),
+        set_points_pu=list(set_points.values()),
+        voltage_limits={at: band for at, band in bands.items() if any(band)},
+        voltage_dependence={
+            node: VoltageDependence(constant_current=current, constant_impedance=impedance)
+            for node in np.flatnonzero(drawn.any(axis=1)).tolist()
+            for current, impedance in [pairs(-drawn[node])]
+        },
+        pandapower_json=text,
     )
-    if _fast_flow_serves(net, model, voltage):
-        return model
-    return model.model_copy(update={"pandapower_json": pandapower.to_json(net)})
+    return model.model_copy(update={"fast": _fast_flow_serves(solved, model, voltage)})
+
+
+def _edges(net: Any, solved: Any, ends: Any, admittance: Phasors) -> tuple[list[Branch], list[Edge]]:
+    case = solved._ppc["internal"]
+    base_ka = case["baseMVA"] / (math.sqrt(3) * case["bus"][:, _BASE_KV].real)
+    edge_of = dict(zip(np.flatnonzero(case["branch_is"]).tolist(), range(len(ends)), strict=True))
+    fields: list[dict[str, Any]] = [
+        {"nodes": pair, "admittance": pairs(entries), "rating": (None, None)}
+        for pair, entries in zip(ends.tolist(), admittance, strict=True)
+    ]
+
+    def per_unit(edge: int, rating_ka: layout.Currents) -> Rating:
+        start, end = (
+            ka and float(ka / base) for ka, base in zip(rating_ka, base_ka[ends[edge]], strict=True)
+        )
+        return start, end
+
+    branches = []
+    for branch, row, rating_ka, max_percent in layout.branches(net, solved):
+        if (edge := None if row is None else edge_of.get(row)) is not None:
+            fields[edge] |= {"rating": per_unit(edge, rating_ka), "max_loading_percent": max_percent}
+        branches.append(branch.model_copy(update={"edge": edge}))
+    switches: dict[int, list[tuple[str, Rating]]] = {}
+    for name, row, rating_ka in layout.rated_switches(net, solved):
+        if row in edge_of:
+            switches.setdefault(edge_of[row], []).append((name, per_unit(edge_of[row], rating_ka)))
+    for edge, on_edge in switches.items():
+        weakest, _ = min(on_edge, key=lambda each: min(filter(None, each[1]), default=math.inf))
+        start, end = (min(filter(None, (rating[at] for _, rating in on_edge)), default=None) for at in (0, 1))
+        fields[edge]["switch"] = RatedSwitch(name=weakest, rating=(start, end))
+    return branches, [Edge.model_validate(each) for each in fields]
 
 
 def _fast_flow_serves(net: Any, model: GridModel, voltage: Phasors) -> bool:
-    controlled = any(len(net.get(table, ())) for table in ("svc", "ssc", "tcsc", "vsc"))
-    if model.regulated_nodes or controlled or net._options["voltage_depend_loads"]:
+    regulates = model.regulated_nodes or any(len(in_service(net, table)) for table in _REGULATORS)
+    if regulates or net.user_pf_options.get("distributed_slack"):
         return False
     found = FastFlow(model).voltages(np.zeros((1, len(voltage)), complex))
     return bool(np.abs(found - voltage).max() < _MATCH_PU)

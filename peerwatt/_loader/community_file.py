@@ -16,12 +16,11 @@ from peerwatt._designs.registry import design_of
 from peerwatt._designs.upstream.checks import read_upstream
 from peerwatt._files.mistakes import Mistakes, models_in, nearest
 from peerwatt._files.yaml_file import Document, Place
-from peerwatt._grids.cache import load_grid
 from peerwatt._loader.design_checks import check_against_design
+from peerwatt._loader.grid_section import check_grid, read_grid
 from peerwatt._loader.profiles import FileProfile, ProfileReader
 from peerwatt._loader.spelling import read_as_meant
 from peerwatt_schemas.community.file import Calendar, Community
-from peerwatt_schemas.community.grid import GridModel
 from peerwatt_schemas.designs import DEFAULT_DESIGN, DESIGNS
 from peerwatt_schemas.errors import InputError
 
@@ -74,11 +73,12 @@ def load(source: Source, *, slots: int | None = None, **overrides: str | None) -
         community = Community.model_validate(data)
     except ValidationError as error:
         mistakes.add_invalid(error, Community)
-    grid = _load_grid(data.get("grid"), folder, mistakes)
+    grid = read_grid(data.get("grid"), folder, mistakes)
     checks.check_names(data, mistakes)
     buses = checks.place_members(data, grid, mistakes)
     if community is not None:
         check_against_design(community, mistakes)
+        check_grid(community, grid, mistakes)
         checks.note_prohibitive_prices(community, mistakes)
         design_of(community).check(community, mistakes)
         upstream = read_upstream(community, folder, mistakes, load)
@@ -162,13 +162,3 @@ def _resolve_profiles(data: dict[str, Any], folder: Path, stated_slots: Any, mis
             if len(value) < calendar.slots or len(value) not in (calendar.slots, stated_slots):
                 mistakes.add(place, f"expected {calendar.slots} values, one for each slot, got {len(value)}")
             owner[key] = value[: calendar.slots]
-
-
-def _load_grid(section: Any, folder: Path, mistakes: Mistakes) -> GridModel | None:
-    if not isinstance(section, dict) or not isinstance(section.get("file"), str):
-        return None
-    try:
-        return load_grid(section["file"], folder, mistakes.note)
-    except InputError as error:
-        mistakes.add(("grid", "file"), str(error))
-        return None

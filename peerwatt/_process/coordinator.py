@@ -3,6 +3,7 @@
 import importlib
 
 from peerwatt._process import main as process
+from peerwatt_coordinator.grid.pandapower_import import allow_deferring
 from peerwatt_schemas.roles import ROLES
 
 main = process.main
@@ -10,6 +11,7 @@ main = process.main
 
 def prepare() -> None:
     process.prepare()
+    allow_deferring()
     # Otherwise the solver is loaded when a limit first binds, with the whole market waiting.
     for module in (ROLES["coordinator"].module, "scipy.optimize"):
         importlib.import_module(module)

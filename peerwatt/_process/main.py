@@ -20,6 +20,7 @@ from peerwatt_broker.processes.parent_watch import watch_parent
 from peerwatt_broker.runtime.node import Node
 from peerwatt_broker.saved_state import FolderState
 from peerwatt_broker.transport import mqtt
+from peerwatt_coordinator.grid import pandapower_import
 from peerwatt_schemas.base import Record
 from peerwatt_schemas.config.process import ProcessConfig, ProsumerSettings
 from peerwatt_schemas.errors import InputError, PeerwattError
@@ -47,6 +48,8 @@ def start_logging() -> None:
 
 def serve_nodes(nodes: Sequence[Node], beat: Callable[[], None] = lambda: None) -> None:
     """Run until the market has finished, or until SIGTERM or Ctrl-C. `beat` is called all the while."""
+    if any(node.config.settings.get("grid") for node in nodes):
+        pandapower_import.load_in_background()
     signalled = catch(signal.SIGTERM, signal.SIGINT)
 
     def stopped() -> bool:

@@ -24,12 +24,15 @@ def console() -> Console:
 def describe(loaded: LoadedCommunity) -> str:
     community, market = loaded.community, loaded.community.market
     grid = f"policy {community.grid.policy}" if community.grid else "no grid"
+    # What the grid check leaves out is never cut short.
+    on_grid = [note for note in loaded.notes if community.grid and note.startswith(community.grid.file)]
+    others = [note for note in loaded.notes if note not in on_grid]
     return (
         f"{community.name}: {len(community.members)} members, {community.slots} slots of "
         f"{community.slot_minutes} min from {community.time(0):%Y-%m-%d %H:%M}; "
         f"{market.design}, {market.algorithm}, {grid}"
-        + "".join(f"\nNote: {note}" for note in loaded.notes[:_MAX_PROBLEMS])
-        + (f"\nand {len(loaded.notes) - _MAX_PROBLEMS} more notes" if loaded.notes[_MAX_PROBLEMS:] else "")
+        + "".join(f"\nNote: {note}" for note in (*on_grid, *others[:_MAX_PROBLEMS]))
+        + (f"\nand {len(others) - _MAX_PROBLEMS} more notes" if others[_MAX_PROBLEMS:] else "")
     )
 
 

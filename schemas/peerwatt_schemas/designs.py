@@ -17,7 +17,7 @@ COMMON_KEYS = frozenset(
         *("format", "name", "start", "timezone", "slot_minutes", "slots", "currency"),
         *("privacy", "keep_trace_hours"),
         *("market.design", "market.algorithm", "market.deadline_seconds", "market.silence_seconds"),
-        *("grid.file", "grid.policy", "grid.voltage_pu", "grid.max_loading_percent"),
+        *("grid.file", "grid.policy", "grid.voltage_pu", "grid.max_loading_percent", "grid.file_limits"),
         *("members.name", "members.bus", "members.connection_kw"),
         *("members.load", "members.pv", "members.battery", "members.reactive_kvar", "members.power_factor"),
     }
@@ -71,6 +71,7 @@ BILATERAL = DesignRules(
             *_COSTS,
             *("upstream", "external_grid.slope", "grid.tariff", "grid.tracing"),
             *("market.graph", "market.opening", "market.fees", "market.window_slots"),
+            *("grid.phases", "grid.zero_sequence", "grid.max_unbalance_percent", "members.phase"),
             *("members.cars", "members.preferences", "members.import_price", "members.export_price"),
             *("grid.rent", "grid.rights", "members.registered_feed_in_kw"),
         }

@@ -10,27 +10,8 @@ from peerwatt_coordinator.grid.feeder import Feeder, Injection
 from peerwatt_schemas.community.grid import GridRules
 from peerwatt_schemas.config.process import ParticipantInfo
 from support.checks import assert_books_close, pandapower_check, power_kw
-from support.feeders import feeder
-from support.markets import cli, community, simulate, write
-
-
-def on_grid(net, folder, members, policy="nodal", **fields):
-    pandapower.to_json(net, folder / "grid.json")
-    return community(members, grid={"file": str(folder / "grid.json"), "policy": policy}, **fields)
-
-
-def test_a_member_on_an_island_is_named_sells_nothing_and_gives_exit_3(tmp_path):
-    net = feeder()
-    net.line.loc[1, "in_service"] = False
-    members = [{"name": "near", "bus": 2, "load": 2.0}, {"name": "far", "bus": "pole 2", "pv": 5.0}]
-    process = cli(
-        "run", write(tmp_path, on_grid(net, tmp_path, members)), "--transport", "memory", cwd=tmp_path
-    )
-
-    assert process.returncode == 3
-    assert "far is on bus pole 2, which has no connection to the supply" in process.stdout
-    [dispatch] = tmp_path.glob("results/*/dispatch.csv")
-    assert ",far,0.0," in dispatch.read_text()
+from support.feeders import feeder, on_grid
+from support.markets import simulate
 
 
 @pytest.mark.parametrize("policy", ["none", "nodal"])
@@ -92,7 +73,7 @@ def test_power_flows_and_sensitivities_match_pandapower(tmp_path, make):
     assert results.grid[found.columns].to_numpy() == pytest.approx(found.to_numpy(), abs=1e-4)
 
     model = reduce_grid(net)
-    assert (model.pandapower_json is None) == fast
+    assert model.fast == fast
     grid = Feeder(model, GridRules(), [ParticipantInfo(name=name, bus=bus) for name, bus in buses.items()])
     ratios = np.full(2, 0.75)
     flow = grid.flow(Injection(np.array([[60, -15], [60.01, -15], [60, -14.99]]), np.zeros((3, 2)), ratios))

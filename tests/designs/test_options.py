@@ -93,6 +93,18 @@ def test_policy(tmp_path, design, policy):
         refused(tmp_path, lambda: cleared(contents, tmp_path, policy=policy), policy, design)
 
 
+def test_three_phases(tmp_path, design):
+    rules = {"phases": 3, "zero_sequence": "typical", "max_unbalance_percent": 2}
+    contents = small(design, grid={"file": str(BUNDLED / "village" / "grid.json"), **rules})
+    for member, phase in zip(contents["members"], "ab", strict=True):
+        member |= {"bus": 3, "phase": phase}
+    if design in TRADERS:
+        grid = cleared(contents, tmp_path).grid
+        assert (grid.min_voltage_a_pu < grid.min_voltage_b_pu).all()
+    else:
+        refused(tmp_path, lambda: cleared(contents, tmp_path), "grid.phases", "phase: has no use", design)
+
+
 @pytest.mark.parametrize("algorithm", WORKS_WITH_ALGORITHM)
 def test_algorithm(tmp_path, design, algorithm):
     contents = small(design)

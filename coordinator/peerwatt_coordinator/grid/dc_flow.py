@@ -4,18 +4,19 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from peerwatt_coordinator.grid.power_flow import phasors
-from peerwatt_schemas.community.grid import GridModel
+from peerwatt_coordinator.grid.limits import Limits
+from peerwatt_coordinator.grid.network import edge_admittances, edge_ends, phasors
+from peerwatt_schemas.community.grid import GridModel, GridRules
 from peerwatt_schemas.profile import Floats
 
 
 class DcFlow:
     """The flow on each edge, from its first node to its second, is `base_kw + factors @ power_kw`."""
 
-    def __init__(self, model: GridModel, member_nodes: list[int]) -> None:
+    def __init__(self, model: GridModel, rules: GridRules, member_nodes: list[int]) -> None:
         nodes, edges = len(model.voltage), len(model.edges)
-        ends = np.array([edge.nodes for edge in model.edges], int).reshape(edges, 2)
-        _, across, back, _ = phasors([edge.admittance for edge in model.edges]).reshape(edges, 4).T
+        ends = edge_ends(model)
+        _, across, back, _ = edge_admittances(model).reshape(edges, 4).T
         # The admittances give a transformer's phase shift only up to half a turn.
         shift = np.angle(across / back) / 2
         impedance = -np.exp(1j * shift) / across
@@ -40,10 +41,10 @@ class DcFlow:
         self.base_kw: Floats = flows[:, -1] - shifted_kw
         self.background_kw = float(background_kw.sum().round(3))
         """What the grid's own loads and generators feed in."""
-        ratings = [min(filter(None, edge.rating), default=np.inf) for edge in model.edges]
-        self.rating_kw: Floats = np.array(ratings) * model.base_kva
-        names = {branch.edge: f"{branch.kind} {branch.name}" for branch in model.layout.branches}
-        self.names = [names.get(edge, f"edge {edge}") for edge in range(edges)]
+        limits = Limits(model, rules)
+        self.rating_kw: Floats = limits.rating.min(axis=1) * model.base_kva
+        self.limit_percent, self.names = limits.max_percent, limits.edge_names
+        self.limit_kw: Floats = self.rating_kw * limits.max_percent / 100
 
     def flow_kw(self, power_kw: Floats) -> Floats:
         """From (members, slots) to (edges, slots)."""

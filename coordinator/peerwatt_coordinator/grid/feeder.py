@@ -1,22 +1,40 @@
 """The grid with the members on it: power flows, limits, and how each member's power bears on each limit."""
 
+import cmath
 from collections.abc import Sequence
-from typing import NamedTuple
+from enum import IntEnum
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from peerwatt_coordinator.grid.power_flow import Phasors, phasors, power_flow_for
-from peerwatt_schemas.community.grid import GridModel, GridRules
+from peerwatt_coordinator.grid.balanced import BalancedNetwork
+from peerwatt_coordinator.grid.limits import Limits
+from peerwatt_coordinator.grid.network import Network, Phasors, edge_ends
+from peerwatt_coordinator.grid.pandapower_import import load_power_flow
+from peerwatt_coordinator.grid.three_phase import TO_SEQUENCES, ThreePhaseNetwork
+from peerwatt_schemas.community.grid import PHASES, GridModel, GridRules
 from peerwatt_schemas.config.process import ParticipantInfo
 from peerwatt_schemas.profile import Flags, Floats, Indices
 
+if TYPE_CHECKING:
+    from peerwatt_coordinator.grid.pandapower_flow import PandapowerFlow
+
 _VOLTAGE_WEIGHT = 10.0
-"""0.001 p.u. over the voltage limit counts as much as 1 % over a rating."""
+"""0.001 p.u. over the voltage limit counts as much as 1 % over a rating. So does 0.1 % of unbalance."""
 _LEAST_SHARE = 1e-9
 ROUNDING = 1e-6
 """An excess up to this is the power flow's own error: 1e-7 p.u., or 0.0001 % of loading."""
+
+
+class LimitKind(IntEnum):
+    """In the order of `Flow.excess`."""
+
+    OVER_VOLTAGE = 0
+    UNDER_VOLTAGE = 1
+    LOADING = 2
+    UNBALANCE = 3
 
 
 class Injection(NamedTuple):
@@ -29,18 +47,23 @@ class Injection(NamedTuple):
     def at(self, slots: Indices | slice) -> "Injection":
         return Injection(self.power_kw[slots], self.fixed_kvar[slots], self.kvar_per_kw)
 
+    @property
+    def kva(self) -> Phasors:
+        power: Phasors = self.power_kw + 1j * (self.fixed_kvar + self.kvar_per_kw * self.power_kw)
+        return power
+
 
 class Flow(NamedTuple):
     """Power flows of some slots, in per unit. A slot that diverged is NaN throughout."""
 
     voltage: Phasors
-    """(slots, nodes)"""
+    """(slots, terminals). `network.py` says how terminals and conductors are numbered."""
     current: Phasors
-    """(slots, edges, 2): into the edge at each end."""
+    """(slots, conductors, 2): into the conductor at each end."""
     loading_percent: Floats
-    """(slots, edges): of the end that is nearer to its rating."""
+    """(slots, conductors): of the end that is nearer to its rating."""
     excess: Floats
-    """(slots, limits), positive where broken: each node's upper voltage, each node's lower, each edge."""
+    """(slots, limits), positive where broken. The feeder knows each limit's kind, place and phase."""
 
     @property
     def safe(self) -> Flags:
@@ -56,52 +79,72 @@ class Feeder:
     def __init__(self, model: GridModel, rules: GridRules, participants: Sequence[ParticipantInfo]) -> None:
         self.model, self.rules, self.participants = model, rules, participants
         self.nodes = nodes = len(model.voltage)
+        self.phases = phases = len(PHASES) if model.three_phase else 1
         buses = model.layout.buses
         at = [
             None if participant.bus is None else buses[participant.bus].node for participant in participants
         ]
         self.member_node = np.array([-1 if node is None else node for node in at], int)
         """−1 for a member that is not supplied."""
-        self.ends = np.array([edge.nodes for edge in model.edges], int).reshape(-1, 2)
-        self._admittance = phasors([edge.admittance for edge in model.edges]).reshape(-1, 2, 2)
-        ratings = [[rating or np.inf for rating in edge.rating] for edge in model.edges]
-        self._rating = np.array(ratings, float).reshape(-1, 2)
-        # pandapower adds nodes of its own, behind open switches and inside transformers. They have no limit.
-        self._is_bus = np.isin(np.arange(nodes), [bus.node for bus in buses if bus.node is not None])
-        self._flow = power_flow_for(model)
+        self.ends = edge_ends(model)
+        self.limits = Limits(model, rules)
+        self._rating = np.tile(self.limits.rating, (phases, 1))
 
-        supplied = np.flatnonzero(self.member_node >= 0)
-        entries = np.ones(len(supplied)), (self.member_node[supplied], supplied)
-        self._to_nodes = sparse.csr_matrix(entries, shape=(nodes, len(participants)))
-        diagonal = np.arange(nodes)
-        self._rows = np.concatenate((self.ends.repeat(2, axis=1).ravel(), diagonal))
-        self._columns = np.concatenate((np.tile(self.ends, 2).ravel(), diagonal))
-        self._entries = np.concatenate((self._admittance.ravel(), phasors(model.shunts)))
-        self._matrix = sparse.csr_matrix((self._entries, (self._rows, self._columns)), shape=(nodes, nodes))
-        # The unknowns are all angles, then all magnitudes, less those that a source holds.
-        held = [*model.slack_nodes, *(nodes + node for node in model.slack_nodes + model.regulated_nodes)]
-        self._unknown = np.delete(np.arange(2 * nodes), held)
-        self._place = np.full(2 * nodes, -1)
-        self._place[self._unknown] = np.arange(len(self._unknown))
+        places = [np.tile(np.arange(count), phases) for count in (nodes, nodes, len(self.ends))]
+        limits_unbalance = phases > 1 and rules.max_unbalance_percent is not None
+        places.append(np.arange(nodes if limits_unbalance else 0))
+        self.limit_kind = np.repeat(list(LimitKind), list(map(len, places)))
+        self.limit_place = np.concatenate(places)
+        """The node of each limit, or its edge."""
+        self.limit_phase = np.concatenate(
+            [np.arange(len(each)) * phases // max(len(each), 1) for each in places]
+        )
+        """Of no meaning for a limit on unbalance."""
 
-    def node_kva(self, injection: Injection) -> Phasors:
-        """The members' power at each node: (slots, nodes)."""
-        kvar = injection.fixed_kvar + injection.kvar_per_kw * injection.power_kw
-        power: Phasors = (self._to_nodes @ (injection.power_kw + 1j * kvar).T).T
-        return power
+        self._shares = np.full((len(participants), phases), 1 / phases)
+        self._network: Network
+        if model.three_phase:
+            for member, participant in enumerate(participants):
+                if participant.phase:
+                    self._shares[member] = [participant.phase == phase for phase in PHASES]
+            self._network = ThreePhaseNetwork(model, model.three_phase, self.member_node, self._shares)
+        else:
+            self._network = BalancedNetwork(model, self.member_node, lambda: self.pandapower)
+
+    @cached_property
+    def pandapower(self) -> "PandapowerFlow":
+        """The same grid and members in pandapower, which is loaded no sooner than this."""
+        load_power_flow()
+        from peerwatt_coordinator.grid.pandapower_flow import PandapowerFlow
+
+        assert self.model.pandapower_json is not None
+        buses = self.model.layout.buses
+        # A member with no bus feeds in nowhere.
+        placed = np.array([participant.bus is not None for participant in self.participants], bool)
+        indices = [buses[participant.bus or 0].index for participant in self.participants]
+        return PandapowerFlow(self.model.pandapower_json, indices, self._shares * placed[:, None])
 
     def flow(self, injection: Injection) -> Flow:
-        voltage = self._flow.voltages(self.node_kva(injection))
-        current = np.einsum("eij,sej->sei", self._admittance, voltage[:, self.ends])
-        loading = 100 * (np.abs(current) / self._rating).max(axis=2)
-        low, high = self.rules.voltage_pu
-        magnitude = np.abs(voltage) + np.where(self._is_bus, 0.0, (low + high) / 2 - np.abs(voltage))
-        excess = (
-            _VOLTAGE_WEIGHT * (magnitude - high),
-            _VOLTAGE_WEIGHT * (low - magnitude),
-            (loading - self.rules.max_loading_percent) / 100,
-        )
-        return Flow(voltage, current, loading, np.hstack(excess))
+        voltage, limits = self._network.voltages(injection.kva), self.limits
+        slots = len(voltage)
+        current = (self._network.to_currents @ voltage.T).T.reshape(slots, -1, 2)
+        loading = 100 * np.maximum(*(np.abs(current[..., end]) / self._rating[:, end] for end in (0, 1)))
+        magnitude = np.abs(voltage).reshape(slots, self.phases, -1)
+        magnitude += np.where(limits.is_bus, 0.0, (limits.low_pu + limits.high_pu) / 2 - magnitude)
+        excess = [
+            _VOLTAGE_WEIGHT * (magnitude - limits.high_pu),
+            _VOLTAGE_WEIGHT * (limits.low_pu - magnitude),
+            (loading.reshape(slots, self.phases, -1) - limits.max_percent) / 100,
+        ]
+        if self.phases > 1 and (most := self.rules.max_unbalance_percent) is not None:
+            excess.append(_VOLTAGE_WEIGHT * (self.unbalance_percent(voltage) - most) / 100)
+        return Flow(voltage, current, loading, np.hstack([each.reshape(slots, -1) for each in excess]))
+
+    def unbalance_percent(self, voltage: Phasors) -> Floats:
+        """The negative sequence of each bus's voltage against its positive sequence: (slots, nodes)."""
+        positive, negative = np.abs(TO_SEQUENCES[1:] @ voltage.reshape(len(voltage), 3, -1)).swapaxes(0, 1)
+        percent: Floats = 100 * negative / positive * self.limits.is_bus
+        return percent
 
     def bearable(
         self, injection: Injection, shrink: float = 0.5, max_excess: float = np.inf
@@ -118,43 +161,46 @@ class Feeder:
 
     def edge_kw(self, flow: Flow) -> Floats:
         """Active power into each edge at each end: (slots, edges, 2). The two add up to its losses."""
-        power: Floats = (flow.voltage[:, self.ends] * flow.current.conj()).real * self.model.base_kva
-        return power
+        by_phase = (len(flow.voltage), self.phases, -1)
+        power = flow.voltage.reshape(by_phase)[:, :, self.ends] * flow.current.reshape(*by_phase, 2).conj()
+        power_kw: Floats = power.real.mean(axis=1) * self.model.base_kva
+        return power_kw
 
     def sensitivities(self, flow: Flow, slot: int, limits: Indices, kvar_per_kw: Floats) -> Floats:
         """How much each of these limits' excess rises for each kW from each member: (limits, members)."""
-        nodes, voltage = self.nodes, flow.voltage[slot]
-        by_state = np.zeros((2 * nodes, len(limits)))
-        for column, limit in enumerate(limits.tolist()):
-            if limit < 2 * nodes:
-                by_state[nodes + limit % nodes, column] = _VOLTAGE_WEIGHT * (1 if limit < nodes else -1)
-                continue
-            edge = limit - 2 * nodes
-            end = int((np.abs(flow.current[slot, edge]) / self._rating[edge]).argmax())
-            at = self.ends[edge]
-            along = np.exp(-1j * np.angle(flow.current[slot, edge, end])) / self._rating[edge, end]
-            parts = along * self._admittance[edge, end] * voltage[at]
-            by_state[at, column] = -parts.imag
-            by_state[nodes + at, column] = parts.real / np.abs(voltage[at])
-        # One adjoint solve for each limit, so the work does not grow with the square of the members.
-        by_power = np.zeros((2 * nodes + 1, len(limits)))
-        if len(self._unknown):
-            by_power[self._unknown] = splu(self._jacobian(voltage)).solve(by_state[self._unknown], trans="T")
-        supplied = self.member_node >= 0
-        active = by_power[np.where(supplied, self.member_node, -1)].T
-        reactive = by_power[np.where(supplied, nodes + self.member_node, -1)].T
-        result: Floats = (active + kvar_per_kw * reactive) / self.model.base_kva
-        return result
+        response = self._network.response(flow.voltage[slot], self._gradient(flow, slot, limits))
+        slopes: Floats = response.real + kvar_per_kw * response.imag
+        return slopes
 
-    def _jacobian(self, voltage: Phasors) -> sparse.csc_matrix:
-        nodes, diagonal = self.nodes, np.arange(self.nodes)
-        terms = voltage[self._rows] * (self._entries * voltage[self._columns]).conj()
-        power = voltage * (self._matrix @ voltage).conj()
-        rows, columns = np.concatenate((self._rows, diagonal)), np.concatenate((self._columns, diagonal))
-        by_angle = 1j * np.concatenate((-terms, power))
-        by_magnitude = np.concatenate((terms, power)) / np.abs(voltage)[columns]
-        values = np.concatenate((by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag))
-        rows = self._place[np.concatenate((rows, rows, nodes + rows, nodes + rows))]
-        columns = self._place[np.concatenate((columns, nodes + columns, columns, nodes + columns))]
-        kept = (rows >= 0) & (columns >= 0)
-        return sparse.csc_matrix((values[kept], (rows[kept], columns[kept])), shape=(len(self._unknown),) * 2)
+    def _gradient(self, flow: Flow, slot: int, limits: Indices) -> sparse.csr_matrix:
+        """Each limit's excess moves by the real part of its row times a change of the voltages."""
+        voltage, current, to_currents = flow.voltage[slot], flow.current[slot], self._network.to_currents
+        columns, values = [], []
+        described = (each[limits].tolist() for each in (self.limit_kind, self.limit_place, self.limit_phase))
+        for kind, place, phase in zip(*described, strict=True):
+            if kind == LimitKind.LOADING:
+                conductor = phase * len(self.ends) + place
+                end = int((np.abs(current[conductor]) / self._rating[conductor]).argmax())
+                row = slice(*to_currents.indptr[2 * conductor + end :][:2])
+                along = _along(current[conductor, end]) / self._rating[conductor, end]
+                columns.append(to_currents.indices[row])
+                values.append(along * to_currents.data[row])
+            elif kind == LimitKind.UNBALANCE:
+                terminals = place + self.nodes * np.arange(3)
+                _, positive, negative = TO_SEQUENCES @ voltage[terminals]
+                rise = _along(negative) * TO_SEQUENCES[2]
+                rise -= abs(negative / positive) * _along(positive) * TO_SEQUENCES[1]
+                columns.append(terminals)
+                values.append(_VOLTAGE_WEIGHT * rise / abs(positive))
+            else:
+                terminal, sign = phase * self.nodes + place, 1 if kind == LimitKind.OVER_VOLTAGE else -1
+                columns.append([terminal])
+                values.append([sign * _VOLTAGE_WEIGHT * _along(voltage[terminal])])
+        starts = np.cumsum([0, *map(len, columns)])
+        entries = np.concatenate([[], *values]), np.concatenate([np.zeros(0, int), *columns]), starts
+        return sparse.csr_matrix(entries, shape=(len(limits), len(voltage)))
+
+
+def _along(phasor: complex) -> complex:
+    """A phasor's size moves by the real part of this times its change."""
+    return cmath.rect(1.0, -cmath.phase(phasor))

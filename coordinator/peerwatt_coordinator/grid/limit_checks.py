@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from peerwatt_coordinator.grid.feeder import ROUNDING, Feeder, Flow, Injection
-from peerwatt_schemas.messages.closing import GridCheck, GridState
+from peerwatt_coordinator.grid.cross_check import cross_check
+from peerwatt_coordinator.grid.feeder import ROUNDING, Feeder, Flow, Injection, LimitKind
+from peerwatt_schemas.community.grid import PHASES
+from peerwatt_schemas.messages.closing import GridCheck, GridState, PhaseState
 from peerwatt_schemas.profile import Floats
 
 _MAX_NAMED = 3
@@ -13,22 +15,21 @@ def _listed(values: Floats, digits: int) -> list[float | None]:
     return [None if value != value else value for value in values.round(digits).tolist()]
 
 
-def _some(causes: list[str]) -> list[str]:
-    more = len(causes) - _MAX_NAMED
+def _some(causes: list[str], count: int) -> list[str]:
+    more = count - _MAX_NAMED
     return causes[:_MAX_NAMED] + ([f"and {more} more"] if more > 0 else [])
 
 
 class LimitChecks:
     def __init__(self, feeder: Feeder) -> None:
         self._feeder = feeder
-        layout, edges = feeder.model.layout, feeder.model.edges
+        layout = feeder.model.layout
+        rated = set(np.flatnonzero(np.isfinite(feeder.limits.rating).any(axis=1)).tolist())
         self._bus_node = np.array([-1 if bus.node is None else bus.node for bus in layout.buses], int)
-        rated = [branch.edge is not None and any(edges[branch.edge].rating) for branch in layout.branches]
         self._branch_edge = np.array(
-            [branch.edge if known else -1 for branch, known in zip(layout.branches, rated, strict=True)], int
+            [branch.edge if branch.edge in rated else -1 for branch in layout.branches]
         )
         self._node_name = {bus.node: bus.name for bus in reversed(layout.buses)}
-        self._edge_name = {branch.edge: f"{branch.kind} {branch.name}" for branch in layout.branches}
         self._islands = [
             f"{participant.name} is on bus {layout.buses[participant.bus].name}, "
             "which has no connection to the supply"
@@ -38,55 +39,88 @@ class LimitChecks:
 
     def check(self, injection: Injection, before: Injection, notes: dict[int, str]) -> list[GridCheck]:
         """`before` is what the market did before it was steered."""
-        flow = self._feeder.flow(injection)
-        voltage_pu, loading = self._by_layout(flow)
-        losses_kw = self._feeder.edge_kw(flow).sum(axis=(1, 2))
+        feeder = self._feeder
+        flow = feeder.flow(injection)
+        voltage_pu = np.abs(flow.voltage[:, np.tile(feeder.limits.is_bus, feeder.phases)])
+        losses_kw = feeder.edge_kw(flow).sum(axis=(1, 2))
+        findings = cross_check(feeder, injection, flow)
         steered = np.flatnonzero((injection.power_kw != before.power_kw).any(axis=1))
         unsteered = {}
         if len(steered):
-            states = map(self._state, *self._by_layout(self._feeder.flow(before.at(steered))))
-            unsteered = dict(zip(steered.tolist(), states, strict=True))
+            unsteered_flow = feeder.flow(before.at(steered))
+            unsteered = {slot: self._state(unsteered_flow, row) for row, slot in enumerate(steered.tolist())}
         checks = []
         for slot in range(len(injection.power_kw)):
-            causes = _some(self._islands)
+            causes = _some(self._islands, len(self._islands))
             if np.isnan(flow.voltage[slot]).any():
                 causes.append("the power flow diverged: the grid cannot carry these powers")
                 checks.append(GridCheck(problem="; ".join(causes), note=notes.get(slot)))
                 continue
+            difference_pu, doubt = findings.get(slot, (None, None))
             checks.append(
                 GridCheck(
-                    min_voltage_pu=np.nanmin(voltage_pu[slot]),
-                    max_voltage_pu=np.nanmax(voltage_pu[slot]),
+                    min_voltage_pu=voltage_pu[slot].min(),
+                    max_voltage_pu=voltage_pu[slot].max(),
                     max_loading_percent=flow.loading_percent[slot].max(initial=0.0),
                     losses_kw=losses_kw[slot],
-                    problem="; ".join(causes + self._broken_limits(flow, slot)) or None,
+                    problem="; ".join(filter(None, (*causes, *self._broken_limits(flow, slot), doubt)))
+                    or None,
                     note=notes.get(slot),
-                    state=self._state(voltage_pu[slot], loading[slot]),
+                    state=self._state(flow, slot, difference_pu),
                     unsteered=unsteered.get(slot),
                 )
             )
         return checks
 
-    def _by_layout(self, flow: Flow) -> tuple[Floats, Floats]:
-        missing = np.full((len(flow.voltage), 1), np.nan)
-        voltage_pu = np.hstack((np.abs(flow.voltage), missing))[:, self._bus_node]
-        return voltage_pu, np.hstack((flow.loading_percent, missing))[:, self._branch_edge]
-
-    @staticmethod
-    def _state(voltage_pu: Floats, loading_percent: Floats) -> GridState:
-        return GridState(voltage_pu=_listed(voltage_pu, 5), loading_percent=_listed(loading_percent, 2))
+    def _state(self, flow: Flow, slot: int, cross_check_pu: float | None = None) -> GridState:
+        feeder, limits = self._feeder, self._feeder.limits
+        voltage_pu = np.abs(flow.voltage[slot]).reshape(feeder.phases, -1)
+        loading = flow.loading_percent[slot].reshape(feeder.phases, -1)
+        nearest = np.abs(voltage_pu - (limits.low_pu + limits.high_pu) / 2).argmax(axis=0)
+        phases = None
+        if feeder.phases > 1 and not np.isnan(voltage_pu).any():
+            phases = PhaseState.model_validate(
+                {
+                    "min_voltage_pu": voltage_pu[:, limits.is_bus].min(axis=1).tolist(),
+                    "max_voltage_pu": voltage_pu[:, limits.is_bus].max(axis=1).tolist(),
+                    "max_loading_percent": loading.max(axis=1).tolist(),
+                    "unbalance_percent": feeder.unbalance_percent(flow.voltage[[slot]]).max(),
+                    "member_voltage_pu": {
+                        participant.bus: _listed(voltage_pu[:, node], 4)
+                        for participant, node in zip(feeder.participants, feeder.member_node, strict=True)
+                        if node >= 0
+                    },
+                }
+            )
+        return GridState(
+            voltage_pu=_listed(np.append(np.choose(nearest, voltage_pu), np.nan)[self._bus_node], 5),
+            loading_percent=_listed(np.append(loading.max(axis=0), np.nan)[self._branch_edge], 2),
+            phases=phases,
+            cross_check_pu=cross_check_pu,
+        )
 
     def _broken_limits(self, flow: Flow, slot: int) -> list[str]:
-        nodes, rules, excess = self._feeder.nodes, self._feeder.rules, flow.excess[slot]
+        excess = flow.excess[slot]
         broken = np.flatnonzero(excess > ROUNDING)
-        voltages, loadings = [], []
-        for limit in broken[np.argsort(-excess[broken])].tolist():
-            if limit < 2 * nodes:
-                side = f"over {rules.voltage_pu[1]:g}" if limit < nodes else f"under {rules.voltage_pu[0]:g}"
-                voltage_pu = abs(flow.voltage[slot, limit % nodes])
-                voltages.append(f"bus {self._node_name[limit % nodes]} is at {voltage_pu:.4f} p.u., {side}")
-            else:
-                edge = limit - 2 * nodes
-                loading = f"{flow.loading_percent[slot, edge]:.1f} %, over {rules.max_loading_percent:g} %"
-                loadings.append(f"{self._edge_name[edge]} is loaded to {loading}")
-        return _some(loadings) + _some(voltages)
+        broken = broken[np.argsort(-excess[broken])]
+        kinds, causes = self._feeder.limit_kind[broken], []
+        for group in (kinds == LimitKind.LOADING, kinds < LimitKind.LOADING, kinds == LimitKind.UNBALANCE):
+            named = [self._cause(flow, slot, limit) for limit in broken[group][:_MAX_NAMED].tolist()]
+            causes += _some(named, int(group.sum()))
+        return causes
+
+    def _cause(self, flow: Flow, slot: int, limit: int) -> str:
+        feeder, limits = self._feeder, self._feeder.limits
+        kind, place, phase = feeder.limit_kind[limit], feeder.limit_place[limit], feeder.limit_phase[limit]
+        on = f" on phase {PHASES[phase]}" if feeder.phases > 1 else ""
+        if kind == LimitKind.LOADING:
+            loading = flow.loading_percent[slot, phase * len(feeder.ends) + place]
+            over = f"over {limits.max_percent[place]:g} %"
+            return f"{limits.edge_names[place]} is loaded to {loading:.1f} %{on}, {over}"
+        bus = f"bus {self._node_name[place]}"
+        if kind == LimitKind.UNBALANCE:
+            percent = feeder.unbalance_percent(flow.voltage[[slot]])[0, place]
+            return f"{bus} has an unbalance of {percent:.2f} %, over {feeder.rules.max_unbalance_percent:g} %"
+        high = kind == LimitKind.OVER_VOLTAGE
+        side = f"over {limits.high_pu[place]:g}" if high else f"under {limits.low_pu[place]:g}"
+        return f"{bus} is at {abs(flow.voltage[slot, phase * feeder.nodes + place]):.4f} p.u.{on}, {side}"

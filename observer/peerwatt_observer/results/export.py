@@ -12,6 +12,7 @@ from peerwatt_observer.designs.registry import books_of
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_observer.results.bills import bills
 from peerwatt_observer.results.gains import Gain, member_gains
+from peerwatt_observer.results.grid_table import grid_query
 from peerwatt_observer.results.summary import summarise
 
 _QUERIES = {
@@ -22,9 +23,6 @@ _QUERIES = {
         SELECT time, seller, buyer, power_kw, price, seller_fee + buyer_fee AS fee, seller_fee, buyer_fee,
             seller_tariff, buyer_tariff
         FROM contracts JOIN slots USING (slot) ORDER BY slot, seller, buyer""",
-    "grid.csv": """
-        SELECT time, min_voltage_pu, max_voltage_pu, max_loading_percent, losses_kw, settled, problem, note
-        FROM slots ORDER BY slot""",
 }
 _READABLE = 0o666
 
@@ -44,7 +42,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
 
 def export(ledger: Ledger, folder: Path) -> dict[str, Any]:
     """Returns the summary."""
-    for name, query in _QUERIES.items():
+    for name, query in (_QUERIES | {"grid.csv": grid_query(ledger.about)}).items():
         cursor = ledger.db.execute(query)
         write_csv(folder / name, [column[0] for column in cursor.description], cursor)
     write_csv(folder / "bills.csv", *bills(ledger))

@@ -13,6 +13,10 @@ def command(
     name: GuestArgument,
     connection_kw: Annotated[float, typer.Option(help="The most that it may feed in or draw.")],
     bus: Annotated[str | None, typer.Option(help="Name or index of its bus, if there is a grid.")] = None,
+    phase: Annotated[
+        str | None,
+        typer.Option(metavar="a|b|c", help="Its one phase, with grid.phases: 3. Default: all three."),
+    ] = None,
     out: Annotated[
         str | None, typer.Option(metavar="FILE", help="Default: NAME.invitation.json. With -, print it.")
     ] = None,
@@ -26,7 +30,7 @@ def command(
     path = Path(out or f"{name}.invitation.json")
     if out != "-" and path.exists():
         raise InputError(f"{path} already exists, and may hold someone's password; choose another --out")
-    text = invite(registry, name, bus, connection_kw).model_dump_json(indent=2, exclude_none=True)
+    text = invite(registry, name, bus, connection_kw, phase).model_dump_json(indent=2, exclude_none=True)
     if out == "-":
         print(text)
     else:

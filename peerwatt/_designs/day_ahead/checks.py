@@ -1,6 +1,6 @@
 """What can be wrong with a community for design `day-ahead`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from peerwatt_schemas.community.day_ahead import DayAheadRules
 from peerwatt_schemas.community.file import Community
 from peerwatt_schemas.community.member import Member
 from peerwatt_schemas.config.day_ahead import BidderSettings
-from peerwatt_schemas.config.process import ParticipantInfo
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import values
 
@@ -38,22 +37,11 @@ def check(community: Community, mistakes: Mistakes) -> None:
             mistakes.add(("members", index, *place), text)
 
 
-def check_grid(loaded: LoadedCommunity, participants: Sequence[ParticipantInfo]) -> None:
-    if loaded.grid is None:
-        return
-    buses = loaded.grid.layout.buses
-    problems = [
-        f"{participant.name} is on bus {buses[participant.bus].name}, "
-        "which has no connection to the rest of the grid"
-        for participant in participants
-        if participant.bus is not None and buses[participant.bus].node is None
-    ]
-    if (slacks := len(loaded.grid.slack_nodes)) != 1:
-        problems.append(
+def check_grid(loaded: LoadedCommunity) -> None:
+    if loaded.grid is not None and (slacks := len(loaded.grid.slack_nodes)) != 1:
+        raise InputError(
             f"design day-ahead needs a grid with one ext_grid, as its reference; this has {slacks}"
         )
-    if problems:
-        raise InputError(problems)
 
 
 def _member_mistakes(

@@ -161,13 +161,15 @@ class DayAheadModel:
         powers_kw, background_kw = cp.vstack(list(self.power_kw.values())), 0.0
         if loaded.grid is not None and loaded.community.grid is not None:
             layout, section = loaded.grid.layout, loaded.community.grid
-            grid = DcFlow(loaded.grid, [layout.buses[buses[name]].node or 0 for name in self.power_kw])
+            grid = DcFlow(
+                loaded.grid, section, [layout.buses[buses[name]].node or 0 for name in self.power_kw]
+            )
             background_kw, rated = grid.background_kw, np.isfinite(grid.rating_kw)
             if section.policy != "none" and rated.any():
                 flow_kw = self.unit_kw * cp.Variable((int(rated.sum()), self.slots))
                 made_kw = grid.factors[rated] @ powers_kw + grid.base_kw[rated, np.newaxis]
                 self.constraints.append((flow_kw - made_kw) / self.unit_kw == 0)
-                limit_kw = grid.rating_kw[rated, np.newaxis] * section.max_loading_percent / 100
+                limit_kw = grid.limit_kw[rated, np.newaxis]
                 self._at_most(flow_kw, limit_kw)
                 self._at_most(-limit_kw, flow_kw)
         self.constraints.append((cp.sum(powers_kw, axis=0) + background_kw) / self.unit_kw == 0)

@@ -50,7 +50,7 @@ def parts(
         *(participant for participant in settings.participants(loaded) if participant.name != EXTERNAL_GRID),
         *communities,
     ]
-    check_grid(loaded, participants)
+    check_grid(loaded)
     members = {member.name: member for member in community.members}
     register = {
         participant.name: registration(members.get(participant.name), rules) for participant in participants

@@ -18,6 +18,7 @@ from peerwatt_broker.server.local import LOOPBACK
 from peerwatt_broker.server.mosquitto import write_accounts
 from peerwatt_broker.transport.short_session import ShortSession
 from peerwatt_schemas.base import COORDINATOR, NAME_PATTERN
+from peerwatt_schemas.community.grid import PHASES
 from peerwatt_schemas.config.process import Connection, ParticipantInfo, ProcessConfig
 from peerwatt_schemas.errors import InputError, RunError
 from peerwatt_schemas.messages.admission import OPERATOR, Admission, GuestList, HomeTopics, Invitation
@@ -26,10 +27,12 @@ from peerwatt_schemas.topics import EVERYONE, Address, Topics
 _PATIENCE_SECONDS = 60.0
 
 
-def invite(registry: GuestRegistry, name: str, bus: str | None, connection_kw: float) -> Invitation:
+def invite(
+    registry: GuestRegistry, name: str, bus: str | None, connection_kw: float, phase: str | None = None
+) -> Invitation:
     with registry.hold("edit"):
         entries = _open_entries(registry)
-        guest = GuestEntry(participant=_checked_guest(entries, name, bus, connection_kw))
+        guest = GuestEntry(participant=_checked_guest(entries, name, bus, connection_kw, phase))
         keys = {name: admit(name, entries.keyrings)} if entries.keyrings else {}
         keyed = entries.model_copy(update={"keyrings": entries.keyrings | keys})
         admitted = _change(registry, keyed, [*entries.guests, guest])
@@ -85,7 +88,7 @@ def _open_entries(registry: GuestRegistry) -> RegistryData:
 
 
 def _checked_guest(
-    entries: RegistryData, name: str, bus: str | None, connection_kw: float
+    entries: RegistryData, name: str, bus: str | None, connection_kw: float, phase: str | None
 ) -> ParticipantInfo:
     problems, position = [], None
     taken = [*RESERVED_NAMES, *entries.partners, *(guest.participant.name for guest in entries.guests)]
@@ -108,9 +111,14 @@ def _checked_guest(
             position = BusFinder(entries.layout).find(int(bus) if bus.isdecimal() and not named else bus)
         except InputError as error:
             problems.append(f"--bus: {error}")
+    own_phase = next((each for each in PHASES if each == phase), None)
+    if phase is not None and entries.phases == 1:
+        problems.append(f"--phase has no use: {entries.community} does not have grid.phases: 3")
+    elif phase != own_phase:
+        problems.append(f"--phase: expected a, b or c, got {phase!r}")
     if problems:
         raise InputError(problems)
-    return ParticipantInfo(name=name, bus=position, connection_kw=connection_kw)
+    return ParticipantInfo(name=name, bus=position, connection_kw=connection_kw, phase=own_phase)
 
 
 def _change(registry: GuestRegistry, entries: RegistryData, guests: list[GuestEntry]) -> RegistryData:

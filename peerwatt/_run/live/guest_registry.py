@@ -65,6 +65,7 @@ class RegistryData(Record):
     currency: str
     partners: list[Name]
     layout: GridLayout | None
+    phases: int = 1
     closed: str | None = None
     """Why this community takes no guests."""
     standing: list[Account] = Field(default_factory=list)

@@ -55,6 +55,7 @@ def enrol(
         currency=loaded.community.currency,
         partners=[*(member.name for member in loaded.community.members), EXTERNAL_GRID],
         layout=loaded.grid.layout if loaded.grid else None,
+        phases=loaded.community.grid.phases if loaded.community.grid else 1,
         closed=closed,
     )
 

@@ -28,7 +28,16 @@ class GridRules(Record):
     voltage_pu: tuple[float, float] = (0.95, 1.05)
     """The lowest and the highest voltage allowed at any bus, in per unit."""
     max_loading_percent: Annotated[float, Field(gt=0, strict=True)] = 100.0
-    """The highest loading allowed on any line or transformer."""
+    """The highest loading allowed on any line, transformer or rated switch."""
+    file_limits: Annotated[bool, Field(strict=True)] = True
+    """Also keep to the limits that the grid file states, where they are stricter: `min_vm_pu` and `max_vm_pu`
+    of buses, `max_loading_percent` of branches, and the reactive power of generators."""
+    phases: Literal[1, 3] = 1
+    """With 3, each phase has its own voltages and currents, and each keeps to the limits. With 1, all power
+    is taken as spread evenly over the phases."""
+    max_unbalance_percent: Annotated[float, Field(gt=0, le=100, strict=True)] | None = None
+    """With `phases: 3`: the highest voltage unbalance allowed at any bus, as the negative sequence against
+    the positive. EN 50160 allows 2. By default there is no limit."""
     tariff: TariffRules = TariffRules()
     """The settings of the policy `tariff`. They apply only when that policy runs."""
     tracing: TracingRules = TracingRules()
@@ -41,13 +50,20 @@ class GridRules(Record):
             raise ValueError(f"expected voltage_pu as [lowest, highest] in per unit, got [{low}, {high}]")
         return self
 
+    def allows(self, policy: str) -> bool:
+        """Tracing follows power along single conductors, and coupled phases hand power to each other."""
+        return self.phases == 1 or policy != "tracing"
+
 
 class GridSection(GridRules):
     """A pandapower grid. Its own loads and generators stay, as background."""
 
     file: str
-    """A pandapower grid: a file, `pandapower:NAME` or a SimBench code. The grid's own loads and generators
-    stay in it, as background."""
+    """The grid: a pandapower file, a MATPOWER case, `pandapower:NAME` or a SimBench code. The grid's own
+    loads and generators stay in it, as background."""
+    zero_sequence: Literal["file", "typical"] = "file"
+    """With `phases: 3`: `typical` assumes typical values for the zero-sequence data that the grid lacks.
+    With `file`, such a grid is refused."""
 
 
 class Bus(Record):
@@ -128,6 +144,8 @@ class ThreePhaseModel(Record):
     """The zero-sequence and the negative-sequence admittance behind each slack node."""
     background: dict[int, tuple[Complex, Complex, Complex]]
     """By node: the power that the grid's own loads and generators feed into each phase."""
+    delta_background: dict[int, tuple[Complex, Complex, Complex]]
+    """The same for those between two phases: a and b, b and c, c and a."""
 
 
 class GridModel(Record):

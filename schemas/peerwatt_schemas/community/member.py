@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from peerwatt_schemas.base import Name, Record
 from peerwatt_schemas.community.day_ahead import Quota, Unit, Wind
 from peerwatt_schemas.community.devices import Car, Forecast
+from peerwatt_schemas.community.grid import Phase
 from peerwatt_schemas.community.trading import Preferences
 from peerwatt_schemas.profile import PowerProfile, PriceProfile, Rate, SignedProfile, Size
 
@@ -71,6 +72,8 @@ class Member(Record):
     """The member's name, which appears in its topics and on its bill."""
     bus: str | int | None = None
     """The name or index of the member's bus. It is needed when the community has a grid."""
+    phase: Phase | None = None
+    """With `grid.phases: 3`: the one phase that carries all its power. Left out, it uses all three evenly."""
     connection_kw: Annotated[Size, Field(gt=0)] | None = None
     """The most that the member may feed in or draw. Feed-in is held to it. A load above it is drawn all the
     same, and reported as a violation."""

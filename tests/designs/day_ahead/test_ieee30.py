@@ -8,6 +8,7 @@ import pytest
 from peerwatt._grids.reduce import reduce_grid
 from peerwatt._loader.community_file import load
 from peerwatt_coordinator.grid.dc_flow import DcFlow
+from peerwatt_schemas.community.grid import GridRules
 from peerwatt_schemas.messages.day_ahead import PRICE_PARTS
 from support.checks import assert_books_close, power_kw
 from support.day_ahead import edited, gaps, price_table, run_study, varied
@@ -71,7 +72,7 @@ def test_pandapower_agrees_with_the_dc_flows_and_the_ac_result(loaded, results):
         pandapower.rundcpp(net)
         assert net.res_line.loading_percent.max() == pytest.approx(results.market.dc_loading_percent[slot])
         assert net.res_line.loading_percent.max() <= 100
-        pandapower.runpp(net, numba=False)
+        pandapower.runpp(net, numba=False, enforce_q_lims=True)
         assert net.res_line.loading_percent.max() == pytest.approx(results.grid.max_loading_percent[slot])
 
 
@@ -83,7 +84,7 @@ def test_dc_flows_take_in_taps_phase_shifters_and_the_grids_own_loads():
     pandapower.create_sgen(net, 9, p_mw=12.0)
     pandapower.rundcpp(net)
 
-    flow_kw = DcFlow(model, [model.layout.buses[9].node]).flow_kw(np.array([[12e3]]))[:, 0]
+    flow_kw = DcFlow(model, GridRules(), [model.layout.buses[9].node]).flow_kw(np.array([[12e3]]))[:, 0]
 
     expected_mw = [*net.res_line.p_from_mw, *net.res_trafo.p_hv_mw]
     np.testing.assert_allclose(flow_kw / 1e3, expected_mw, atol=1e-6)

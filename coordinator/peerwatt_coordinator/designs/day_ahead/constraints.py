@@ -58,7 +58,7 @@ class Constraints:
         self.line_limit_kw = np.zeros(0)
         if grid is not None and settings.rules.policy != "none":
             rated = np.flatnonzero(np.isfinite(grid.rating_kw))
-            limit_kw = grid.rating_kw[rated] * settings.rules.max_loading_percent / 100
+            limit_kw = grid.limit_kw[rated]
             weights += [on_power(-grid.factors[rated]), on_power(grid.factors[rated])]
             floor += [*(grid.base_kw[rated] - limit_kw), *(-grid.base_kw[rated] - limit_kw)]
             self.line_names = [grid.names[edge] for edge in rated] * 2

@@ -19,10 +19,10 @@ _MAX_NAMED = 3
 
 class Transmission:
     def __init__(self, settings: CoordinatorSettings, model: GridModel) -> None:
-        self._participants, self._limit_percent = settings.participants, settings.rules.max_loading_percent
+        self._participants = settings.participants
         feeder = Feeder(model, settings.rules, settings.participants)
         self._limit_checks = LimitChecks(feeder)
-        self.dc = DcFlow(model, feeder.member_node.tolist())
+        self.dc = DcFlow(model, settings.rules, feeder.member_node.tolist())
 
     def check(self, power_kw: Floats, reports: Mapping[str, Report]) -> tuple[list[GridCheck], Floats]:
         """`power_kw` is (members, slots). Returns the checks, and each slot's highest DC loading."""
@@ -46,8 +46,8 @@ class Transmission:
     def _problem(self, loading: Floats) -> str | None:
         causes = [
             f"{self.dc.names[edge]} is loaded to {loading[edge]:.1f} % in the DC flow, "
-            f"over {self._limit_percent:g} %"
-            for edge in np.argsort(-loading)[:_MAX_NAMED]
-            if loading[edge] > self._limit_percent * (1 + _ROUNDING)
+            f"over {self.dc.limit_percent[edge]:g} %"
+            for edge in np.argsort(self.dc.limit_percent - loading)[:_MAX_NAMED]
+            if loading[edge] > self.dc.limit_percent[edge] * (1 + _ROUNDING)
         ]
         return "; ".join(causes) or None

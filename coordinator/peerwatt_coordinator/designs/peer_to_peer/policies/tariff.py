@@ -11,7 +11,7 @@ import numpy as np
 
 from peerwatt_coordinator.designs.peer_to_peer.policies.passes import Breach, InPasses
 from peerwatt_coordinator.grid.cables import Cables
-from peerwatt_coordinator.grid.feeder import Feeder
+from peerwatt_coordinator.grid.feeder import Feeder, LimitKind
 from peerwatt_schemas.config.process import CoordinatorSettings
 from peerwatt_schemas.profile import Flags, Floats
 
@@ -57,11 +57,11 @@ class Tariff(InPasses):
         slopes = feeder.sensitivities(breach.flow, 0, limits, breach.point.kvar_per_kw)
         bearing: Floats = slopes * (breach.selling.astype(float) - breach.buying)
         adds = bearing > _NOTICEABLE * np.abs(slopes).max(axis=1, keepdims=True)
-        is_voltage = limits < 2 * feeder.nodes
+        is_voltage = feeder.limit_kind[limits] != LimitKind.LOADING
 
         # The paper charges the member at the bus. If that one has nothing left to give, or there is none,
         # those with the strongest bearing on the bus are next.
-        there = adds & (feeder.member_node == limits[:, None] % feeder.nodes)
+        there = adds & (feeder.member_node == feeder.limit_place[limits, None])
         strongest = adds & (bearing >= _NEXT_IN_LINE * bearing.max(axis=1, keepdims=True))
         for_voltage = np.where(there.any(axis=1, keepdims=True), there, strongest)
         return for_voltage[is_voltage].any(axis=0), adds[~is_voltage].any(axis=0)

@@ -1,0 +1,45 @@
+"""The power flow's equations, linearised around a solution."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from peerwatt_coordinator.grid.network import Phasors
+from peerwatt_schemas.profile import Indices
+
+
+def by_power(
+    matrix: sparse.coo_matrix,
+    voltage: Phasors,
+    power: Phasors,
+    gradient: Phasors,
+    held: Indices,
+    following: Phasors | float = 0.0,
+) -> Phasors:
+    """How some quantities move with the active (real part) and reactive power fed in at each terminal.
+
+    `gradient` and the result are (terminals, quantities). The unknowns are all angles and then all
+    magnitudes, less those that are `held`. `following` is how the power fed in moves with the logarithm of
+    its own voltage.
+    """
+    size, magnitude = len(voltage), np.abs(voltage)
+    unknown = np.delete(np.arange(2 * size), held)
+    result = np.zeros((2 * size, gradient.shape[1]))
+    if len(unknown):
+        place = np.full(2 * size, -1)
+        place[unknown] = np.arange(len(unknown))
+        terms = voltage[matrix.row] * (matrix.data * voltage[matrix.col]).conj()
+        rows, columns = (np.concatenate((each, np.arange(size))) for each in (matrix.row, matrix.col))
+        by_angle = 1j * np.concatenate((-terms, power))
+        by_magnitude = np.concatenate((terms, power - following)) / magnitude[columns]
+        values = np.concatenate((by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag))
+        rows = place[np.concatenate((rows, rows, size + rows, size + rows))]
+        columns = place[np.concatenate((columns, size + columns, columns, size + columns))]
+        kept = (rows >= 0) & (columns >= 0)
+        jacobian = sparse.csc_matrix((values[kept], (rows[kept], columns[kept])), shape=(len(unknown),) * 2)
+        parts = gradient * voltage[:, None]
+        by_state = np.vstack((-parts.imag, parts.real / magnitude[:, None]))
+        # One adjoint solve for each quantity, so the work does not grow with the square of the members.
+        result[unknown] = splu(jacobian).solve(by_state[unknown], trans="T")
+    moved: Phasors = result[:size] + 1j * result[size:]
+    return moved
