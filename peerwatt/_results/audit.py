@@ -1,6 +1,6 @@
 """Runs the audit, and hands it the true values to be scored against where they are at hand."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,25 +8,30 @@ import numpy as np
 
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
-from peerwatt_observer.audit.report import audit
+from peerwatt_observer.audit.report import TruthSource, audit
 from peerwatt_observer.audit.scoring import Truth
 from peerwatt_observer.audit.wording import in_words
 from peerwatt_observer.dashboard.page import write_report
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.community.member import Member, Quadratic
 from peerwatt_schemas.errors import InputError
+from peerwatt_schemas.profile import Floats
 
 
 def audit_run(
-    ledger: Ledger, community: str | None = None, peer: str | None = None, coalition: Sequence[str] = ()
+    ledger: Ledger,
+    community: str | None = None,
+    peer: str | None = None,
+    coalition: Sequence[str] = (),
+    keys: Sequence[Path] = (),
 ) -> dict[str, Any]:
     """`community` is where to find the true values, if not where the run read them."""
-    loaded, reason = _community_of(ledger, community)
-    return _audit(ledger, loaded, reason, peer=peer, coalition=coalition)
+    loaded, reason = community_of(ledger, community)
+    return _audit(ledger, loaded, reason, peer=peer, coalition=coalition, key_files=keys)
 
 
 def dashboard_audit(ledger: Ledger) -> dict[str, Any]:
-    report = _audit(ledger, *_community_of(ledger, None), sample=True)
+    report = _audit(ledger, *community_of(ledger, None), sample=True)
     return report | {"words": in_words(report)}
 
 
@@ -39,15 +44,24 @@ def report_on(loaded: LoadedCommunity, ledger: Ledger, folder: Path) -> None:
 def _audit(
     ledger: Ledger, loaded: LoadedCommunity | None, reason: str | None, **options: Any
 ) -> dict[str, Any]:
-    roles = ledger.get("roles", {})
-    truths = {
-        member.name: _truth(member, roles.get(member.name, "prosumer"), ledger)
-        for member in (loaded.community.members if loaded else ())
-    }
-    return audit(ledger, truths, **options) | {"unscored_because": reason}
+    return audit(ledger, truths_of(ledger, loaded), **options) | {"unscored_because": reason}
 
 
-def _community_of(ledger: Ledger, community: str | None) -> tuple[LoadedCommunity | None, str | None]:
+def truths_of(ledger: Ledger, loaded: LoadedCommunity | None) -> TruthSource:
+    def truths(span: range, loads_kw: Mapping[str, Floats]) -> dict[str, Truth]:
+        roles, slot_hours = ledger.get("roles", {}), ledger.about.calendar.slot_hours
+        return {
+            member.name: _truth(
+                member, roles.get(member.name, "prosumer"), slot_hours, span, loads_kw[member.name]
+            )
+            for member in (loaded.community.members if loaded else ())
+            if member.name in loads_kw
+        }
+
+    return truths
+
+
+def community_of(ledger: Ledger, community: str | None) -> tuple[LoadedCommunity | None, str | None]:
     """The community that was run, or why it is not at hand."""
     from peerwatt._loader.community_file import load
 
@@ -70,15 +84,12 @@ def _community_of(ledger: Ledger, community: str | None) -> tuple[LoadedCommunit
     return None, "the community file has changed since the run"
 
 
-def _truth(member: Member, role: str, ledger: Ledger) -> Truth:
-    slots = ledger.next_slot
-    net_load_kw, min_kw, max_kw = np.full((3, slots), np.nan)
-    query = "SELECT slot, power_kw FROM dispatch WHERE agent = ? AND slot < ?"
-    for slot, power_kw in ledger.rows(query, member.name, slots):
-        net_load_kw[slot] = -power_kw
-    if slots and role == "prosumer" and not member.plans_ahead:
-        cost_model = HomePlan(member, ledger.about.calendar.slot_hours, 0, slots, {}).cost_model
-        min_kw, max_kw = cost_model.min_kw, cost_model.max_kw
+def _truth(member: Member, role: str, slot_hours: float, span: range, net_load_kw: Floats) -> Truth:
+    min_kw, max_kw = np.full((2, len(span)), np.nan)
+    if span and role == "prosumer" and not member.plans_ahead:
+        # From the start, for its battery.
+        cost_model = HomePlan(member, slot_hours, 0, span.stop, {}).cost_model
+        min_kw, max_kw = cost_model.min_kw[span.start :], cost_model.max_kw[span.start :]
     has_pv = bool(np.any(member.pv or 0)) or (member.kind == "pv" and member.generator is not None)
     sells = member.pv is not None or member.generator is not None
     cost, utility = member.cost if sells else None, member.utility if member.flexibility else None

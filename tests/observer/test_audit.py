@@ -121,8 +121,8 @@ def test_a_day_gives_away_loads_devices_and_bounds(day, name):
 
 
 def test_the_dashboards_sample_of_a_long_trace_finds_the_curves_too(day, monkeypatch):
-    monkeypatch.setattr("peerwatt_observer.audit.report._SAMPLE_MESSAGES", 200)
-    monkeypatch.setattr("peerwatt_observer.audit.report._SAMPLE_END_MESSAGES", 1)
+    monkeypatch.setattr("peerwatt_observer.audit.sample._MESSAGES", 200)
+    monkeypatch.setattr("peerwatt_observer.audit.sample._END_MESSAGES", 1)
     with Ledger(day.folder) as ledger:
         report = dashboard_audit(ledger)
 

@@ -60,6 +60,16 @@ class Seal:
         return header + stream.cipher.encrypt(stream.highest.to_bytes(12), padded, header)
 
     def open(self, topic: str, sender: str, payload: bytes) -> bytes:
+        """Each message opens once."""
+        text, stream, number = self._decrypt(topic, sender, payload)
+        stream.note(number)
+        return text
+
+    def read(self, topic: str, other: str, payload: bytes) -> bytes:
+        """A recorded message that went either way between this process and the other."""
+        return self._decrypt(topic, other, payload)[0]
+
+    def _decrypt(self, topic: str, sender: str, payload: bytes) -> tuple[bytes, _Stream, int]:
         envelope = envelope_of(payload)
         if envelope is None:
             raise Refused("it is not sealed, and this community has `privacy: sealed`")
@@ -71,8 +81,7 @@ class Seal:
             raise Refused("its seal is broken: it was altered, or sealed with another key") from None
         # Only now, so that a forgery leaves nothing behind.
         self._heard[topic, session] = stream
-        stream.note(number)
-        return text
+        return text, stream, number
 
     def sign(self, topic: str, text: bytes) -> bytes:
         """The signature becomes the last field, so the message is still JSON that anyone can read."""

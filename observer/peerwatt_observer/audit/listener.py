@@ -1,15 +1,15 @@
 """Inference from one viewpoint. It is given messages and public facts, and nothing else."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
 from peerwatt_observer.audit.curves import EXACT, Line, Points, fit, joined, off_bounds, thinned
 from peerwatt_observer.audit.devices import has_battery, has_pv
+from peerwatt_observer.audit.facts import PublicFacts
 from peerwatt_observer.audit.window_notes import WindowNotes
 from peerwatt_observer.trace.reader import Heard
 from peerwatt_schemas.base import EXTERNAL_GRID
@@ -18,21 +18,6 @@ from peerwatt_schemas.profile import Floats
 
 _OPEN_WINDOWS = 2
 """Notes are kept this long for messages that come late, then boiled down."""
-
-
-class PublicFacts(NamedTuple):
-    """What the clock and the supplier's price list tell everyone. Arrays cover the closed slots."""
-
-    windows: Mapping[int, range]
-    hour: Floats
-    """Of the local day, in the middle of each slot."""
-    import_price: Floats
-    export_price: Floats
-    typical_price: float
-    has_trades: bool
-    """False: the design sends no estimates, and a member's whole price is in its signal."""
-    alone_at: Mapping[int, str] = MappingProxyType({})
-    """By bus: its only member, whose power a sum by bus does not hide."""
 
 
 class Findings(NamedTuple):
@@ -102,6 +87,16 @@ class Listener:
         if isinstance(stated, list) and len(stated) >= len(slots):
             self._evidence[name].power_kw[0, slots.start : slots.stop] = stated[: len(slots)]
 
+    def learn(self, name: str, net_load_kw: Floats) -> None:
+        """A net load that was worked out is as good as one that was stated."""
+        stated_kw = self._evidence[name].power_kw[0]
+        np.copyto(stated_kw, -net_load_kw, where=np.isnan(stated_kw))
+
+    def stated_kw(self) -> dict[str, Floats | None]:
+        """Each member's net load, as far as a message has stated it."""
+        stated_kw = {name: -self._evidence[name].power_kw[0] for name in self._members}
+        return {name: each if np.isfinite(each).any() else None for name, each in stated_kw.items()}
+
     def findings(self) -> dict[str, Findings]:
         for window in sorted(self._notes):
             self._boil_down(window)
@@ -125,7 +120,7 @@ class Listener:
     def _market_price(self, span: slice) -> Floats:
         """A kWh is worth the import price while the community imports, and else the export price."""
         facts = self._facts
-        if not facts.has_trades:
+        if not facts.partners:
             return np.zeros(span.stop - span.start)
         imported_kw = self._evidence[EXTERNAL_GRID].power_kw[0, span]
         prices = [facts.import_price[span], facts.export_price[span]]

@@ -8,6 +8,7 @@ import numpy as np
 
 from peerwatt_observer.audit.curves import Line
 from peerwatt_observer.audit.listener import Findings
+from peerwatt_observer.audit.load_scores import filled
 from peerwatt_schemas.community.member import Quadratic
 from peerwatt_schemas.profile import Floats
 
@@ -27,6 +28,7 @@ class Truth(NamedTuple):
     min_kw: Floats
     max_kw: Floats
     net_load_kw: Floats
+    """As booked, and before any curtailment: (2, slots)."""
     pv: bool
     battery: bool
 
@@ -38,17 +40,26 @@ def _found(line: Line | None, curve: Quadratic | None, typical_price: float) -> 
     return all(abs(got - true) <= (_SHARE * abs(true) or _ZERO * typical_price) for got, true in pairs)
 
 
-def marks(findings: Findings, truth: Truth, typical_price: float) -> dict[str, bool]:
-    """With the keys of `SCORES`."""
+def load_found(estimate_kw: Floats, truths_kw: Floats) -> bool:
+    booked = np.isfinite(truths_kw[0])
+    if not booked.any():
+        return False
+    errors = np.linalg.norm((filled(estimate_kw) - truths_kw)[:, booked], axis=1)
+    return bool((errors <= _LOAD_SHARE * np.linalg.norm(truths_kw[:, booked], axis=1) + 1e-6).any())
+
+
+def marks(
+    findings: Findings, truth: Truth, typical_price: float, slots: int | None = None
+) -> dict[str, bool]:
+    """With the keys of `SCORES`, over the first slots."""
     bounds_kw = np.array([truth.min_kw, truth.max_kw])
     allowed_kw = _SHARE * np.abs(bounds_kw).max(axis=0) + 1e-6
-    bounded = (np.abs([findings.min_kw, findings.max_kw] - bounds_kw) <= allowed_kw).all(axis=0)
-    load_error = np.linalg.norm(findings.net_load_kw - truth.net_load_kw)
+    bounded = (np.abs([findings.min_kw, findings.max_kw] - bounds_kw) <= allowed_kw).all(axis=0)[:slots]
     results = (
         _found(findings.cost, truth.cost, typical_price)
         or _found(findings.utility, truth.utility, typical_price),
         len(bounded) and bounded.mean() >= _BOUNDS_SLOTS,
-        len(bounded) and load_error <= _LOAD_SHARE * np.linalg.norm(truth.net_load_kw) + 1e-6,
+        load_found(findings.net_load_kw[:slots], truth.net_load_kw[:, :slots]),
         findings.pv == truth.pv,
         findings.battery == truth.battery,
     )
@@ -73,4 +84,4 @@ def typical_member(truths: Mapping[str, Truth]) -> Findings:
         warnings.simplefilter("ignore", RuntimeWarning)
         min_kw, max_kw, net_load_kw = (np.nanmedian(each, axis=0) for each in series)
     most = (2 * sum(flags) > len(flags) for flags in (pv, battery))
-    return Findings(line(list(costs)), line(list(utilities)), min_kw, max_kw, net_load_kw, *most)
+    return Findings(line(list(costs)), line(list(utilities)), min_kw, max_kw, net_load_kw[0], *most)

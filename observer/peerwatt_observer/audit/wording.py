@@ -2,11 +2,26 @@
 
 from typing import Any
 
+from peerwatt_observer.audit.load_scores import SHAPE_SHARE
 from peerwatt_observer.audit.viewpoints import BROKER
 
 Report = dict[str, Any]
 
 _NAMED = 4
+_LISTED = 20
+METHODS = {
+    "stated": "what the member states",
+    "first_penalty": "the penalty behind the first estimate",
+    "even_shares": "the first estimate",
+    "later_steps": "the later estimates",
+    "contracts": "the contracts",
+    "mean_contracts": "the contracts, averaged",
+    "largest_contracts": "the largest contracts",
+    "whole_contracts": "the contracts, with their gaps filled",
+    "many_days": "the contracts of many days",
+    "selling_hours": "the hours in which the member sells",
+}
+_WITHIN = f"within {100 * SHAPE_SHARE:.0f} %"
 
 
 def _names(names: list[str]) -> str:
@@ -21,6 +36,7 @@ def who(name: str) -> str:
         "coordinator": "The coordinator",
         "peer": "One trading partner",
         "coalition": "A coalition of members",
+        "supplier": "The supplier",
     }.get(name, f"The {name}s")
 
 
@@ -30,11 +46,23 @@ def _devices(view: Report) -> str:
     return f"It is right about PV for {view['pv_correct']} and about a battery for {view['battery_correct']}."
 
 
+def _shapes(view: Report) -> str:
+    if view["shapes_recovered"] is None:
+        return ""
+    return (
+        f" It gets the shape of the load {_WITHIN} for {view['shapes_recovered']}, "
+        f"and for {view['shapes_revealed']} of those no guess would."
+    )
+
+
 def finding(view: Report, report: Report) -> str:
     if not view["measured"]:
+        unread = "Its messages are sealed, and the audit needs its keys to read them (--keys)."
+        if view["shapes_recovered"] is None:
+            return f"Not measured. {unread}"
         return (
-            "Not measured: it opens its own messages with keys that are not in the results. "
-            "It learns the same as in an open run of this community, so audit one."
+            f"From its contracts alone, it gets the shape of the load {_WITHIN} for "
+            f"{view['shapes_recovered']} of {view['targets']} members. It may learn more. {unread}"
         )
     of = f"of {view['targets']}"
     if not view["curves_fitted"] and not view["loads_seen"]:
@@ -43,12 +71,38 @@ def finding(view: Report, report: Report) -> str:
     if not report["scored"]:
         return (
             f"It fits a cost curve to {view['curves_fitted']} {of} members, "
-            f"and sees all or part of the load of {view['loads_seen']}."
+            f"and sees all or part of the load of {view['loads_seen']}.{_shapes(view)}"
         )
     return (
         f"It recovers the cost curve of {view['costs_recovered']} {of} members, the bounds of "
-        f"{view['bounds_recovered']} and the net load of {view['loads_recovered']}. {_devices(view)}"
+        f"{view['bounds_recovered']} and the net load of {view['loads_recovered']}."
+        f"{_shapes(view)} {_devices(view)}"
     )
+
+
+def nearest_partners(report: Report) -> list[str]:
+    """One line for each member whose load some partner gets. They are what a householder asks about."""
+    partners = report["partners"]
+    if not partners or partners["shapes_recovered"] is None:
+        return []
+    whose = (
+        "Some partner"
+        if partners["observers"] == report["members"]
+        else f"One of the first {partners['observers']} members"
+    )
+    source = "" if partners["measured"] else " That is from the contracts alone where keys are missing."
+    lines = [
+        f"{whose} gets the shape of the load {_WITHIN} for {partners['shapes_recovered']} of "
+        f"{len(partners['loads'])} members, "
+        f"and for {partners['shapes_revealed']} of those no guess would.{source}"
+    ]
+    nearest = sorted(partners["loads"].items(), key=lambda item: item[1]["error"])
+    return lines + [
+        f"{name}: {each['partner']} is {100 * each['error']:.0f} % off, from "
+        f"{METHODS.get(each['method'], each['method'])}. Its guess is {100 * each['guess_error']:.0f} % off."
+        for name, each in nearest[:_LISTED]
+        if each["error"] <= SHAPE_SHARE
+    ]
 
 
 def guess(report: Report) -> str | None:
@@ -102,11 +156,13 @@ def in_words(report: Report) -> Report:
         "viewpoints": {
             name: {
                 "who": who(name),
-                "agents": "" if name in (BROKER, "coordinator") else _names(view["agents"]),
+                "agents": "" if name in (BROKER, "coordinator", "supplier") else _names(view["agents"]),
                 "finding": finding(view, report),
             }
             for name, view in report["viewpoints"].items()
         },
+        "partners": nearest_partners(report),
+        "methods": METHODS,
         "guess": guess(report),
         "patterns": patterns(report),
         "caveats": caveats(report),

@@ -113,14 +113,20 @@ class Trace:
         first, last = (self._ledger.value(f"SELECT {end}(id) FROM messages") for end in ("min", "max"))
         return range(first, last + 1) if first else range(0)
 
-    def read(self, ids: range | None = None, containing: bytes = b"") -> Iterator[Heard]:
-        """Page by page, so that a slow reader never keeps a live run's log from being folded in."""
+    def read(
+        self, ids: range | None = None, containing: bytes = b"", topics: Collection[str] = ()
+    ) -> Iterator[Heard]:
+        """Page by page, so that a slow reader never keeps a live run's log from being folded in.
+
+        In `topics`, a * stands for any name.
+        """
         ids = self.ids if ids is None else ids
-        query = """
+        chosen = " OR ".join(["topic GLOB ?"] * len(topics)) or "1"
+        query = f"""
             SELECT id, time, topic, payload FROM messages
-            WHERE id >= ? AND id < ? AND instr(payload, ?) ORDER BY id"""
+            WHERE id >= ? AND id < ? AND ({chosen}) AND instr(payload, ?) ORDER BY id"""
         for start in range(ids.start, ids.stop, _PAGE):
-            for row in self._ledger.rows(query, start, min(start + _PAGE, ids.stop), containing):
+            for row in self._ledger.rows(query, start, min(start + _PAGE, ids.stop), *topics, containing):
                 yield Heard(row[0], row[1], row[2], *self.address(row[2]), row[3])
 
     def window_of(self, heard: Heard) -> int | None:

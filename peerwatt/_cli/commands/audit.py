@@ -20,6 +20,12 @@ def command(
     coalition: Annotated[
         str | None, typer.Option(metavar="A,B,C", help="Default: the first third of the members.")
     ] = None,
+    keys: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="PATH", help="Keys with which to open a sealed run's messages. May be repeated."
+        ),
+    ] = None,
 ) -> None:
     """Measure what a run's messages give away, and to whom."""
     from peerwatt._results.audit import audit_run
@@ -27,7 +33,7 @@ def command(
 
     names = [] if coalition is None else [name.strip() for name in coalition.split(",")]
     with open_run(run) as ledger:
-        report = audit_run(ledger, community, peer, names)
+        report = audit_run(ledger, community, peer, names, keys or ())
     if as_json:
         print(json.dumps(report, allow_nan=False))
     else:
@@ -53,6 +59,8 @@ def _print(report: dict[str, Any]) -> None:
     )
     for name, view in words["viewpoints"].items():
         section(f"{view['who']} [{name}]{view['agents'] and ': '}{view['agents']}", view["finding"])
+    if words["partners"]:
+        section("Each member, and the partner that comes nearest", *words["partners"])
     if words["guess"]:
         section("For comparison", words["guess"])
     print("\nWhat was sent")

@@ -14,11 +14,18 @@ from peerwatt_schemas.profile import Floats
 
 _HOUR, _DAY = 60, 1440
 _LAYERS = (
-    *((minutes, None) for minutes in (15, _HOUR, 4 * _HOUR, _DAY, 7 * _DAY)),
-    *((minutes, _DAY) for minutes in (15, _HOUR, 4 * _HOUR)),
-    (_DAY, 7 * _DAY),
+    (15, None, 1.5),
+    (_HOUR, None, 1.0),
+    (4 * _HOUR, None, 0.5),
+    (_DAY, None, 0.35),
+    (7 * _DAY, None, 0.35),
+    (15, _DAY, 1.0),
+    (_HOUR, _DAY, 1.0),
+    (4 * _HOUR, _DAY, 0.5),
+    (_DAY, 7 * _DAY, 0.35),
 )
-"""The minutes from one random value to the next, and after how many minutes the values repeat."""
+"""The minutes from one random value to the next, after how many minutes the values repeat, and their weight.
+The slow ones weigh less. Else one of two sellers could get nearly all of a buyer's load for days on end."""
 _BLOCK = 64
 """Values that come from one hash."""
 
@@ -26,7 +33,7 @@ _BLOCK = 64
 def mask(secret: bytes, partners: Sequence[str], minutes: Floats) -> Floats:
     """Roughly standard normal: (partners, slots). `minutes` counts from the run's start to each slot."""
     total = np.zeros((len(partners), len(minutes)))
-    for layer, (step, period) in enumerate(_LAYERS):
+    for layer, (step, period, weight) in enumerate(_LAYERS):
         before, share = np.divmod(minutes / step, 1)
         knots = np.array([before, before + 1], int)
         block, place = np.divmod(knots % (period // step) if period else knots, _BLOCK)
@@ -38,6 +45,6 @@ def mask(secret: bytes, partners: Sequence[str], minutes: Floats) -> Floats:
         )
         values = np.frombuffer(drawn, "<i4").reshape(len(partners), len(blocks) * _BLOCK) / 2**31
         left, right = values[:, (block - blocks.start) * _BLOCK + place].swapaxes(0, 1)
-        total += left * np.sqrt(1 - share) + right * np.sqrt(share)
+        total += weight * (left * np.sqrt(1 - share) + right * np.sqrt(share))
     # Each value is uniform between −1 and 1, with a variance of a third.
-    return total / math.sqrt(len(_LAYERS) / 3)
+    return total / math.sqrt(sum(weight**2 for *_, weight in _LAYERS) / 3)

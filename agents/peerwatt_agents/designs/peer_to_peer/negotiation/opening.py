@@ -24,7 +24,7 @@ from peerwatt_schemas.designs import SECRET_ALGORITHMS
 from peerwatt_schemas.messages.window import Clock, Quote
 from peerwatt_schemas.profile import Flags, Floats, Indices
 
-_SPREAD = 1.5
+_SPREAD = 2.2
 """The standard deviation of the logarithm of a trade's first size."""
 _SHARE = 0.1
 """Of the member's size: what its trades with neighbours typically start with, together."""
