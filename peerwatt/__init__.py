@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from peerwatt._results.results import Results
     from peerwatt._run.api import run
+    from peerwatt._settle.api import settle
+    from peerwatt._settle.folder import Settlement
     from peerwatt_schemas.errors import InputError, PeerwattError, RunError
 
-__all__ = ["InputError", "PeerwattError", "Results", "RunError", "run"]
+__all__ = ["InputError", "PeerwattError", "Results", "RunError", "Settlement", "run", "settle"]
 
 # Loaded on first use: a home's process starts through this package, and must stay small.
 _HOMES = {
@@ -19,7 +21,9 @@ _HOMES = {
     "PeerwattError": "peerwatt_schemas.errors",
     "Results": "peerwatt._results.results",
     "RunError": "peerwatt_schemas.errors",
+    "Settlement": "peerwatt._settle.folder",
     "run": "peerwatt._run.api",
+    "settle": "peerwatt._settle.api",
 }
 
 

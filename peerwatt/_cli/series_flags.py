@@ -62,6 +62,11 @@ def meter_options(command: Callable[..., None]) -> Callable[..., None]:
     return series_options(command, [name for name in FLAGS if name not in ("part", "scale", "add")])
 
 
+def billing_options(command: Callable[..., None]) -> Callable[..., None]:
+    """A gap in a bill's readings is never filled by a rule."""
+    return series_options(command, [name for name in FLAGS if name not in ("fill", "part", "scale", "add")])
+
+
 def series_options(command: Callable[..., None], names: Sequence[str] = tuple(FLAGS)) -> Callable[..., None]:
     """Gives a command the flags. It receives them together, in its parameter `options`."""
 

@@ -31,7 +31,7 @@ class Assignment:
     meter_id: str = ""
 
 
-def _owner(name: str) -> str:
+def owner_of(name: str) -> str:
     """`anna_pv_kw` and `anna load` are both Anna's."""
     parts = re.finditer(r"([^\s_.()\[\]-]+)(-?)", _NEM12_CHANNEL.sub("", name))
     kept = "".join(part[1] + (part[2] or " ") for part in parts if fold(part[1]) not in _FILLER)
@@ -106,13 +106,13 @@ def assign(
     if meters := [(each.column.meter, each) for each in entries if each.column.meter]:
         return _by_meter(meters, notes)
     # A utility calls any download an export.
-    owner, file_role = _owner(stem), role_of(re.sub(r"(?i)export(?:ed)?", " ", stem))
+    owner, file_role = owner_of(stem), role_of(re.sub(r"(?i)export(?:ed)?", " ", stem))
     default = file_role if file_role in ("pv", "export") else "load"
     names = [entry.name for entry in entries]
     if len(entries) == 1:
         if set(tokens(stem)) <= _FILLER and not set(tokens(names[0])) <= _FILLER:
             # In a file such as pv_kw.csv, it is the column that has the member's name.
-            owner = _owner(names[0])
+            owner = owner_of(names[0])
         implied = "pv" if entries[0].layout.table.place else _implied_role(entries[0], True)
         return [Assignment(owner, role_of(names[0]) or implied or default, None)]
     are_named = any(map(role_of, names))
@@ -121,7 +121,7 @@ def assign(
         if role := role_of(entry.name) if are_named else _implied_role(entry, False):
             by_role[role].append(entry)
     columns = {role: _one_column(found) for role, found in by_role.items()}
-    owners = {_owner(each.name) for found in by_role.values() for each in found}
+    owners = {owner_of(each.name) for found in by_role.values() for each in found}
     one_each = (
         are_named
         and len(owners) > 1
@@ -134,7 +134,7 @@ def assign(
         return [Assignment(owner, role, column) for role, column in columns.items()]
     if chosen is not None:
         return [Assignment(owner, default, str(chosen))]
-    assignments = [Assignment(_owner(name), role_of(name) or default, name) for name in names]
+    assignments = [Assignment(owner_of(name), role_of(name) or default, name) for name in names]
     # Members' columns are alike, and each has a name of its own. An inverter's are in different units.
     is_numbered = any(
         re.search(r"(?:^| )(?:column|table) \d+$", name) for name in names if name[:7] != "column "

@@ -13,7 +13,7 @@ import numpy as np
 from peerwatt._community.checks import RESERVED_NAMES
 from peerwatt._files.read import naming
 from peerwatt._grids.file import is_grid
-from peerwatt._meters.columns import Assignment, assign
+from peerwatt._meters.columns import Assignment, assign, owner_of
 from peerwatt._series import DataFile, Defaults, Series, SeriesOptions
 from peerwatt._series.containers import SUFFIXES
 from peerwatt._series.words import PRICE, fold, words
@@ -49,6 +49,11 @@ def valid_name(text: str) -> str:
         # Names in other scripts must not all become the same.
         name = f"{name[:49]}-{hashlib.sha256(fold(text).encode(errors='replace')).hexdigest()[:6]}"
     return f"{name}-member" if name in RESERVED_NAMES else name
+
+
+def spellings(name: str) -> list[str]:
+    """The names under which a file called after this member, or after this meter, is found."""
+    return list(dict.fromkeys((valid_name(name), valid_name(owner_of(name)))))
 
 
 def _answering(
@@ -101,8 +106,22 @@ def _profiles(name: str, found: dict[str, Source], notes: list[str]) -> dict[str
     return {key: source for key, source in (("load", load), ("pv", pv)) if source}
 
 
-def _sources(path: Path, given: SeriesOptions, meters: Meters) -> list[tuple[Assignment, Source]]:
-    file = DataFile(path, str(path), Defaults(given.timezone))
+def _at_connection(name: str, found: dict[str, Source], notes: list[str]) -> dict[str, Source]:
+    """A bill is for what crosses the connection, where a file shows that too."""
+    if found.keys() >= {"import", "export"}:
+        found = {role: found[role] for role in ("import", "export")}
+    elif found.keys() >= {"load", "pv"}:
+        note = (
+            "a member with readings of load and PV is billed their difference, which leaves out any battery"
+        )
+        notes += [note] * (note not in notes)
+    return _profiles(name, found, [])
+
+
+def _sources(
+    path: Path, given: SeriesOptions, timezone: str | None, meters: Meters
+) -> list[tuple[Assignment, Source]]:
+    file = DataFile(path, str(path), Defaults(timezone))
     keys: dict[str, Any] = {"encoding": given.encoding} if given.encoding else {}
     entries = _answering(lambda options: file.offered(options, "power"), keys, given)
     if not entries or words(path.stem) & PRICE:
@@ -124,8 +143,8 @@ def _sources(path: Path, given: SeriesOptions, meters: Meters) -> list[tuple[Ass
     ]
 
 
-def find_members(folder: Path, given: SeriesOptions) -> Meters:
-    """`folder` may be a single file too."""
+def find_members(folder: Path, given: SeriesOptions, *, billed_in: str | None = None) -> Meters:
+    """`folder` may be a single file too. For a bill, `billed_in` is the community's time zone."""
     paths = (
         [folder]
         if folder.is_file()
@@ -135,7 +154,7 @@ def find_members(folder: Path, given: SeriesOptions) -> Meters:
     found: dict[str, dict[str, Source]] = {}
     for path in (path for path in paths if not is_grid(str(path))):
         try:
-            sources = _sources(path, given, meters)
+            sources = _sources(path, given, given.timezone or billed_in, meters)
         except InputError as error:
             problems += error.problems
             continue
@@ -156,7 +175,10 @@ def find_members(folder: Path, given: SeriesOptions) -> Meters:
                 meters.display_names.setdefault(name, shown)
     if problems or not found:
         raise InputError(problems or f"{folder} holds no meter files (CSV, TSV, Excel, JSON, XML or zip)")
-    meters.members = {name: _profiles(name, roles, meters.notes) for name, roles in found.items()}
+    meters.members = {
+        name: _at_connection(name, roles, meters.notes) if billed_in else _profiles(name, roles, meters.notes)
+        for name, roles in found.items()
+    }
     return meters
 
 

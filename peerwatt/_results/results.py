@@ -80,16 +80,17 @@ class Results:
             return frame(ledger)
 
     def _table(self, name: str) -> "DataFrame":
-        import pandas
-
         if not (self.folder / f"{name}.csv").is_file():
             raise InputError(f"{self.folder}, a run of design {self.summary['design']}, has no {name}.csv")
+        return read_table(self.folder / f"{name}.csv", self._timezone)
 
-        # A member may well be called 007 or NA.
-        names = dict.fromkeys(("agent", "seller", "buyer", "bus"), str)
-        table = pandas.read_csv(
-            self.folder / f"{name}.csv", dtype=names, keep_default_na=False, na_values=[""]
-        )
-        if "time" in table:
-            table["time"] = pandas.to_datetime(table["time"], utc=True).dt.tz_convert(self._timezone)
-        return table
+
+def read_table(path: Path, timezone: str) -> "DataFrame":
+    import pandas
+
+    # A member may well be called 007 or NA.
+    names = dict.fromkeys(("agent", "seller", "buyer", "bus"), str)
+    table = pandas.read_csv(path, dtype=names, keep_default_na=False, na_values=[""])
+    if "time" in table:
+        table["time"] = pandas.to_datetime(table["time"], utc=True).dt.tz_convert(timezone)
+    return table

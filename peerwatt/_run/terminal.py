@@ -1,19 +1,17 @@
 """What a person at a terminal sees of a run."""
 
-import csv
 from typing import Any, Self
 
-from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._results.results import Results
+from peerwatt._run.bills_table import money, print_bills
 from peerwatt._run.progress import ProgressListener
 
 _MAX_PROBLEMS = 12
-_MAX_BILLS = 40
 
 
 def console() -> Console:
@@ -65,30 +63,19 @@ class TerminalProgress(ProgressListener):
         self._bar.update(self._task, completed=done_slots, total=slots, visible=True)
 
 
-def _money(amount: float | str) -> str:
-    return f"{round(float(amount), 2) + 0:,.2f}"
-
-
-def _rows(results: Results, name: str) -> list[list[str]]:
-    with (results.folder / name).open(encoding="utf-8", newline="") as file:
-        return list(csv.reader(file))
-
-
 def _figures(summary: dict[str, Any]) -> Table:
     table = Table(box=None, show_header=False, pad_edge=False)
     currency, rounds = summary["currency"], summary["rounds"]
     if gains := summary.get("gains"):
         losers = len(gains["worse_off"])
         verdict = f"{losers} worse off" if losers else "nobody is worse off"
-        table.add_row("Members gain", f"{_money(gains['members'])} {currency} against no market; {verdict}")
+        table.add_row("Members gain", f"{money(gains['members'])} {currency} against no market; {verdict}")
         parts = {
             "in fees": gains["coordinator_fees"],
             "of tariffs went back to members": gains["rent_returned"],
         }
-        details = "".join(
-            f"; {_money(amount)} {words}" for words, amount in parts.items() if round(amount, 2)
-        )
-        table.add_row("Coordinator keeps", f"{_money(gains['coordinator_takings'])} {currency}{details}")
+        details = "".join(f"; {money(amount)} {words}" for words, amount in parts.items() if round(amount, 2))
+        table.add_row("Coordinator keeps", f"{money(gains['coordinator_takings'])} {currency}{details}")
     table.add_row("Traded locally", f"{summary['traded_locally_kwh']:,.1f} kWh")
     table.add_row(
         "Imported, exported", f"{summary['imported_kwh']:,.1f} kWh, {summary['exported_kwh']:,.1f} kWh"
@@ -114,29 +101,10 @@ def _figures(summary: dict[str, Any]) -> Table:
     return table
 
 
-def _bills(results: Results) -> Table:
-    (_, _, *items), *rows = _rows(results, "bills.csv")
-    members = _rows(results, "members.csv")[1:] if results.summary.get("gains") else []
-    gains = {name: figures for name, _, *figures in members}
-    table = Table(
-        f"Bills in {results.summary['currency']}\n(+ pays, − is paid)", box=box.SIMPLE_HEAD, pad_edge=False
-    )
-    used = [column for column in range(2, 2 + len(items)) if any(float(row[column]) for row in rows)]
-    for name in (*(items[column - 2] for column in used), "total", *(("no market", "gain") if gains else ())):
-        table.add_column(name, justify="right")
-    for row in rows[:_MAX_BILLS]:
-        table.add_row(row[0], *map(_money, (*(row[column] for column in (*used, 1)), *gains.get(row[0], ()))))
-    if len(rows) > _MAX_BILLS:
-        table.add_row(f"and {len(rows) - _MAX_BILLS} more in bills.csv")
-    return table
-
-
 def print_summary(results: Results) -> None:
     summary, out = results.summary, console()
-    bills = _bills(results)
-    # A wide table runs past the edge, rather than have its amounts cut short.
-    out.width = max(out.width, out.measure(bills, options=out.options.update_width(1_000)).maximum)
-    out.print("", _figures(summary), bills)
+    out.print("", _figures(summary))
+    print_bills(out, results.folder, summary["currency"], with_gains=bool(summary.get("gains")))
     if summary.get("gains"):
         for note in summary["gains"]["notes"]:
             out.print(note, style="yellow", soft_wrap=True)

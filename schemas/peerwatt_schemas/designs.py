@@ -51,6 +51,8 @@ class DesignRules:
     paced_window_slots: int | None = None
     """The default number of slots in a window with `--pace`, where that differs from a run without it."""
     takes_guests: bool = False
+    not_metered_because: str | None = None
+    """Why `settle` cannot bill it by meters."""
     """Outside agents can join a running community with `peerwatt invite`."""
 
     def uses(self, key: str) -> bool:
@@ -108,6 +110,7 @@ TRANSACTIVE = DesignRules(
     noted_keys=frozenset({"grid.tariff", "grid.tracing", "grid.rent"}),
     battery_control="market",
     window_slots=1,
+    not_metered_because="each home buys from its aggregator alone, and shares nothing with a neighbour",
 )
 DAY_AHEAD = DesignRules(
     "day-ahead",
@@ -118,6 +121,7 @@ DAY_AHEAD = DesignRules(
         {*_COSTS, "day_ahead", "market.window_slots", "members.unit", "members.wind", "members.quota"}
     ),
     has_supplier=False,
+    not_metered_because="it has no supplier whose prices could apply to a deviation",
     battery_control="market",
 )
 
