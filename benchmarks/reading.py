@@ -1,7 +1,8 @@
 """How the CPU time to load a community grows with its meter data: python benchmarks/reading.py [MEMBERS...]
 
 Each size is a year of quarter hours in one shared CSV file. The baseline is Python's `csv` module turning the
-same file into numbers.
+same file into numbers. With `ten-years` in place of a size, it reads ten years of one meter, as a German
+portal writes them.
 """
 
 import csv
@@ -9,11 +10,14 @@ import resource
 import sys
 import tempfile
 import time
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from peerwatt._loader.community_file import load
+from peerwatt._series import SeriesOptions, read_series
 
 SLOTS = 365 * 96
 
@@ -50,7 +54,31 @@ def measure(count: int, path: Path) -> str:
     )
 
 
+def measure_ten_years(path: Path) -> str:
+    zone, start = ZoneInfo("Europe/Berlin"), datetime(2013, 12, 31, 23, tzinfo=UTC)
+    kwh = np.random.default_rng(0).gamma(2, 0.1, 3652 * 96).round(3)
+    with path.open("w") as file:
+        file.write("Zeit;Verbrauch (kWh)\n")
+        for row, value in enumerate(kwh.tolist()):
+            stamp = (start + timedelta(minutes=15 * row)).astimezone(zone)
+            file.write(f"{stamp:%d.%m.%Y %H:%M};{str(value).replace('.', ',')}\n")
+    started = time.process_time()
+    with path.open() as file:
+        next(rows := csv.reader(file, delimiter=";"))
+        total_kwh = sum(float(row[1].replace(",", ".")) for row in rows)
+    baseline = time.process_time() - started
+
+    started = time.process_time()
+    series = read_series(path, SeriesOptions(timezone=zone.key))
+    seconds = time.process_time() - started
+    assert np.isclose(series.integral()[0], total_kwh)
+    assert (series.slots, series.missing) == (len(kwh), 0)
+    size = f"{path.stat().st_size / 1e6:.0f} MB"
+    return f"ten years, {size}: {seconds:.1f} s, {seconds / baseline:.1f} times the baseline"
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        for members in map(int, sys.argv[1:] or ["100", "1000"]):
-            print(measure(members, Path(folder, "load_kw.csv")), flush=True)
+        path = Path(folder, "load_kw.csv")
+        for size in sys.argv[1:] or ["ten-years", "100", "300", "1000"]:
+            print(measure_ten_years(path) if size == "ten-years" else measure(int(size), path), flush=True)

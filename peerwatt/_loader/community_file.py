@@ -111,12 +111,12 @@ def _override(
             data[section][key] = value
 
 
-def _quantity(annotation: Any) -> str | None:
+def profile_quantity(annotation: Any) -> str | None:
     """`power` or `price`, for a field that is a profile."""
     if isinstance(annotation, FieldInfo) and isinstance(annotation.json_schema_extra, dict):
         return typing.cast(str | None, annotation.json_schema_extra.get("profile"))
     inner = (annotation.annotation,) if isinstance(annotation, FieldInfo) else typing.get_args(annotation)
-    return next(filter(None, map(_quantity, inner)), None)
+    return next(filter(None, map(profile_quantity, inner)), None)
 
 
 def _profiles(data: Any, model: type[BaseModel], place: Place) -> Iterator[tuple[dict[str, Any], Place, str]]:
@@ -130,7 +130,7 @@ def _profiles(data: Any, model: type[BaseModel], place: Place) -> Iterator[tuple
             field = model.model_fields.get(key)
             if field is None or not isinstance(value, list | dict):
                 continue
-            if quantity := _quantity(field):
+            if quantity := profile_quantity(field):
                 yield data, (*place, key), quantity
             else:
                 for inner in models_in(field.annotation):
@@ -153,7 +153,7 @@ def _resolve_profiles(data: dict[str, Any], folder: Path, stated_slots: Any, mis
             try:
                 profile = FileProfile.model_validate(value)
                 if reader:
-                    owner[key] = reader.read(profile, quantity)
+                    owner[key] = reader.read(profile, quantity, is_pv=key == "pv")
             except ValidationError as error:
                 mistakes.add_invalid(error, FileProfile, place)
             except InputError as error:

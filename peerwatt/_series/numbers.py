@@ -84,7 +84,8 @@ def read_numbers(text: str, decimal: str, lines: Sequence[int] | np.ndarray) -> 
     mark, group = _MARKS[decimal]
     if group not in text and "_" not in text:
         try:
-            values = np.array([float(cell or "nan") for cell in text.replace(mark, ".").split("\n")])
+            cells = text.replace(mark, ".").split("\n")
+            values = np.array([cell or "nan" for cell in cells] if "" in cells else cells, float)
         except ValueError:
             pass
         else:

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from peerwatt._series.words import TOTAL, fold, month_number
+from peerwatt._series.words import TOTAL, WEEKDAY, fold, month_number
 from peerwatt_schemas.profile import Flags, Floats
 
 # The columns of `Stamps.fields`. FIRST and SECOND are month and day, unless OPEN says that the order is open.
@@ -142,7 +142,7 @@ def split_dates(text: str) -> tuple[list[str], str]:
     """The dates in a line of text, each with its time if it has one, and the other words."""
     if not re.search(r"\d", text):
         return [], text
-    parts = re.sub(r"(?<=[^\W\d]):|[()\[\]\"]", " ", text[:300]).split()
+    parts = re.sub(r"(?<=[^\W\d]):|[();\[\]\"]", " ", text[:300]).split()
 
     def dates(start: int, end: int) -> list[str]:
         cell = fold(" ".join(parts[start:end])).rstrip(",;:")
@@ -152,9 +152,10 @@ def split_dates(text: str) -> tuple[list[str], str]:
     found, rest, at = [], [], 0
     while at < len(parts):
         end = next((end for end in range(min(at + 6, len(parts)), at, -1) if dates(at, end)), at)
-        # Any word passes for a weekday.
-        if end == at or (parts[at].rstrip(".,").isalpha() and dates(at + 1, end)):
-            rest.append(parts[at])
+        # In a stamp, any word passes for a weekday.
+        word = fold(parts[at]).rstrip(".,")
+        if end == at or (word.isalpha() and dates(at + 1, end)):
+            rest += [] if end > at and word in WEEKDAY else [parts[at]]
             at += 1
         else:
             found += dates(at, end)

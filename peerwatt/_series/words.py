@@ -44,6 +44,12 @@ TIME = (
         "temps orario tiempo tijd tijdstip tid tidspunkt tidpunkt klokkeslaet aika klo czas cas mtu"
     )
 )
+WEEKDAY = _set(
+    "monday tuesday wednesday thursday friday saturday sunday mon tue wed thu fri sat sun montag dienstag "
+    "mittwoch donnerstag freitag samstag sonntag mo di mi fr sa so lundi mardi mercredi jeudi vendredi "
+    "samedi dimanche lunedi martedi mercoledi giovedi venerdi sabato domenica lunes martes miercoles jueves "
+    "viernes sabado domingo maandag dinsdag woensdag donderdag vrijdag zaterdag zondag"
+)
 START = _set(
     "start starts starting from begin beginning von ab beginn anfang startzeit startdatum debut inizio "
     "dal dalle da desde inicio van vanaf starttijd fra fran starttid alku alkaen od"

@@ -8,6 +8,7 @@ import pytest
 from peerwatt._series import SeriesOptions, read_series
 from peerwatt_schemas.errors import InputError
 from support.layouts import random_sample
+from support.mixed_layouts import mixed_sample
 
 COUNT = int(os.environ.get("PEERWATT_LAYOUTS", "400"))
 
@@ -33,6 +34,19 @@ def test_series_comes_back(tmp_path, seed):
     assert (series.start.timestamp(), series.step_minutes) == (sample.start.timestamp(), sample.minutes)
     assert series.missing == np.isnan(sample.values).sum()
     np.testing.assert_allclose(series.values, sample.values, rtol=1e-9, atol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(COUNT // 2))
+def test_series_comes_back_from_a_mix_of_export_habits(tmp_path, seed):
+    sample, story = mixed_sample(seed)
+    (path := tmp_path / sample.name).write_bytes(sample.data)
+    series = read_answering_questions(path, sample.options)
+    assert (series.start.timestamp(), series.step_minutes) == (sample.start.timestamp(), sample.minutes), (
+        story
+    )
+    np.testing.assert_allclose(series.values, sample.values, atol=1e-7, err_msg=str(story))
+    # A file that agrees with itself gets no note that says otherwise.
+    assert not [text for text in series.reasons.warnings if ", but " in text], story
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -2,7 +2,8 @@ from peerwatt._cli.commands import CommunityArgument
 
 
 def command(community: CommunityArgument) -> None:
-    """List every mistake in a community file."""
+    """List every mistake in a community file, or else each member's totals and the range of its prices."""
+    from peerwatt._cli.check_report import print_figures
     from peerwatt._loader.community_file import load
     from peerwatt._run.split import split
     from peerwatt._run.terminal import describe
@@ -10,4 +11,6 @@ def command(community: CommunityArgument) -> None:
     loaded = load(community)
     # Some mistakes show only when a design lays the community out on its grid.
     split(loaded, "check", "")
-    print(f"{describe(loaded)}\nNo mistakes found.")
+    print(describe(loaded), flush=True)
+    print_figures(loaded.community)
+    print("No mistakes found.")

@@ -1,10 +1,11 @@
 """Splits text into cells, at whichever separator it uses."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from peerwatt._files.read import MB
 from peerwatt._series.sheet import Row, Sheet
@@ -12,6 +13,7 @@ from peerwatt_schemas.errors import InputError
 
 MAX_ROWS = 5_000_000
 _MAX_LINE = 2 * MB
+_PIECE = 1 << 16
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
@@ -24,14 +26,19 @@ def text_sheet(text: str, encoding: str) -> Sheet:
     return Sheet("", label, lambda: _split(text, separator), separator)
 
 
-def _lines(text: str) -> Iterator[str]:
+def _pieces(text: str) -> Iterator[io.StringIO]:
+    """Of whole lines. The whole text as one stream would take four times its memory."""
     start = 0
     while start < len(text):
-        end = text.find("\n", start) + 1 or len(text)
-        if end - start > _MAX_LINE:
+        end = text.find("\n", start + _PIECE) + 1 or len(text)
+        if end - text.rfind("\n", 0, end - 1) > _MAX_LINE:
             raise InputError(f"it is too large: a line is longer than {_MAX_LINE // MB} MB")
-        yield text[start:end]
+        yield io.StringIO(text[start:end])
         start = end
+
+
+def _lines(text: str) -> Iterator[str]:
+    return chain.from_iterable(_pieces(text))
 
 
 def _unwrapped(text: str) -> str:

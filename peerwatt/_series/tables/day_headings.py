@@ -8,6 +8,7 @@ import numpy as np
 from peerwatt._series.numbers import is_number
 from peerwatt._series.stamps import FIRST, SECONDS, read_stamps, split_dates
 from peerwatt._series.table import Column, Table
+from peerwatt._series.words import DATE, WEEKDAY, words
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Flags
 
@@ -52,11 +53,17 @@ def with_dates_on_rows(table: Table) -> Table:
         sums.append(own)
         for texts in cells:
             texts[row] = "" if is_number(texts[row]) else texts[row]
-        cells[at][row] = rest
+        cells[at][row] = "" if words(rest) <= DATE | WEEKDAY else rest
     if not headings:
         return table
-    in_title = [dates[0] for line in table.title if (dates := split_dates(" ".join(line))[0])]
-    day = _day_and_time(in_title[-1])[0] if in_title else ""
+    # The first day's heading may have passed for a line of the title.
+    day, title = "", list(table.title)
+    for at in reversed(range(len(title) * (min(headings) > bare.argmax()))):
+        dates, rest = split_dates(" ".join(title[at]))
+        if dates:
+            day = _day_and_time(dates[0])[0]
+            title[at : at + 1] = [] if words(rest) <= DATE | WEEKDAY else [title[at]]
+            break
     days = []
     for row in range(len(bare)):
         day = headings.get(row, day)
@@ -64,5 +71,6 @@ def with_dates_on_rows(table: Table) -> Table:
             raise InputError(f"line {table.lines[row]} has a time, but no date stands above it")
         days.append(day if cells[place][row][:1].isdigit() or bare[row] else "")
     columns = [replace(old, text="\n".join(new)) for old, new in zip(table.columns, cells, strict=True)]
-    table = replace(table, columns=columns).with_sums(sums)
-    return replace(table, columns=[*table.columns, Column("heading", 0, "\n".join(days))])
+    table = replace(table, columns=columns, title=title).with_sums(sums)
+    table = replace(table, columns=[*table.columns, Column("heading", 0, "\n".join(days))])
+    return table.select(np.array([any(map(str.strip, row)) for row in zip(*cells, strict=True)]))

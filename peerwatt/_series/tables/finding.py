@@ -10,7 +10,7 @@ from peerwatt._series.sheet import Row, Sheet, filled
 from peerwatt._series.stamps import looks_like_time
 from peerwatt._series.table import Table, filled_width, table_of
 from peerwatt._series.units import parse_unit
-from peerwatt._series.words import SUM, TOTAL, tokens
+from peerwatt._series.words import SUM, TIME, TOTAL, tokens, words
 from peerwatt_schemas.errors import InputError
 
 _HEAD_ROWS = 200
@@ -65,7 +65,13 @@ def _first_data_row(head: list[Row]) -> int:
         if common[0] >= 0:
             broken = "N" in row and bool(re.match(r"\d+[-./]\d", "".join(cells[place : place + 1])))
             fuller = "N" in row and set(common) < set(signatures[first - 1])
-            is_data = broken or fuller or (signatures[first - 1] == common and (first > 1 or len(cells) > 1))
+            heads_a_day = first > 1 and row[place : place + 1] in ("", "M") and "T" in row and "W" not in row
+            is_data = (
+                broken
+                or fuller
+                or heads_a_day
+                or (signatures[first - 1] == common and (first > 1 or len(cells) > 1))
+            )
         else:
             is_data = first > 1 and "W" not in row and "T" not in row
         if not is_data:
@@ -85,6 +91,12 @@ def _header_rows(above: list[Row], width: int) -> tuple[int, int]:
     start = len(above) - 1
     while start > 0 and above[start - 1][0] == above[start][0] - 1:
         cells = above[start - 1][1]
+        if (
+            cells[0].startswith("#")
+            and not above[start][1][0].startswith("#")
+            and words(above[start][1][0]) & TIME
+        ):
+            break
         if not min(2, width) <= filled_width(cells) <= width or (
             width == 1 and not is_unit_row(above[start][1])
         ):

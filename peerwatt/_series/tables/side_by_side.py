@@ -11,8 +11,9 @@ from peerwatt_schemas.profile import Flags
 
 
 def _stem(column: Column) -> list[str]:
-    """Programs tell `time` from `time` by calling one `time.1`."""
-    return [word for word in tokens(column.name) if not word.isdigit()]
+    """Programs tell `time` from `time` by calling one `time.1`, or by the name of a group over it."""
+    group = tokens(" ".join(column.above[-1:]))
+    return [word for word in tokens(column.name) if not word.isdigit() and word not in group]
 
 
 def _blank(columns: list[Column]) -> Flags:

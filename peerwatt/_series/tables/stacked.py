@@ -82,23 +82,16 @@ def _any_clash(blocks: list[_Block]) -> bool:
 
 def _labellings(table: Table, blocks: list[_Block]) -> Iterator[list[str]]:
     """The words that not all headings have. Dates and numbers are the last to count: they may count days."""
-    names = [column.name for column in table.columns]
     for with_dated, with_numbers in ((False, False), (True, False), (True, True)):
-        said = []
+        said, text, header = [], "", " ".join(column.name for column in table.columns if column.number)
         for block in blocks:
             lines = [split_dates(" ".join(line)) for line in block.heading]
-            text = " ".join(rest for dates, rest in lines if with_dated or not dates)
-            parts = [
-                part.strip("#=*:;,()[]-_")
-                for part in [*text.split(), *" ".join(block.header[0] if block.header else names).split()]
-            ]
-            said.append(
-                {
-                    fold(part): part
-                    for part in parts
-                    if part and (with_numbers or not any(map(str.isdigit, part)))
-                }
-            )
+            # A heading or a header holds until the next.
+            text = " ".join(rest for dates, rest in lines if with_dated or not dates).strip() or text
+            header = " ".join(block.header[0]) if block.header else header
+            parts = [part.strip("#=*:;,()[]-_") for part in f"{text} {header}".split()]
+            parts = [part for part in parts if part and (with_numbers or not any(map(str.isdigit, part)))]
+            said.append({fold(part): part for part in parts})
         common = set.intersection(*map(set, said))
         yield [" ".join(part for folded, part in each.items() if folded not in common) for each in said]
 

@@ -20,7 +20,15 @@ _RUN = 12
 """So many equal steps in a row are a change of resolution, and not gaps."""
 
 
+def _even_step(stamps: Floats) -> float | None:
+    """Most files have one, and need none of the slower checks."""
+    steps = np.diff(stamps)
+    return round(float(steps[0]), 3) if len(steps) and steps[0] >= 1 and (steps == steps[0]).all() else None
+
+
 def usual_step(stamps: Floats) -> float | None:
+    if even := _even_step(stamps):
+        return even
     steps, counts = np.unique(np.round(np.diff(np.unique(stamps)), 3), return_counts=True)
     if not len(steps):
         return None
@@ -50,6 +58,8 @@ def with_ends_mended(clock: Clock) -> Clock:
     if clock.durations is not None or clock.marks == "start" or not step or not 120 < step < DAY / 2:
         return clock
     wall, marks = clock.wall, clock.marks
+    if _even_step(wall) and not wall[0] % step:
+        return clock
     short = -wall % step
     if np.isin(short, (0, 1, 60)).all() and short.any():
         wall, marks = wall + short, "end" if short.all() else marks
@@ -207,6 +217,8 @@ def spans(
             -instants[::-1], None if durations is None else durations[::-1], "start", given, fallback
         )
         return Spans(-mirrored.ends[::-1], -mirrored.starts[::-1], mirrored.step)
+    if durations is None and not given and (even := _even_step(instants)):
+        return Spans(instants, np.append(instants[1:], instants[-1] + even), even)
     gaps = np.round(np.diff(instants), 3)
     step = given or usual_step(instants) or (fallback if durations is None else float(durations[0]))
     if step is None:

@@ -5,7 +5,7 @@ import numpy as np
 from peerwatt._series import words as vocabulary
 from peerwatt._series.stamps import FIRST, SECOND, YEAR, Stamps
 from peerwatt._series.table import Column, Table
-from peerwatt._series.timing.time_columns import DAY, decimal_hours, role, whole_numbers
+from peerwatt._series.timing.time_columns import DAY, decimal_hours, mostly, role, whole_numbers
 from peerwatt._series.words import END, START, tokens, words
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Floats
@@ -44,7 +44,7 @@ def numbered_time(table: Table, taken: list[Column]) -> tuple[Floats, float | No
         )
         for column in table.columns:
             rest = set(words(column.name)) - {"".join(tokens(column.name))} or set(tokens(column.name))
-            counts = column.is_numeric and 2 * sum(map(str.isdigit, column.sample)) > len(column.sample)
+            counts = column.is_numeric and mostly(r"\d+(?:[.,]0+)?", column)
             if (
                 column not in taken
                 and (counts if whole else column.is_numeric)

@@ -25,17 +25,21 @@ def _enclosing(clock: Clock, values: Floats, lines: Indices, reasons: Reasons) -
     filled, found = ~np.isnan(values), np.zeros(len(values), bool)
     if clock.durations is None or not (long := clock.durations > 1.9 * np.median(clock.durations)).any():
         return found
-    fine, starts = filled & ~long, clock.wall[long]
-    added, counts = _added(clock.wall[fine], values[fine], starts, starts + clock.durations[long])
+    ends = clock.wall + clock.durations
+
+    def within(rows: Flags, fine: Flags) -> tuple[Floats, Indices]:
+        return _added(clock.wall[fine], values[fine], clock.wall[rows], ends[rows])
+
     # An hour that ends as the clock jumps is two hours long on the wall, and holds no other.
-    found[long] = counts > 1
-    stated = values[long]
-    wrong = (counts > 1) & ~np.isnan(stated) & ~_agree(stated, added) & ~_agree(stated * counts, added)
+    found[long] = within(long, filled & ~long)[1] > 1
+    added, counts = within(found, filled & ~found)
+    stated = values[found]
+    wrong = ~np.isnan(stated) & ~_agree(stated, added) & ~_agree(stated * counts, added)
     if wrong.any():
         at = int(wrong.argmax())
         reasons.warnings.append(
-            f"line {lines[long][at]} gives {stated[at]:g} from {wall_text(starts[at])}, but the rows in it "
-            f"add up to {added[at]:g}; {wrong.sum()} such sums differ, and the rows are used"
+            f"line {lines[found][at]} gives {stated[at]:g} from {wall_text(clock.wall[found][at])}, but the "
+            f"rows in it add up to {added[at]:g}; the rows are used ({wrong.sum()} such sums)"
         )
     return found
 
@@ -43,11 +47,16 @@ def _enclosing(clock: Clock, values: Floats, lines: Indices, reasons: Reasons) -
 def _day_sums(clock: Clock, values: Floats, lines: Indices, reasons: Reasons) -> Flags:
     """Rows that have only their day's date, and so pass for midnight. Most must be the sum of their day."""
     filled, found = ~np.isnan(values), np.zeros(len(values), bool)
-    rows = np.flatnonzero((clock.wall % DAY == 0) & filled)
-    if not len(rows) or 3 * len(rows) > len(values):
+    rows = np.flatnonzero((clock.wall == np.floor(clock.wall / DAY) * DAY) & filled)
+    inner = filled.copy()
+    inner[rows] = False
+    # A day's sum is larger than any of its rows.
+    if (
+        not 0 < 3 * len(rows) <= filled.sum()
+        or np.abs(values[rows]).max() <= 1.2 * np.abs(values[inner]).max()
+    ):
         return found
     days, day_of, counts = np.unique(clock.wall[rows], return_inverse=True, return_counts=True)
-    inner = filled & (clock.wall % DAY != 0)
     added, inside = _added(clock.wall[inner], values[inner], clock.wall[rows], clock.wall[rows] + DAY)
     # Of two rows at midnight, the larger is the sum. The other starts its day, or ends the day before.
     largest = np.full(len(days), -np.inf)
@@ -61,10 +70,7 @@ def _day_sums(clock: Clock, values: Floats, lines: Indices, reasons: Reasons) ->
         for other in (together, together - np.sign(stated) * largest[there]):
             fits |= _agree(stated, added + other)
     telling = is_largest & (added != 0)
-    if (
-        2 * (fits & telling).sum() <= telling.sum()
-        or np.abs(stated[telling]).max() < 1.2 * np.abs(values[inner]).max()
-    ):
+    if 2 * (fits & telling).sum() <= telling.sum():
         return found
     # Of two equal rows, one stays.
     sums = rows[is_largest & (fits | (counts[day_of] > 1))]

@@ -61,11 +61,11 @@ def role(column: Column) -> str | None:
 
 def whole_numbers(column: Column) -> Floats:
     """Exchanges call the two passes of a repeated hour 3A and 3B."""
-    cells = re.sub(r"(?im)^ *(0?[23])[ab] *$", r"\1", column.text).split("\n")
+    cells = re.sub(r"(?im)(?:(?<=[23])[ab]|(?<=\d)[.,]0+) *$", "", column.text).split("\n")
     return np.array([float(cell) if cell.strip().isdecimal() else np.nan for cell in cells])
 
 
-def _most(pattern: str, column: Column) -> bool:
+def mostly(pattern: str, column: Column) -> bool:
     return 2 * sum(bool(re.fullmatch(pattern, cell)) for cell in column.sample) > len(column.sample)
 
 
@@ -107,31 +107,31 @@ def _names_offsets(column: Column) -> bool:
 
 def _from_numbers(column: Column, named: bool) -> Stamps | None:
     """A number is a time only under a header that says so, or where there is no header."""
-    if _most(_PACKED, column) and not _most(r"1[0-8]\d{8}", column):
+    if mostly(_PACKED, column) and not mostly(r"1[0-8]\d{8}", column):
         spaced = re.sub(
             rf"(?m)^ *{_PACKED} *$", lambda at: f"{at[1]}{at[2]}{at[3]}t{at[4] or '00'}", column.text
         )
         return read_stamps(spaced)
-    if _most(r"(?:[6-9]\d{8}|[12]\d{9})(?:\d{3}){0,3}(?:[.,]\d+)?", column):
+    if mostly(r"(?:[6-9]\d{8}|[12]\d{9})(?:\d{3}){0,3}(?:[.,]\d+)?", column):
         numbers = _decimals(column)
         per_second = 1000.0 ** round(np.log10(np.nanmedian(numbers) / 1.5e9) / 3)
         return stamps_from_seconds(np.round(numbers / per_second, 3), 0.0)
-    if named and _most(r"[3-5]\d{4}(?:[.,]\d+)?", column):
+    if named and mostly(r"[3-5]\d{4}(?:[.,]\d+)?", column):
         return stamps_from_seconds(np.round((_decimals(column) - _EXCEL_1970) * 1440) * 60, np.nan)
-    if named and _most(r"[0-2]?\d\.[0-5]\d", column) and decimal_hours(column) is None:
+    if named and mostly(r"[0-2]?\d\.[0-5]\d", column) and decimal_hours(column) is None:
         return read_stamps(column.text.replace(".", ":"))
     return None
 
 
 def _as_times(column: Column, table: Table) -> str:
     """Without the day that spreadsheets put before a bare time, and with AM or PM from another column."""
-    if _most(r"1899-12-3[01].*", column):
+    if mostly(r"1899-12-3[01].*", column):
         return re.sub(r"(?m)^ *1899-12-3[01][ T]|Z$", "", column.text)
     for other in table.columns:
         if (
             other.sample
             and {cell.lower() for cell in other.sample} <= {"am", "pm"}
-            and _most(r".*\d:\d\d", column)
+            and mostly(r".*\d:\d\d", column)
         ):
             return "\n".join(map(" ".join, zip(column.cells(), other.cells(), strict=True)))
     return column.text

@@ -84,7 +84,7 @@ def _key_cells(column: Column) -> list[str]:
 
 def _keys(table: Table, clock: Clock | None, free: list[Column]) -> list[Column]:
     """The columns that tell the series of a long table apart."""
-    if clock is None:
+    if clock is None or len(free) < 2:
         return []
     count = len(clock.wall)
     keys = [
@@ -96,7 +96,7 @@ def _keys(table: Table, clock: Clock | None, free: list[Column]) -> list[Column]
     stamps = (clock.wall - np.nan_to_num(clock.offsets)).tolist()
     if mostly_once := len(set(stamps)) > 0.75 * count:
         keys = [column for column in keys if not column.is_numeric or len(set(column.sample)) < 5]
-        if not _repeat_beyond_a_clock_change(stamps):
+        if not _repeat_beyond_a_clock_change(stamps, keys):
             return keys
 
     def distinct(columns: list[Column]) -> int:
@@ -115,7 +115,7 @@ def _keys(table: Table, clock: Clock | None, free: list[Column]) -> list[Column]
     ]
     if mostly_once:
         # A register that has only a few rows: its name must account for every time that comes twice.
-        fitting = [column for column in spare if distinct([*keys, column]) == count > distinct(keys)]
+        fitting = [each for each in spare if not _repeat_beyond_a_clock_change(stamps, [*keys, each])]
         return keys + sorted(fitting, key=lambda column: column.is_numeric)[:1]
     while spare and (reached := distinct(keys)) < 0.9 * count:
         best = max(spare, key=lambda column: (distinct([*keys, column]), not column.is_numeric))
@@ -126,9 +126,11 @@ def _keys(table: Table, clock: Clock | None, free: list[Column]) -> list[Column]
     return sorted(keys, key=table.columns.index)
 
 
-def _repeat_beyond_a_clock_change(stamps: list[float]) -> bool:
-    times, counts = np.unique(stamps, return_counts=True)
-    again = times[counts > 1]
+def _repeat_beyond_a_clock_change(stamps: list[float], keys: list[Column]) -> bool:
+    if len(set(stamps)) == len(stamps):
+        return False
+    counts = Counter(zip(stamps, *(column.cells() for column in keys), strict=True))
+    again = np.unique([row[0] for row, count in counts.items() if count > 1])
     # A day's sum repeats its midnight.
     if len(again) < 2 or not (again % DAY).any():
         return False
