@@ -16,9 +16,23 @@ from peerwatt_schemas.config.process import (
 _LONGEST_DEFAULT_WINDOW = 360
 
 
+def day_slots(community: Community) -> int:
+    return min(max(1440 // community.slot_minutes, 1), _LONGEST_DEFAULT_WINDOW)
+
+
 def window_slots(community: Community) -> int:
-    a_day = min(max(1440 // community.slot_minutes, 1), _LONGEST_DEFAULT_WINDOW)
-    return community.design.window_slots or community.market.window_slots or a_day
+    """The slots that each window books."""
+    market = community.market
+    return (
+        community.design.window_slots
+        or market.window_slots
+        or (1 if market.horizon_slots else day_slots(community))
+    )
+
+
+def planned_slots(community: Community) -> int:
+    """The slots that each window negotiates."""
+    return community.market.horizon_slots or window_slots(community)
 
 
 def participants(loaded: LoadedCommunity) -> list[ParticipantInfo]:
@@ -47,6 +61,7 @@ def coordinator_settings(loaded: LoadedCommunity, admitted: list[ParticipantInfo
         calendar=community.calendar(),
         algorithm=market.algorithm,
         window_slots=window_slots(community),
+        horizon_slots=market.horizon_slots,
         deadline_seconds=market.deadline_seconds,
         silence_seconds=market.silence_seconds,
         reference_price=community.external_grid.reference_price,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from peerwatt._community.checks import stated_keys
-from peerwatt._community.settings import window_slots
+from peerwatt._community.settings import planned_slots, window_slots
 from peerwatt._files.mistakes import Mistakes
 from peerwatt._files.yaml_file import Place
 from peerwatt_schemas.community.file import Community
@@ -51,6 +51,9 @@ def check_against_design(community: Community, mistakes: Mistakes) -> None:
     for place, chosen, allowed in choices:
         if chosen not in allowed:
             mistakes.add(place, f"expected {_listed(allowed, 'or')} in design {design.name}, got {chosen!r}")
+    if planned_slots(community) < window_slots(community) and design.uses("market.horizon_slots"):
+        text = f"expected at least the {window_slots(community)} slots that a window books"
+        mistakes.add(("market", "horizon_slots"), text)
     _check_batteries(community, design, mistakes)
 
 
@@ -73,7 +76,8 @@ def _check_batteries(community: Community, design: DesignRules, mistakes: Mistak
                     mistakes.add(
                         (*place, key), "has no use in a battery that does not plan; add control: market"
                     )
-        elif design.window_slots is None and community.slots > 1 and window_slots(community) == 1:
+        elif design.window_slots is None and community.slots > 1 and planned_slots(community) == 1:
             mistakes.add(
-                (*place, "control"), "cannot plan in a window of one slot; raise market.window_slots"
+                (*place, "control"),
+                "cannot plan in a window of one slot; raise market.window_slots or market.horizon_slots",
             )

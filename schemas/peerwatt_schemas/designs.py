@@ -75,6 +75,7 @@ BILATERAL = DesignRules(
             *("market.graph", "market.opening", "market.fees", "market.window_slots"),
             *("grid.phases", "grid.zero_sequence", "grid.max_unbalance_percent", "members.phase"),
             *("members.cars", "members.preferences", "members.import_price", "members.export_price"),
+            "market.horizon_slots",
             *("grid.rent", "grid.rights", "members.registered_feed_in_kw"),
         }
     ),

@@ -29,7 +29,7 @@ class RoleKind:
         return [topics.of(kind, sender=name) for kind in ("status", *self.writes)]
 
 
-_TRADER_READS = ("clock", "trade", "signal", "outcome")
+_TRADER_READS = ("horizon", "clock", "trade", "signal", "outcome")
 _TRADER_WRITES = ("trade", "report", "position")
 
 
@@ -50,7 +50,7 @@ ROLES = {
     "coordinator": RoleKind(
         "peerwatt_coordinator.designs.peer_to_peer.clearing",
         ("status", "report", "receipt", "guests"),
-        ("clock", "signal", "verdict", "admission"),
+        ("clock", "horizon", "signal", "verdict", "admission"),
         own_process=True,
     ),
     "home": RoleKind(

@@ -19,6 +19,7 @@ from peerwatt_schemas.designs import COMMON_KEYS, DESIGNS, DesignName
 from support.checks import assert_books_close, power_kw
 from support.markets import community, invoke, write
 from support.needs import need_mosquitto
+from support.pilot import Pilot
 
 TRADERS = {"bilateral", "managed", "integrated"}
 EVERY = {*TRADERS, "transactive", "day-ahead"}
@@ -223,12 +224,25 @@ def test_pace_workers_and_guests(tmp_path, monkeypatch, design):
 
 @pytest.mark.parametrize("device", DEVICES)
 def test_pace_never_keeps_a_device_from_planning(tmp_path, design, device):
-    contents = small(design, {"name": "garage", **DEVICES[device][0]})
-    if design in TRADERS:
-        live = LiveOptions(10**6)
-        refused(tmp_path, lambda: clear(load(contents), out=tmp_path / "run", live=live), "garage", "plan")
-    else:
+    if design not in TRADERS:
         assert DESIGNS[design].paced_window_slots is None
+        return
+    pilot = Pilot(tmp_path, small(design, {"name": "garage", **DEVICES[device][0]}))
+    assert pilot.network.run(seconds=600)
+    first_kw, second_kw = power_kw(pilot.results()).garage
+    assert first_kw < -0.5 < second_kw
+
+
+def test_horizon(tmp_path, design):
+    contents = small(design, {"name": "garage", **DEVICES["battery"][0]})
+    contents["market"]["horizon_slots"] = 2
+    if design not in TRADERS:
+        refused(tmp_path, lambda: cleared(contents, tmp_path), "horizon_slots", design)
+        return
+    results = cleared(contents, tmp_path)
+    assert power_kw(results).garage.iloc[0] < -0.5 < power_kw(results).garage.iloc[1]
+    with Ledger(results.folder) as ledger:
+        assert ledger.rows("SELECT slots FROM windows") == [(1,), (1,)]
 
 
 def test_compare(tmp_path, design):

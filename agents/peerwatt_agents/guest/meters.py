@@ -99,7 +99,7 @@ class Meters:
                 "battery_kw": round(battery_kw, 4) + 0.0,
                 "price": None if price is None else round(price, 5),
             }
-            for (slot, power_kw, price), battery_kw in zip(slots, self._battery_kw, strict=True)
+            for (slot, power_kw, price), battery_kw in zip(slots, self._battery_kw, strict=False)
         ]
         first = schedule[0]
         for key in ("setpoint_kw", "battery_kw", "price"):

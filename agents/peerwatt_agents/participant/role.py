@@ -19,6 +19,7 @@ from peerwatt_broker.role import REPEAT_SECONDS, STRAY_WINDOWS, Effect, Note, Re
 from peerwatt_schemas.base import COORDINATOR, MAX_WINDOW_SLOTS, RECORDER, Record, spelled
 from peerwatt_schemas.config.process import ProcessConfig
 from peerwatt_schemas.messages.closing import Outcome
+from peerwatt_schemas.messages.horizon import Horizon
 from peerwatt_schemas.messages.window import Clock, Message, Position, Report, Status
 from peerwatt_schemas.roles import ROLES
 
@@ -44,6 +45,12 @@ class _FinalReport(Record):
     report: Report
     position: Position
     result: Annotated[WindowResult, spelled("conduct")]
+    booked_slots: int | None = None
+    """If the report looks beyond them."""
+
+    @property
+    def slots(self) -> int:
+        return self.booked_slots or len(self.report.power_kw)
 
 
 class _Memory(Record):
@@ -77,6 +84,8 @@ class Participant(Role):
         self.alone = False
         """The coordinator went silent in mid-window."""
         self.clock: Clock | None = None
+        self.horizon_end = 0
+        """In a market that looks ahead: the first slot that nobody is planning yet."""
 
     @property
     def life(self) -> int:
@@ -122,7 +131,8 @@ class Participant(Role):
 
     def receive(self, sender: str, message: Message, now: float) -> None:
         if isinstance(message, Clock):
-            if message.run == self._run and not self._is_stale(message):
+            superseded = isinstance(self.clock, Horizon) and not isinstance(message, Horizon)
+            if message.run == self._run and not superseded and not self._is_stale(message):
                 self._follow(message)
                 self.alone, self._alone_at = False, now + _ALONE_SECONDS * (message.repeat_seconds or 1)
         elif isinstance(message, Outcome):
@@ -173,7 +183,11 @@ class Participant(Role):
         if clock.phase == "waiting" or self.name in clock.absent:
             self._effects.append(Send(Status(run=self._run, state="online")))
         if self.clock is not None and _order(clock) == _order(self.clock):
+            if isinstance(clock, Horizon):
+                self.clock = clock
             return
+        if isinstance(clock, Horizon):
+            self.horizon_end = clock.first_slot + clock.slots * (clock.phase != "finished")
         final = self._memory.final_report
         if final and (clock.missed or {}).get(self.name, math.inf) <= final.first_slot < clock.first_slot:
             self._remember(final_report=None)
@@ -192,8 +206,8 @@ class Participant(Role):
     def _catch_up(self, first_slot: int) -> None:
         while (start := self._memory.next_slot) < first_slot:
             final = self._memory.final_report
-            if final and final.first_slot == start and start + len(final.report.power_kw) <= first_slot:
-                slots, result = len(final.report.power_kw), final.result
+            if final and final.first_slot == start and start + final.slots <= first_slot:
+                slots, result = final.slots, final.result
             else:
                 slots = min(first_slot - start, MAX_WINDOW_SLOTS)
                 result = self.go_alone(start, slots, self._memory.state)
@@ -214,7 +228,13 @@ class Participant(Role):
             fields, result = self.conclude()
             position = Position(window=clock.window, revision=clock.revision, **fields)
             report = self._report(clock, final=True)
-            final = _FinalReport(first_slot=clock.first_slot, report=report, position=position, result=result)
+            final = _FinalReport(
+                first_slot=clock.first_slot,
+                report=report,
+                position=position,
+                result=result,
+                booked_slots=clock.booked_slots if clock.booked_slots < len(report.power_kw) else None,
+            )
             self._remember(final_report=final)
         effects: list[Effect] = []
         if now >= self._repeat_at:

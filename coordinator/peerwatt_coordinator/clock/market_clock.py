@@ -19,13 +19,14 @@ from peerwatt_broker.role import REPEAT_SECONDS, STRAY_WINDOWS, Effect, Refused,
 from peerwatt_coordinator.clock.attendance import Attendance
 from peerwatt_coordinator.clock.clearing import Clearing
 from peerwatt_coordinator.clock.exclusions import Exclusion, ExclusionRules
+from peerwatt_coordinator.clock.horizon import RollingHorizon
 from peerwatt_coordinator.clock.reports import ReportTracker
 from peerwatt_coordinator.clock.saved_state import SavedMarket
 from peerwatt_schemas.base import EXTERNAL_GRID, RECORDER
 from peerwatt_schemas.config.process import CoordinatorSettings, ProcessConfig
 from peerwatt_schemas.messages.admission import OPERATOR, Admission, GuestList
 from peerwatt_schemas.messages.closing import Receipt, Verdict
-from peerwatt_schemas.messages.window import Clock, Message, Report, Status
+from peerwatt_schemas.messages.window import Message, Report, Status
 
 _JOIN_SILENCES = 4
 """Processes get this many silences to start up, counted from the latest arrival."""
@@ -66,7 +67,8 @@ class MarketClock(Role):
         self._exclusions = ExclusionRules(settings)
         self._online: set[str] = set()
         self._arrived: set[str] = set()
-        self._tracker = ReportTracker(self._attendance, memory.window, self._slots)
+        self._horizon = RollingHorizon(settings)
+        self._tracker = ReportTracker(self._attendance, memory.window, self._horizon)
         self._news = False
         self._booked = False
         self._deadline = self._time_up = self._phase_ends = math.inf
@@ -77,6 +79,7 @@ class MarketClock(Role):
         self._resting = False
         if memory.guests.admitted:
             self._admit_guests()
+        self._shape_window()
 
     @property
     def _slots_left(self) -> int:
@@ -154,12 +157,15 @@ class MarketClock(Role):
         current = (report.window, report.revision) == (self._memory.window, self._revision)
         if not current or self._phase not in ("open", "closing") or sender in self._attendance.absent:
             return
-        if len(report.power_kw) != self._slots or max(report.unsettled, default=0) >= self._slots:
-            raise Refused(f"it does not fit the window's {self._slots} slots")
+        reshapes = self._horizon.reshapes(sender, report)
         self._attendance.heard(sender, now)
         if exclusion := self._exclusions.absurd(sender, report):
             self._exclude(exclusion)
-        elif self._tracker.take(sender, report):
+        elif reshapes and self._exclusions.readmits(sender):
+            self._open_again()
+        elif reshapes:
+            self._exclude(Exclusion(sender, self._exclusions.excluded[sender]))
+        elif self._tracker.take(sender, self._horizon.extended(report)):
             self._exclusions.note(sender, report, self._tracker.has_answered(sender))
             self._news = True
 
@@ -259,9 +265,13 @@ class MarketClock(Role):
 
     def _start_afresh(self) -> None:
         self._revision, self._news = 0, True
-        self._tracker = ReportTracker(self._attendance, self._memory.window, self._slots)
-        self._clearing.open(self._memory.next_slot, self._slots)
+        self._shape_window()
+        self._tracker = ReportTracker(self._attendance, self._memory.window, self._horizon)
+        self._clearing.open(self._memory.next_slot, self._horizon.slots)
         self._enter("open", self._time_up)
+
+    def _shape_window(self) -> None:
+        self._horizon.open(self._attendance.names, self._slots, self._slots_left)
 
     def _begin_closing(self, now: float) -> None:
         # However short the deadline, there is time to ask again for a report that was lost.
@@ -287,6 +297,9 @@ class MarketClock(Role):
     def _exclude(self, exclusion: Exclusion) -> None:
         """The slots start afresh under a new number, with the same deadline: steering so far was misled."""
         self._put_out(exclusion)
+        self._open_again()
+
+    def _open_again(self) -> None:
         self._remember(window=self._memory.window + 1)
         self._start_afresh()
 
@@ -316,9 +329,9 @@ class MarketClock(Role):
     def _give_verdict(self, missing: set[str]) -> None:
         for name in missing:
             self._tracker.reports.pop(name, None)
-        cleared = self._clearing.judge(self._tracker.window_reports)
+        cleared = self._horizon.booked(self._clearing.judge(self._tracker.window_reports))
         first_slot, slots = self._memory.next_slot, self._slots
-        counts = [report.rounds for report in self._tracker.reports.values() if report.rounds]
+        counts = [report.rounds[:slots] for report in self._tracker.reports.values() if report.rounds]
         verdict = Verdict(
             window=self._memory.window,
             revision=self._revision,
@@ -344,13 +357,12 @@ class MarketClock(Role):
         if self._resting:
             # Everyone answers a waiting clock, so between windows it beats no faster than it must.
             self._repeat_at = now + settings.silence_seconds / 3
-        clock = Clock(
+        clocks = self._horizon.clocks(
             run=self._run,
             phase="closing" if self._phase == "booking" else self._phase,
             window=memory.window + (self._phase == "waiting"),
             revision=self._revision,
             first_slot=memory.next_slot,
-            slots=self._slots,
             start=settings.calendar.time(memory.next_slot),
             slot_minutes=settings.calendar.slot_minutes,
             algorithm=settings.algorithm,
@@ -360,7 +372,7 @@ class MarketClock(Role):
             missed=memory.missed or None,
             guests=[participant.name for participant in memory.guests.admitted] or None,
         )
-        self._effects.append(Send(clock))
+        self._effects += map(Send, clocks)
         if memory.verdict:
             self._effects.append(Send(memory.verdict, RECORDER))
         elif self._phase == "open":
@@ -370,7 +382,7 @@ class MarketClock(Role):
         self._progress_at = now + _PROGRESS_SECONDS
         if len(self._tracker.reports) == len(self._attendance.present):
             moving = {slot for report in self._tracker.reports.values() for slot in report.unsettled}
-            settled = self._memory.next_slot + self._slots - len(moving)
+            settled = self._memory.next_slot + len(set(range(self._slots)) - moving)
             if settled != self._settled_slots:
                 self._settled_slots = settled
                 self._effects.append(Send(Status(run=self._run, state="online", settled_slots=settled)))

@@ -6,14 +6,15 @@ from typing import Any
 from peerwatt_broker.role import Send
 from peerwatt_coordinator.clock.attendance import Attendance
 from peerwatt_coordinator.clock.clearing import WindowReports
+from peerwatt_coordinator.clock.horizon import RollingHorizon
 from peerwatt_schemas.messages.window import Report, Signal
 
 
 class ReportTracker:
-    def __init__(self, attendance: Attendance, window: int, slots: int) -> None:
+    def __init__(self, attendance: Attendance, window: int, horizon: RollingHorizon) -> None:
         self.reports: dict[str, Report] = {}
         self._signals: dict[str, Signal] = {}
-        self._attendance, self._window, self._slots = attendance, window, slots
+        self._attendance, self._window, self._horizon = attendance, window, horizon
 
     def take(self, sender: str, report: Report) -> bool:
         """False for one that is out of date, or that follows a final report."""
@@ -41,14 +42,17 @@ class ReportTracker:
     @property
     def window_reports(self) -> WindowReports:
         missing = (name for name in self._attendance.names if name not in self.reports)
+        slots = self._horizon.slots
         return WindowReports(
-            self.reports, {name: self._attendance.fallback_kw(name, self._slots) for name in missing}
+            self.reports, {name: self._attendance.fallback_kw(name, slots) for name in missing}
         )
 
     def signal(self, fields_by_name: Mapping[str, Mapping[str, Any]]) -> list[Send]:
         for name, fields in fields_by_name.items():
             seq = self._signals[name].seq + 1 if name in self._signals else 1
-            self._signals[name] = Signal(window=self._window, seq=seq, **fields)
+            signal = self._signals[name] = Signal(window=self._window, seq=seq, **fields)
+            if (slots := self._horizon.slots_of(name)) < self._horizon.slots:
+                self._signals[name] = signal.first_slots(slots)
         return [Send(self._signals[name], name) for name in fields_by_name]
 
     def reminders(self) -> list[Send]:

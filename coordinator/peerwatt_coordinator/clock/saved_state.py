@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field
 
 from peerwatt_coordinator.clock.guests import Guests
-from peerwatt_schemas.base import Record
+from peerwatt_schemas.base import MAX_WINDOW_SLOTS, Record
 from peerwatt_schemas.config.process import CoordinatorSettings
 from peerwatt_schemas.messages.closing import Verdict
 
@@ -23,7 +23,7 @@ class SavedMarket(Record):
 
     def slots_left(self, settings: CoordinatorSettings) -> int:
         """A community that has had a guest outlasts its calendar."""
-        return settings.window_slots if self.guests.seq else settings.calendar.slots - self.next_slot
+        return MAX_WINDOW_SLOTS if self.guests.seq else settings.calendar.slots - self.next_slot
 
     def after(self, verdict: Verdict, last_kw: dict[str, float]) -> Self:
         """Once the verdict is in the ledger."""

@@ -23,12 +23,16 @@ class WindowNotes:
         self._position: Position | None = None
 
     def note_estimate(self, partner: str, estimate: Estimate, *, sent: bool) -> None:
+        if len(estimate.price) > self._slots or max(estimate.slots or [0]) >= self._slots:
+            # The slots beyond the window come up again in later ones.
+            estimate = estimate.first_slots(self._slots)
         row = self._partners.setdefault(partner, len(self._partners))
         (self._sent if sent else self._heard).add(row, estimate, len(self._signals) - 1, self._slots)
 
     def note_signal(self, signal: Signal) -> None:
-        if signal.seq in self._signal_at or max(signal.slots, default=0) >= self._slots:
+        if signal.seq in self._signal_at:
             return
+        signal = signal.first_slots(self._slots)
         tariff, target_kw, weight = np.zeros((3, self._slots))
         for column, given in (
             (tariff, signal.tariff),
@@ -40,8 +44,8 @@ class WindowNotes:
         self._signals.append(np.array([tariff - weight * target_kw, weight]))
 
     def note_report(self, report: Report) -> None:
-        if len(report.power_kw) == self._slots and report.signal in self._signal_at:
-            self._reports.append(report)
+        if len(report.power_kw) >= self._slots and report.signal in self._signal_at:
+            self._reports.append(report.model_copy(update={"power_kw": report.power_kw[: self._slots]}))
 
     def note_position(self, position: Position) -> None:
         if all(len(trade.price) == self._slots for trade in position.trades.values()):

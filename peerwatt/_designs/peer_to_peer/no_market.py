@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peerwatt._community.loaded import LoadedCommunity
-from peerwatt._community.settings import window_slots
+from peerwatt._community.settings import planned_slots, window_slots
 from peerwatt._designs.peer_to_peer.curtailment import Guest, within_limits
 from peerwatt._designs.peer_to_peer.graph import Trading
 from peerwatt._designs.peer_to_peer.suppliers import Suppliers
@@ -30,19 +30,21 @@ def _record(
     decide: Callable[[HomePlan | StoragePlan, slice], tuple[Floats, Floats]],
 ) -> PrivateRecord:
     """`decide` gives a window's power and its firm part. Devices plan over the market's windows."""
-    length = window_slots(community) if member.plans_ahead else slots
+    length, planned = (
+        (window_slots(community), planned_slots(community)) if member.plans_ahead else (slots, slots)
+    )
     private_records = []
     state: DeviceState = {}
     for first in range(0, slots, length):
-        count = min(length, slots - first)
+        count = min(planned, slots - first)
         plan = (
             StoragePlan(member, community, first, count, state)
             if member.plans_ahead
             else HomePlan(member, community.slot_hours, first, count, state)
         )
         power_kw, firm_kw = decide(plan, slice(first, first + count))
-        result = plan.carry_out(power_kw)
-        private_records.append(result.private_record | {"firm_kw": firm_kw.tolist()})
+        result = plan.carry_out_first(power_kw, min(length, count))
+        private_records.append(result.private_record | {"firm_kw": firm_kw[:length].tolist()})
         state = result.state
     return {
         name: np.concatenate([private_record[name] for private_record in private_records])
@@ -60,6 +62,10 @@ def record_alone(
 
 
 def _record_held(community: Community, member: Member, power_kw: Floats) -> PrivateRecord:
+    if community.market.horizon_slots:
+        # What rolling plans did in the end need not reach the goal of any one of them.
+        whole = community.market.model_copy(update={"horizon_slots": None, "window_slots": len(power_kw)})
+        community = community.model_copy(update={"market": whole})
     return _record(community, member, len(power_kw), lambda plan, at: (plan.held_to(power_kw[at]),) * 2)
 
 

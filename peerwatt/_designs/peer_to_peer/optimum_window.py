@@ -23,7 +23,7 @@ from peerwatt_agents.designs.peer_to_peer.storage_plan import StoragePlan
 from peerwatt_agents.designs.peer_to_peer.supply import Supply
 from peerwatt_agents.participant.role import DeviceState
 from peerwatt_coordinator.grid.feeder import Feeder, Injection
-from peerwatt_schemas.base import EXTERNAL_GRID
+from peerwatt_schemas.base import EXTERNAL_GRID, MAX_WINDOW_SLOTS
 from peerwatt_schemas.errors import RunError
 from peerwatt_schemas.profile import Floats
 
@@ -35,6 +35,9 @@ _EXCESS_COST = 1e3
 
 def optimum(loaded: LoadedCommunity, arcs: Arcs, within_limits: bool = True) -> Dispatch:
     community, length = loaded.community, settings.window_slots(loaded.community)
+    if community.market.horizon_slots:
+        # No rolling plan does better than one that sees the whole run.
+        length = MAX_WINDOW_SLOTS
     feeder = None
     if loaded.grid is not None and community.grid is not None:
         feeder = Feeder(loaded.grid, community.grid, settings.participants(loaded)[: len(community.members)])

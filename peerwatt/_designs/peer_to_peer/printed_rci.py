@@ -23,6 +23,10 @@ def check_printed_rci(community: Community, mistakes: Mistakes) -> None:
         )
     if not community.external_grid.slope:
         mistakes.add(("external_grid", "slope"), _DIVIDES)
+    if community.market.horizon_slots:
+        mistakes.add(
+            ("market", "horizon_slots"), f"has no use with {NAME}, which cannot plan; use algorithm rci"
+        )
     for index, member in enumerate(community.members):
         if member.plans_ahead:
             mistakes.add(("members", index), f"plans across slots, which {NAME} cannot do; use algorithm rci")

@@ -78,7 +78,11 @@ def _check_fit(community: Community, above: Community, mistakes: Mistakes) -> No
         starts = f"{above.time(0).isoformat()}, and this community at {community.time(0).isoformat()}"
         mistakes.add(_PLACE, f"it starts at {starts}; expected the same time")
     window = min(settings.window_slots(above) * above.slot_minutes // community.slot_minutes, community.slots)
-    if min(settings.window_slots(community), community.slots) != window:
+    if community.market.horizon_slots:
+        mistakes.add(
+            ("market", "horizon_slots"), f"has no use with upstream: {above.name} books all it clears"
+        )
+    elif min(settings.window_slots(community), community.slots) != window:
         mistakes.add(
             ("market", "window_slots"), f"expected {window}, the slots that {above.name} clears together"
         )

@@ -1,4 +1,4 @@
-"""What a pace changes in a community: the length of its windows and, in real time, its calendar."""
+"""What a pace changes in a community: its windows, its horizon and, in real time, its calendar."""
 
 import dataclasses
 import json
@@ -9,10 +9,12 @@ from typing import Any
 from pydantic import BaseModel
 
 from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._community.settings import day_slots
 from peerwatt._results.folder import RunFolder
 from peerwatt_broker.saved_state import SavedState
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
+from peerwatt_schemas.community.file import Community
 from peerwatt_schemas.config.process import ProcessConfig
 from peerwatt_schemas.errors import InputError
 
@@ -24,13 +26,6 @@ _STOOD = """
 def check_pace(loaded: LoadedCommunity) -> None:
     if loaded.upstream:
         raise InputError("--pace has no use with `upstream`: the wholesale market is not on the wall clock")
-    community = loaded.community
-    planners = [member.name for member in community.members if member.plans_ahead]
-    if planners and community.market.window_slots is None and community.design.paced_window_slots == 1:
-        raise InputError(
-            f"--pace clears one slot at a time, in which the battery or car of {planners[0]} cannot plan; "
-            "set market.window_slots to the number of slots that it should plan over"
-        )
 
 
 def paced_community(loaded: LoadedCommunity, pace: float, folder: RunFolder) -> LoadedCommunity:
@@ -48,11 +43,18 @@ def paced_community(loaded: LoadedCommunity, pace: float, folder: RunFolder) -> 
         community = _rotated(community, community.slots, skipped % community.slots)
         community = community.model_copy(update={"start": community.time(skipped)})
     market = community.market
-    market = market.model_copy(
-        update={"window_slots": market.window_slots or community.design.paced_window_slots}
-    )
-    community = community.model_copy(update={"market": market})
+    if market.window_slots is None:
+        plans = _may_look_ahead(community) and any(member.plans_ahead for member in community.members)
+        lengths = {
+            "window_slots": community.design.paced_window_slots,
+            "horizon_slots": market.horizon_slots or (day_slots(community) if plans else None),
+        }
+        community = community.model_copy(update={"market": market.model_copy(update=lengths)})
     return dataclasses.replace(loaded, community=community)
+
+
+def _may_look_ahead(community: Community) -> bool:
+    return community.design.uses("market.horizon_slots") and community.market.algorithm != "rci-printed"
 
 
 def _rotated(value: Any, slots: int, by: int) -> Any:
@@ -69,9 +71,14 @@ def _rotated(value: Any, slots: int, by: int) -> Any:
 def paced_configs(configs: list[ProcessConfig], loaded: LoadedCommunity, pace: float) -> list[ProcessConfig]:
     def paced(config: ProcessConfig) -> ProcessConfig:
         settings = config.settings | {"pace": pace}
+        community = loaded.community
+        # A member's own device that was given a long window to plan in goes on as it was.
+        planned = community.market.horizon_slots or any(member.plans_ahead for member in community.members)
+        if _may_look_ahead(community) and not planned:
+            settings |= {"horizon_slots": day_slots(community), "horizon_on_request": True}
         if pace == 1:
             # A set point is of no use once its slot is over.
-            window_seconds = settings["window_slots"] * loaded.community.slot_minutes * 60
+            window_seconds = settings["window_slots"] * community.slot_minutes * 60
             settings["deadline_seconds"] = min(settings["deadline_seconds"], window_seconds)
         return config.model_copy(update={"settings": settings})
 

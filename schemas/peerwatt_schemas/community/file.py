@@ -74,6 +74,9 @@ class Market(Record):
     """Grid fees on trades, per kWh. They are paid to the coordinator, and add up."""
     window_slots: Annotated[int, Field(ge=1, le=MAX_WINDOW_SLOTS, strict=True)] | None = None
     """How many slots are negotiated together. Left out, a window is a day, or 360 slots if that is less."""
+    horizon_slots: Annotated[int, Field(ge=1, le=MAX_WINDOW_SLOTS, strict=True)] | None = None
+    """Each window negotiates this many slots ahead and books only the first `window_slots`, by default one.
+    The next window starts from that plan. With `--pace`, the default is a day if a device plans."""
     deadline_seconds: Seconds = 300.0
     """A window closes this long after it opened, whether it has settled or not."""
     silence_seconds: Seconds = 30.0

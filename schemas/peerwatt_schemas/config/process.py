@@ -117,6 +117,10 @@ class CoordinatorSettings(Record):
     rules: GridRules = GridRules()
     pace: float | None = None
     """Market time for each unit of wall time. None: a window opens as soon as the last has closed."""
+    horizon_slots: int | None = None
+    """Slots that each window negotiates, of which it books `window_slots`."""
+    horizon_on_request: bool = False
+    """It looks ahead only while a guest asks for that."""
 
 
 class Fee(Record):

@@ -6,11 +6,13 @@ from pydantic import AwareDatetime, Field, model_validator
 
 from peerwatt_schemas.base import Count, Name, Powers, Prices, Record, Slots
 from peerwatt_schemas.messages.day_ahead import Auction
-from peerwatt_schemas.messages.window import Message, Trade, same_length
+from peerwatt_schemas.messages.window import BySlot, Message, Trade, same_length
 
 
-class MemberResult(Record):
+class MemberResult(BySlot):
     """The power of one member that the grid was checked with, and the tariffs on it."""
+
+    _naming_slots = ("capped",)
 
     present: bool
     """False: the member was silent, and `power_kw` is the fallback."""

@@ -4,7 +4,8 @@ Each message states its sender's whole position and is sent again until it is an
 repeated one does no harm. A list holds one value for each slot of the window, unless `slots` names a subset.
 """
 
-from typing import Annotated, ClassVar, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import AwareDatetime, Field, model_validator
 
@@ -27,12 +28,37 @@ RELAXATION = 0.65
 two ends' penalties to be more alike."""
 
 ByBus = Field(max_length=MAX_MEMBERS)
+_R = TypeVar("_R", bound=Record)
 
 
 def same_length(*lists: list[float] | list[int] | None) -> None:
     """Refuse lists that should describe the same slots and do not."""
     if len({len(values) for values in lists if values is not None}) > 1:
         raise ValueError("the lists differ in length")
+
+
+def _picked(record: _R, places: Sequence[int]) -> _R:
+    """For a record whose lists, also those by partner, all describe the same slots."""
+
+    def pick(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: pick(each) for key, each in value.items()}
+        return [value[at] for at in places] if isinstance(value, list) else value
+
+    return record.model_copy(update={name: pick(value) for name, value in record})
+
+
+class BySlot(Record):
+    """Each of its lists has one value for each slot, but for those that name slots."""
+
+    _naming_slots: ClassVar[tuple[str, ...]] = ()
+
+    def first_slots(self, count: int) -> Self:
+        named = {
+            key: [slot for slot in getattr(self, key) or () if slot < count] or None
+            for key in self._naming_slots
+        }
+        return _picked(self.model_copy(update=dict.fromkeys(named)), range(count)).model_copy(update=named)
 
 
 class Message(Record):
@@ -70,6 +96,15 @@ class Clock(Message):
     """For whoever was left out of the last closed window: the first slot that it missed since it last took
     part. A position that it gave for that slot or a later one did not stand."""
 
+    @property
+    def booked_slots(self) -> int:
+        """The first so many of `slots` go into the ledger."""
+        return self.slots
+
+    def slots_with(self, partner: str) -> int:
+        """How many of `slots` are negotiated with this partner."""
+        return self.slots
+
 
 class Status(Message):
     """Whether a process is there. `offline` is its last will."""
@@ -103,6 +138,15 @@ class Estimate(Message):
     def _aligned(self) -> Self:
         same_length(self.power_kw, self.price, self.slots)
         return self
+
+    def first_slots(self, count: int) -> Self:
+        slots = range(len(self.price)) if self.slots is None else self.slots
+        kept = _picked(
+            self.model_copy(update={"agreed": None}), [at for at, slot in enumerate(slots) if slot < count]
+        )
+        return kept.model_copy(
+            update={"agreed": [slot for slot in self.agreed or () if slot < count] or None}
+        )
 
 
 class Quote(Message):
@@ -184,6 +228,8 @@ class Report(Message):
     """In a day-ahead market, from a unit that holds some."""
     no_market: NoMarket | None = None
     """In a final report, where the rent is returned. The sender's right follows from it."""
+    wants_horizon: bool | None = None
+    """From a guest that follows the horizon: it has a use for the coming slots' prices."""
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:
@@ -225,6 +271,9 @@ class Signal(Message):
         same_length(self.slots, *columns, *self.trade_tariffs.values())
         return self
 
+    def first_slots(self, count: int) -> Self:
+        return _picked(self, [at for at, slot in enumerate(self.slots) if slot < count])
+
 
 class Trade(Record):
     """One end's side of what it trades with one partner."""
@@ -238,7 +287,7 @@ class Trade(Record):
         return self
 
 
-class GridPrices(Record):
+class GridPrices(BySlot):
     """What the external grid charges for imports and pays for exports."""
 
     import_price: Prices

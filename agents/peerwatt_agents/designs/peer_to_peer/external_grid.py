@@ -83,12 +83,12 @@ class QuotingSupplier(Suppliers):
 
     def _quote(self, name: str, moving: list[int]) -> Quote:
         partners = self._negotiation.partners
-        row = partners.names.index(name)
+        row, slots = partners.names.index(name), self._negotiation.slots_with(name)
         return Quote(
             window=self._negotiation.window,
-            import_price=partners.sell_cost[row].tolist(),
-            export_price=np.negative(partners.buy_cost[row]).tolist(),
-            moving=moving,
+            import_price=partners.sell_cost[row, :slots].tolist(),
+            export_price=np.negative(partners.buy_cost[row, :slots]).tolist(),
+            moving=[slot for slot in moving if slot < slots],
         )
 
 

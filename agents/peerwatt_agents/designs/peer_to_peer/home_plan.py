@@ -68,6 +68,10 @@ class HomePlan(Plan):
             state=self._state,
         )
 
+    def state_after(self, slots: int) -> DeviceState:
+        soc = self._private_record.get("soc")
+        return {} if soc is None else {"soc": float(soc[slots - 1])}
+
     def without_market(self, import_price: Floats, export_price: Floats) -> tuple[Floats, Floats]:
         """Its net power with a supplier alone, and the part of that draw which it cannot do without."""
         power_kw = self.cost_model.at_price(np.where(self.surplus_kw > 0, export_price, import_price))

@@ -41,6 +41,10 @@ class StoragePlan(Plan):
         private_record = result.private_record | {name: column.tolist() for name, column in columns.items()}
         return WindowResult(private_record=private_record, state=result.state | state)
 
+    def state_after(self, slots: int) -> DeviceState:
+        _, state = self._devices.account([output_kw[:slots] for output_kw in self.cost_model.outputs_kw])
+        return self._home.state_after(slots) | state
+
     def fallback_kw(self) -> Floats:
         # Any price above the wear makes the battery serve its home, and the cars still charge.
         price = np.full_like(

@@ -11,7 +11,7 @@ from peerwatt_agents.designs.peer_to_peer.negotiation.opening import OpeningSecr
 from peerwatt_agents.designs.peer_to_peer.negotiation.state import NegotiationState, Partners
 from peerwatt_agents.participant.role import DeviceState, Participant, WindowResult
 from peerwatt_broker.role import Effect, Send
-from peerwatt_schemas.base import EXTERNAL_GRID, MAX_POWER_KW
+from peerwatt_schemas.base import EXTERNAL_GRID, MAX_POWER_KW, MAX_WINDOW_SLOTS
 from peerwatt_schemas.config.process import ProcessConfig, Terms
 from peerwatt_schemas.messages.window import Clock, Estimate, GridPrices, Message, Quote, Signal, Trade
 from peerwatt_schemas.profile import Floats
@@ -32,6 +32,18 @@ class Plan(ABC):
     @abstractmethod
     def carry_out(self, net_kw: Floats) -> WindowResult:
         """What follows from this net power. Changes nothing: the window may yet be reopened."""
+
+    def carry_out_first(self, net_kw: Floats, slots: int) -> WindowResult:
+        """The same, when only the first slots of the plan come true."""
+        result = self.carry_out(net_kw)
+        if slots == len(net_kw):
+            return result
+        private_record = {name: column[:slots] for name, column in result.private_record.items()}
+        return WindowResult(private_record=private_record, state=result.state | self.state_after(slots))
+
+    def state_after(self, slots: int) -> DeviceState:
+        """Of the devices, after the first slots of what was last carried out."""
+        return {}
 
     def fallback_kw(self) -> Floats:
         """With no market, draw what is needed and feed in nothing that the grid was not checked for."""
@@ -135,13 +147,17 @@ class Trader(Participant):
     def conclude(self) -> tuple[dict[str, Any], WindowResult]:
         negotiation = self._negotiation
         negotiation.solve()
-        result = self._plan.carry_out(negotiation.net_kw)
+        booked = negotiation.booked_slots
+        result = self._plan.carry_out_first(negotiation.net_kw, booked)
         if (prices := self._plan.grid_prices(negotiation.marginal)) is not None:
-            return {"trades": {}, "grid_prices": prices}, result
+            return {"trades": {}, "grid_prices": prices.first_slots(booked)}, result
         trades = {}
-        preference = np.zeros(len(negotiation.net_kw))
+        preference = np.zeros(booked)
         for name, power_kw, price in zip(
-            negotiation.partners.names, negotiation.power_kw, negotiation.price, strict=True
+            negotiation.partners.names,
+            negotiation.power_kw[:, :booked],
+            negotiation.price[:, :booked],
+            strict=True,
         ):
             if power_kw.any():
                 trades[name] = Trade(power_kw=power_kw.tolist(), price=np.where(power_kw, price, 0).tolist())
@@ -151,8 +167,9 @@ class Trader(Participant):
         return {"trades": trades}, WindowResult(private_record=private_record, state=result.state)
 
     def go_alone(self, first_slot: int, slots: int, state: DeviceState) -> WindowResult:
-        plan = self._planner(first_slot, slots, state)
-        return plan.carry_out(plan.fallback_kw())
+        planned = min(max(slots, self.horizon_end - first_slot), MAX_WINDOW_SLOTS)
+        plan = self._planner(first_slot, planned, state)
+        return plan.carry_out_first(plan.fallback_kw(), slots)
 
     def _partners(self, plan: Plan, first_slot: int, slots: int) -> Partners:
         def column(values: list[Any]) -> Any:

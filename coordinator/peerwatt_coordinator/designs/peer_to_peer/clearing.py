@@ -6,6 +6,7 @@ import numpy as np
 
 from peerwatt_coordinator.clock.clearing import ClearingResult, WindowReports
 from peerwatt_coordinator.clock.market_clock import MarketClock
+from peerwatt_coordinator.designs.peer_to_peer.look_ahead import LookAhead
 from peerwatt_coordinator.designs.peer_to_peer.policies.none import Unsteered
 from peerwatt_coordinator.designs.peer_to_peer.policies.policy import (
     GridSignals,
@@ -36,6 +37,7 @@ class PeerToPeerClearing:
             self._policy, self._limit_checks = create_policy(feeder, settings), LimitChecks(feeder)
             unsupplied = np.flatnonzero(feeder.member_node < 0).tolist()
             self._cut_off = [member for member in unsupplied if participants[member].bus is not None]
+        self._look_ahead = LookAhead(self._policy, settings.window_slots)
 
     def open(self, first_slot: int, slots: int) -> None:
         self._slots = slots
@@ -46,11 +48,15 @@ class PeerToPeerClearing:
         self._unsteered_kw = np.full((slots, len(self._members)), np.nan)
         # Power from an island cannot reach a buyer.
         grid_signals.min_kw[:, self._cut_off] = grid_signals.max_kw[:, self._cut_off] = 0.0
-        self._policy.open(grid_signals)
+        self._look_ahead.open(grid_signals, first_slot)
+        self._carried_over = grid_signals.steered
+        if self._look_ahead.signals_unsent:
+            self._sent = {name: {} for name in grid_signals.names}
+            self._untold = set(range(len(grid_signals.names)))
 
     def steer(self, window_reports: WindowReports) -> tuple[dict[str, dict[str, Any]], bool]:
         reported = self._reported(window_reports)
-        self._busy = self._policy.steer(reported)
+        self._busy = self._look_ahead.steer(reported, self._grid_signals)
         signals = {}
         self._untold |= self._grid_signals.moved()
         for participant in sorted(self._untold):
@@ -58,7 +64,9 @@ class PeerToPeerClearing:
                 self._untold.remove(participant)
                 if (fields := self._grid_signals.signal(participant)) != self._sent[name]:
                     signals[name] = self._sent[name] = fields
-        first_time = self._grid_signals.steered & np.isnan(self._unsteered_kw).any(axis=1) & reported.settled
+        first_time = self._grid_signals.steered & np.isnan(self._unsteered_kw).any(axis=1)
+        # A slot whose steering is carried over has no other reports from before this window's signals.
+        first_time &= reported.settled | self._carried_over
         self._unsteered_kw[first_time] = reported.injection.power_kw[first_time]
         return signals, not self._busy.any()
 

@@ -12,7 +12,7 @@ _GAIN = 0.3
 
 class Admm:
     def __init__(self, partners: int, slots: int, reference_price: float) -> None:
-        self._penalty = Penalty(partners, slots, reference_price, _GAIN)
+        self.penalty = Penalty(partners, slots, reference_price, _GAIN)
         self._anchor = np.full((2, partners, slots), np.nan)
 
     def propose(self, estimates: Estimates, cost_model: CostModel, steering: Steering) -> Proposal:
@@ -26,7 +26,7 @@ class Admm:
         np.copyto(anchor[1], price, where=moves)
         self._anchor[:, :, estimates.slots] = anchor
         return proximal_step(
-            estimates, cost_model, steering, anchor[0], anchor[1], self._penalty.update(estimates, cost_model)
+            estimates, cost_model, steering, anchor[0], anchor[1], self.penalty.update(estimates, cost_model)
         )
 
 

@@ -1,7 +1,7 @@
 """Where a negotiation algorithm plugs in."""
 
 import importlib
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -66,7 +66,18 @@ class Proposal(NamedTuple):
     """For an algorithm with a stop rule of its own: where it says no more, agreed or not."""
 
 
+class Learnt(Protocol):
+    """What an algorithm has learnt of each trade. A rolling horizon hands it on to the next window."""
+
+    def inherit(self, rows: list[int], last: Any, cells: tuple[Indices, Indices]) -> None: ...
+
+    def forget(self, cells: Flags) -> None: ...
+
+
 class Algorithm(Protocol):
+    @property
+    def penalty(self) -> Learnt | None: ...
+
     def propose(self, estimates: Estimates, cost_model: CostModel, steering: Steering) -> Proposal: ...
 
 

@@ -34,6 +34,14 @@ class Steering:
         self.max_kw = spread(signal.max_kw, np.inf)
         self.trade_tariffs = {name: spread(given, 0.0) for name, given in signal.trade_tariffs.items()}
 
+    def rolled(self, by_slots: int, slots: int) -> "Steering":
+        """For a later window, until its own first signal comes."""
+        rolled = Steering(slots)
+        kept = min(len(self.tariff) - by_slots, slots)
+        for name in ("tariff", "target_kw", "weight", "min_kw", "max_kw"):
+            getattr(rolled, name)[:kept] = getattr(self, name)[by_slots : by_slots + kept]
+        return rolled
+
     def differs(self, other: "Steering") -> Flags:
         changed = np.zeros(len(self.tariff), bool)
         for name in ("tariff", "target_kw", "weight", "min_kw", "max_kw"):

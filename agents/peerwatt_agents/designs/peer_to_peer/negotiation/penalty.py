@@ -11,7 +11,7 @@ import numpy as np
 
 from peerwatt_agents.designs.peer_to_peer.negotiation.algorithm import NEGLIGIBLE_KW, Estimates
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel
-from peerwatt_schemas.profile import Floats, Indices
+from peerwatt_schemas.profile import Flags, Floats, Indices
 
 _IDLE_GAIN = 0.03
 """While nothing is traded. A trade that has only paused must find its penalty much as it left it."""
@@ -19,6 +19,7 @@ _FADE = 0.002
 """The gain shrinks with each answer, so that the adaptation dies out."""
 _MEMORY = 0.3
 """The weight of earlier answers in "lately"."""
+_PEAK_MEMORY = 0.9
 _RANGE = 1e4
 _MAX_KICK = 5.0
 """In typical prices: the most that a difference in power may add to the price in one step."""
@@ -34,14 +35,22 @@ class Penalty:
         self._penalty: Floats = self._state[0]
         self._begun = False
 
+    def inherit(self, rows: list[int], last: "Penalty", cells: tuple[Indices, Indices]) -> None:
+        """These partners go on from those cells of the last window, and adapt as briskly as at first."""
+        self._state[:-2, rows] = last._state[:-2, cells[0], cells[1]]
+        # Each new slot copies the one before it, so the largest size would otherwise never be forgotten.
+        self._state[1, :, -1] *= _PEAK_MEMORY
+
+    def forget(self, cells: Flags) -> None:
+        self._state[:, cells] = 0.0
+
     def update(self, estimates: Estimates, cost_model: CostModel) -> Floats:
         if not self._begun:
             # Until a trade has a size of its own, the trader's size stands in for it.
             own_kw = np.maximum(-cost_model.min_kw, cost_model.max_kw)
             own_kw = np.where(np.isfinite(own_kw) & (own_kw > 0), own_kw, 1)
-            self._penalty[:] = self._reference_price / (
-                own_kw if estimates.first_kw is None else estimates.first_kw
-            )
+            first_kw = own_kw if estimates.first_kw is None else estimates.first_kw
+            np.copyto(self._penalty, self._reference_price / first_kw, where=self._penalty == 0)
             self._state[-1][:, estimates.slots] = estimates.own_price != self._reference_price
             self._begun = True
         rows = estimates.answered.nonzero()[0]

@@ -22,11 +22,11 @@ _INNOVATION = 0.35
 
 class SafeguardedRci:
     def __init__(self, partners: int, slots: int, reference_price: float) -> None:
-        self._divisor = Penalty(partners, slots, reference_price, _GAIN)
+        self.penalty = Penalty(partners, slots, reference_price, _GAIN)
         self._state = np.full((3, partners, slots), np.nan)
 
     def propose(self, estimates: Estimates, cost_model: CostModel, steering: Steering) -> Proposal:
-        divisor = self._divisor.update(estimates, cost_model)
+        divisor = self.penalty.update(estimates, cost_model)
         state = self._state.take(estimates.slots, 2)
         from_kw, price, price_ahead = state
         moves = estimates.answered[:, None] | np.isnan(price)

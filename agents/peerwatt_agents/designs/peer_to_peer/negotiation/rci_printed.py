@@ -19,6 +19,8 @@ _EPSILON_KW = 0.01
 
 
 class PrintedRci:
+    penalty = None
+
     def __init__(self, partners: int, slots: int, reference_price: float) -> None:
         self._iteration = np.ones((partners, slots))
         self._multipliers = np.zeros((2, slots))

@@ -9,6 +9,7 @@ import numpy as np
 
 from peerwatt_agents.designs.peer_to_peer.negotiation.algorithm import Estimates, create_algorithm
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, Steering
+from peerwatt_agents.designs.peer_to_peer.negotiation.look_ahead import LookAhead
 from peerwatt_agents.designs.peer_to_peer.negotiation.opening import SecretOpening
 from peerwatt_agents.designs.peer_to_peer.negotiation.tolerance import tolerance
 from peerwatt_agents.designs.peer_to_peer.negotiation.turns import Turns
@@ -57,7 +58,7 @@ class NegotiationState:
         opening: SecretOpening | None = None,
     ) -> None:
         count, slots = len(partners.names), clock.slots
-        self.window = clock.window
+        self.window, self.booked_slots = clock.window, clock.booked_slots
         self.partners = partners
         self.steering = Steering(slots)
         self.net_kw = np.zeros(slots)
@@ -75,6 +76,7 @@ class NegotiationState:
             Turns(life * _SEQ_PER_LIFE + 1, first, clock.repeat_seconds or REPEAT_SECONDS)
             for first in partners.goes_first
         ]
+        self._look_ahead = LookAhead(clock, partners.names)
         self._present = np.ones(count, bool)
         self._met = np.zeros(count, bool)
         self._answered = np.zeros(count, bool)
@@ -110,8 +112,15 @@ class NegotiationState:
     def idle(self) -> bool:
         return not self._live.any()
 
+    @property
+    def _sent(self) -> Indices:
+        return np.array([turns.sent for turns in self._turns], int)
+
     def is_patient_with(self, partner: str) -> bool:
         return self._turns[self._row[partner]].early_days
+
+    def slots_with(self, partner: str) -> int:
+        return self._look_ahead.widths[self._row[partner]]
 
     def has_been_heard_by(self, partner: str) -> bool:
         return self._turns[self._row[partner]].known_seq >= 0
@@ -127,11 +136,15 @@ class NegotiationState:
         self._live[:] = True
 
     def steer(self, steering: Steering) -> None:
-        self._live |= steering.differs(self.steering)
+        changed = steering.differs(self.steering)
+        self._live |= changed
+        if (changed & self._look_ahead.ahead).any():
+            self._look_ahead.renew(self._sent)
         self.steering = steering
 
     def hear_quote(self, quote: Quote) -> None:
-        if self._opening:
+        # One for the booked slots alone comes before the coordinator knows that this trader looks ahead.
+        if self._opening and not len(quote.import_price) == self.booked_slots < len(self._live):
             self._opening.hear(quote)
             self.reconsider()
 
@@ -139,8 +152,11 @@ class NegotiationState:
         row = self._row.get(partner)
         if row is None:
             raise Refused("the sender is not a trading partner")
-        length, agreed = len(self._live), estimate.agreed or []
+        length, agreed = self._look_ahead.widths[row], estimate.agreed or []
         whole = estimate.slots is None
+        if whole and length < len(estimate.price) == len(self._live):
+            # The coordinator is about to learn that this partner looks ahead, and to open the window again.
+            return
         if (whole and len(estimate.price) != length) or max([0, *(estimate.slots or ()), *agreed]) >= length:
             raise Refused(f"it does not fit the window's {length} slots")
         # Without `ack` there is no `agreed`. Such a partner asks by speaking when it owes no answer.
@@ -151,7 +167,7 @@ class NegotiationState:
         self._answered[row] |= not self._turns[row].waiting
         # Gathered in plain lists, because one numpy call costs as much as parsing a message.
         cells, asks, agreeing = self._inbox.cells, self._inbox.asks, self._inbox.agreeing
-        start = row * length
+        start = row * len(self._live)
         cells += (
             range(start, start + length)
             if estimate.slots is None
@@ -189,7 +205,7 @@ class NegotiationState:
         if self._live.any():
             slots = np.flatnonzero(self._live | self._cost_model.coupled)
             pending[:, slots] = self._propose(slots)
-            sent = np.array([turns.sent for turns in self._turns], int)
+            sent = self._sent
             pending[sent >= MAX_ROUNDS] = False
             self._live[:] = pending.any(axis=0)
             busiest = (pending * (sent[:, None] + 1)).max(axis=0, initial=0)
@@ -211,7 +227,7 @@ class NegotiationState:
 
     def _propose(self, slots: Indices) -> Flags:
         own_kw, own_price, heard_kw, heard_price = self._estimates.take(slots, 2)
-        present, terms = self._present[:, None], self.partners
+        present, terms = self._present[:, None] & self._look_ahead.shared.take(slots, 1), self.partners
         sell_cost, buy_cost = terms.sell_cost.take(slots, 1), terms.buy_cost.take(slots, 1)
         for name, tariff in self.steering.trade_tariffs.items():
             if name in self._row:
@@ -239,6 +255,9 @@ class NegotiationState:
 
         judged = power_kw, price, heard_price, self._reference_price
         allowed_kw, allowed_price = opening.tolerance(slots, *judged) if opening else tolerance(*judged)
+        if self._look_ahead.ahead[-1]:
+            slack = self._look_ahead.slack(slots, self._sent)
+            allowed_kw, allowed_price = allowed_kw * slack, allowed_price * slack
         apart = np.abs(power_kw - heard_kw) > allowed_kw
         apart |= np.abs(proposal.best_at - heard_price) > allowed_price
         apart |= ~self._met[:, None]
@@ -268,6 +287,8 @@ class NegotiationState:
             again = (slots >= last._first_slot) & (slots < last._first_slot + len(last._live))
             cold[[row for name, row in self._row.items() if name in last._row]] = ~again
         self._estimates[0::2, cold], self._estimates[1::2, cold] = 0.0, self._reference_price
+        if self._algorithm.penalty:
+            self._algorithm.penalty.forget(cold)
         return cold
 
     def _read_inbox(self) -> None:
@@ -294,7 +315,7 @@ class NegotiationState:
         marks = np.array([(turns.seq + 1, turns.known_seq) for turns in self._turns])
         np.copyto(self._changed_seq, marks[:, :1], where=changed)
         self._asked &= ~speaking
-        cells = ((self._changed_seq > marks[:, 1:]) & speaking).nonzero()
+        cells = ((self._changed_seq > marks[:, 1:]) & speaking & self._look_ahead.shared).nonzero()
         slots, apart = cells[1].tolist(), self._apart[cells].tolist()
         power_kw, price = self._estimates[:2, cells[0], cells[1]].tolist()
         counts = np.bincount(cells[0], minlength=len(pending)).tolist()
@@ -307,7 +328,7 @@ class NegotiationState:
                 window=self.window,
                 seq=turns.seq,
                 ack=turns.heard_seq or 0,
-                slots=slots[part] if counts[row] < len(self._live) else None,
+                slots=slots[part] if counts[row] < self._look_ahead.widths[row] else None,
                 agreed=[slot for slot, differs in zip(slots[part], apart[part], strict=True) if not differs]
                 or None,
                 power_kw=power_kw[part],
@@ -323,6 +344,9 @@ class NegotiationState:
     def _start_from(self, last: "NegotiationState") -> None:
         """A warm start: from the same slots if the window is being repeated, else from the latest ones."""
         length = len(self._live)
+        if 0 < self._first_slot - last._first_slot < len(last._live):
+            self._go_on_from(last)
+            return
         repeated = last._first_slot == self._first_slot and len(last._live) == length
         ends = np.stack((last.power_kw, last.price), axis=1)
         rows = {name: row for name, row in last._row.items() if last._present[row]}
@@ -338,6 +362,25 @@ class NegotiationState:
                 if start is not None:
                     self._estimates[:2, row] = self._estimates[2:, row] = start.reshape(2, -1)
                     self._turns[row].wait_seconds = last._turns[rows[name]].wait_seconds
+
+    def _go_on_from(self, last: "NegotiationState") -> None:
+        """From the last window's plan, as both ends left it. The slots that are new copy its last one."""
+        length, by_slots = len(self._live), self._first_slot - last._first_slot
+        self._look_ahead.new_slots = max(by_slots, length + by_slots - len(last._live))
+        if self._look_ahead.ahead[-1]:
+            self.steering = last.steering.rolled(by_slots, length)
+        rows, before = [], []
+        for name, row in self._row.items():
+            was = last._row.get(name)
+            if was is not None and last._present[was] and not last._apart[was, 0]:
+                rows.append(row)
+                before.append(was)
+                self._turns[row].wait_seconds = last._turns[was].wait_seconds
+        last_slots = np.array(last._look_ahead.widths, int)[before, None] - 1
+        cells = np.array(before, int)[:, None], np.minimum(np.arange(length) + by_slots, last_slots)
+        self._estimates[:, rows] = last._estimates[:, cells[0], cells[1]]
+        if self._algorithm.penalty and last._algorithm.penalty:
+            self._algorithm.penalty.inherit(rows, last._algorithm.penalty, cells)
 
 
 def _within(values: Floats, limit: float) -> Floats:

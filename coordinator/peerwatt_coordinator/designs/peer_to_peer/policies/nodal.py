@@ -4,7 +4,7 @@ It projects the reports onto the grid's limits, linearised around an AC power fl
 multiplier of that projection is the member's tariff: zero unless a limit binds.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -65,9 +65,19 @@ class Nodal:
         self._steered: dict[int, _Slot] = {}
         self._accepted_kw = np.full(grid_signals.tariff[:, :-1].shape, np.nan)
 
+    def roll(self, grid_signals: GridSignals, by_slots: int, booked_slots: int) -> None:
+        last_signals, last = self._grid_signals, self._steered
+        self.open(grid_signals)
+        kept = range(by_slots, by_slots + len(grid_signals.tariff))
+        for slot, state in last.items():
+            if slot in kept and not state.given_up and last_signals.tariff[slot].any():
+                self._steered[slot - by_slots] = replace(state, passes=0, best_kw=None, least_excess=np.inf)
+        slots = np.array(list(self._steered), np.intp)
+        grid_signals.carry_over(last_signals, slots + by_slots, slots)
+
     def steer(self, reported: ReportedState) -> Flags:
         power_kw = reported.injection.power_kw
-        unchecked = (power_kw != self._accepted_kw).any(axis=1)
+        unchecked = (power_kw != self._accepted_kw).any(axis=1) & reported.due
         # A slot is first left to the market, so that nobody is steered on an opening bid.
         ripe = reported.settled.copy()
         ripe[list(self._steered)] = True

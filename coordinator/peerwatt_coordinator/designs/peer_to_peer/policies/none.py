@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from peerwatt_coordinator.designs.peer_to_peer.policies.policy import GridSignals, ReportedState
+from peerwatt_coordinator.designs.peer_to_peer.policies.policy import GridSignals, Policy, ReportedState
 from peerwatt_coordinator.grid.feeder import Feeder
 from peerwatt_schemas.config.process import CoordinatorSettings
 from peerwatt_schemas.profile import Flags
 
 
-class Unsteered:
+class Unsteered(Policy):
     def open(self, grid_signals: GridSignals) -> None:
         pass
 

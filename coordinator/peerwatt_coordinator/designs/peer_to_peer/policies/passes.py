@@ -68,9 +68,16 @@ class InPasses(ABC):
         self._histories: dict[int, _History] = {}
         self._accepted_kw = np.full(grid_signals.tariff[:, :-1].shape, np.nan)
 
+    def roll(self, grid_signals: GridSignals, by_slots: int, booked_slots: int) -> None:
+        """A pass only ever presses harder, so the slots that are billed start from nothing, as published."""
+        last_signals = self.grid_signals
+        self.open(grid_signals)
+        slots = np.arange(booked_slots, min(len(last_signals.tariff) - by_slots, len(grid_signals.tariff)))
+        grid_signals.carry_over(last_signals, slots + by_slots, slots)
+
     def steer(self, reported: ReportedState) -> Flags:
         power_kw = reported.injection.power_kw
-        busy: Flags = (power_kw != self._accepted_kw).any(axis=1)
+        busy: Flags = (power_kw != self._accepted_kw).any(axis=1) & reported.due
         slots = np.flatnonzero(busy & reported.settled)
         if not len(slots):
             return busy

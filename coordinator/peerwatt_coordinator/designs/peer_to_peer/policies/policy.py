@@ -8,7 +8,7 @@ import numpy as np
 from peerwatt_coordinator.grid.feeder import Feeder, Injection
 from peerwatt_schemas.base import MAX_POWER_KW, MAX_PRICE
 from peerwatt_schemas.config.process import CoordinatorSettings
-from peerwatt_schemas.profile import Flags, Floats
+from peerwatt_schemas.profile import Flags, Floats, Indices
 
 
 class ReportedState(NamedTuple):
@@ -19,6 +19,8 @@ class ReportedState(NamedTuple):
     """For each member. The others cannot be steered."""
     settled: Flags
     """For each slot: the market has nothing more to say about it."""
+    due: Flags | bool = True
+    """For each slot: it may be steered further. One beyond the window can wait for the next."""
 
 
 class GridSignals:
@@ -47,6 +49,17 @@ class GridSignals:
         by_trade = [tariff != 0 for tariffs in self.trade_tariffs.values() for tariff in tariffs.values()]
         return np.asarray(np.any([(self._stacked() != self._at_rest).any(axis=(0, 2)), *by_trade], axis=0))
 
+    def carry_over(self, last: "GridSignals", from_slots: Indices, to_slots: Indices) -> None:
+        """Starts these slots where the last window's plan left them."""
+        for name in ("tariff", "target_kw", "weight", "min_kw", "max_kw"):
+            getattr(self, name)[to_slots] = getattr(last, name)[from_slots]
+        for participant, tariffs in last.trade_tariffs.items():
+            for partner, tariff in tariffs.items():
+                if tariff[from_slots].any():
+                    column = np.zeros(len(self.tariff))
+                    column[to_slots] = tariff[from_slots]
+                    self.trade_tariffs.setdefault(participant, {})[partner] = column
+
     def moved(self) -> set[int]:
         """The participants whose signal may have changed since the last call."""
         before, self._last_seen = self._last_seen, self._stacked()
@@ -74,6 +87,10 @@ class GridSignals:
 class Policy(Protocol):
     def open(self, grid_signals: GridSignals) -> None:
         """Begin a window, with these grid signals."""
+
+    def roll(self, grid_signals: GridSignals, by_slots: int, booked_slots: int) -> None:
+        """Begin a window that lies so many slots after the last, and keep what is of use of its plan."""
+        self.open(grid_signals)
 
     def steer(self, reported: ReportedState) -> Flags:
         """Set the signals. Returns the slots that it is not done with; it must give up on each in the end."""

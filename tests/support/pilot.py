@@ -1,0 +1,58 @@
+"""A paced community with guests: the real roles, on simulated time."""
+
+from peerwatt import Results
+from peerwatt._loader.community_file import load
+from peerwatt._results.folder import RunFolder
+from peerwatt._run.live.pace import paced_community, paced_configs
+from peerwatt._run.simulation import Simulation
+from peerwatt_agents.guest.role import Guest
+from peerwatt_broker.runtime.node import Node
+from peerwatt_broker.runtime.wire import Packet
+from peerwatt_broker.saved_state import MemoryState
+from peerwatt_observer.ledger.database import Ledger
+from peerwatt_schemas.config.process import Connection, ParticipantInfo, ProcessConfig
+from peerwatt_schemas.messages.admission import OPERATOR, GuestList, Invitation
+from support.checks import assert_books_close
+
+
+class Pilot:
+    def __init__(self, folder, contents, pace=60):
+        loaded = load(contents)
+        self.folder = RunFolder.create(loaded, folder / "run")
+        self.loaded = paced_community(loaded, pace, self.folder)
+        self.simulation = simulation = Simulation(self.loaded, self.folder)
+        paced = paced_configs(list(simulation.configs.values()), self.loaded, pace)
+        simulation.configs = {config.name: config for config in paced}
+        self.network, self.seq = simulation.network, 0
+        for name in simulation.configs:
+            simulation.start(name)
+
+    def admit(self, *names, bus=None):
+        self.seq += 1
+        participants = [ParticipantInfo(name=name, bus=bus, connection_kw=100) for name in names]
+        payload = (
+            GuestList(run=self.folder.run, seq=self.seq, participants=participants).model_dump_json().encode()
+        )
+        self.network.publish(OPERATOR, Packet(f"peerwatt/v1/{self.loaded.community.name}/guests", payload))
+        self.network.run(seconds=0.1)
+
+    def attach(self, name, device):
+        who = {"community": self.loaded.community.name, "run": self.folder.run, "name": name}
+        partners = [*(member.name for member in self.loaded.community.members), "external-grid"]
+        broker = Connection(host="", port=0)
+        invitation = Invitation(**who, connection_kw=100, currency="EUR", partners=partners, broker=broker)
+        config = ProcessConfig(**who, role="prosumer", settings={})
+        self.network.attach(Node(config, MemoryState(), Guest(config, None, invitation, device)))
+
+    def until_slot(self, slot):
+        with Ledger(self.folder.ledger) as ledger:
+            assert self.network.run(lambda: ledger.next_slot >= slot, seconds=7200)
+        self.network.run(seconds=0.1)
+
+    def results(self):
+        for node in self.network.nodes.values():
+            node.role.close()
+        self.folder.finish(self.loaded, self.simulation.saved_states, 0.0)
+        results = Results(self.folder.path)
+        assert_books_close(results)
+        return results
