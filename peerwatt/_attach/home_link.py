@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from peerwatt._attach.checks import session_when_reachable
 from peerwatt_agents.guest.meters import Meters
+from peerwatt_broker.transport.client import PollingClient
 from peerwatt_broker.transport.login import log_in, refusal
 from peerwatt_schemas.config.agent_file import Home
 from peerwatt_schemas.config.process import Connection
@@ -77,7 +77,7 @@ class HomeLink:
         self._topics = sorted({self._root + reading.topic for reading in self.meters.readings.values()})
         if home.discovery:
             self._topics.append(f"{home.discovery}/status")
-        self._client = client = Client(CallbackAPIVersion.VERSION2, f"peerwatt-{secrets.token_hex(6)}")
+        self._client = client = PollingClient(f"peerwatt-{secrets.token_hex(6)}")
         log_in(client, self._broker)
         client.will_set(self._outgoing("availability"), "offline", qos=1, retain=True)
         client.reconnect_delay_set(1, 10)

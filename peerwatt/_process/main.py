@@ -4,6 +4,7 @@ import contextlib
 import fcntl
 import importlib
 import logging
+import math
 import os
 import signal
 import sys
@@ -27,6 +28,9 @@ from peerwatt_schemas.errors import InputError, PeerwattError
 from peerwatt_schemas.roles import ROLES
 from peerwatt_schemas.topics import CHANNELS
 
+_START_SECONDS = 90.0
+"""The launcher has seen the broker listen, so a process that cannot connect for this long never will."""
+
 
 def load_node(path: Path) -> Node:
     try:
@@ -46,7 +50,9 @@ def start_logging() -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(name)s: %(message)s")
 
 
-def serve_nodes(nodes: Sequence[Node], beat: Callable[[], None] = lambda: None) -> None:
+def serve_nodes(
+    nodes: Sequence[Node], beat: Callable[[], None] = lambda: None, start_seconds: float = math.inf
+) -> None:
     """Run until the market has finished, or until SIGTERM or Ctrl-C. `beat` is called all the while."""
     if any(node.config.settings.get("grid") for node in nodes):
         pandapower_import.load_in_background()
@@ -57,7 +63,7 @@ def serve_nodes(nodes: Sequence[Node], beat: Callable[[], None] = lambda: None) 
         return signalled()
 
     with disk.explained(f"the files of {nodes[0].name}"):
-        mqtt.serve(nodes, stopped)
+        mqtt.serve(nodes, stopped, start_seconds)
 
 
 def serve(paths: Sequence[Path]) -> bool:
@@ -69,7 +75,7 @@ def serve(paths: Sequence[Path]) -> bool:
         states = (paths[0].parent / folder).parent
         states.mkdir(parents=True, exist_ok=True)
         fcntl.flock(os.open(states, os.O_RDONLY), fcntl.LOCK_SH)
-    serve_nodes(nodes)
+    serve_nodes(nodes, start_seconds=_START_SECONDS)
     return all(node.role.finished for node in nodes)
 
 

@@ -9,15 +9,15 @@ from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._loader.community_file import Source, load
 from peerwatt._results.recovery import as_resumed, run_folder
 from peerwatt._results.results import Results
+from peerwatt._run.broker_url import parse_broker
 from peerwatt._run.fork_servers import ForkServers, start_fork_servers
-from peerwatt._run.launcher import launch, parse_broker
+from peerwatt._run.launcher import launch, try_broker
 from peerwatt._run.live.hosting import LiveRun
 from peerwatt._run.live.options import LiveOptions
 from peerwatt._run.progress import ProgressListener
 from peerwatt._run.simulation import Simulation
 from peerwatt._run.workers import check_workers
 from peerwatt_broker.saved_state import FolderState
-from peerwatt_broker.transport.mqtt import probe
 from peerwatt_schemas.errors import InputError
 
 
@@ -93,8 +93,8 @@ def clear(
         loaded = as_resumed(loaded, path) if resume else loaded
         live_run = LiveRun(live, loaded, transport, own_broker=not broker) if live else None
         connection = parse_broker(broker) if broker else None
-        if connection:
-            probe(connection, loaded.community.name)
+        if fork_servers:
+            try_broker(loaded, connection)
         name, pace = None if fork_servers else f"seed{seed}", live.pace if live else None
         folder = stack.enter_context(run_folder(loaded, path, resume=resume, run=name, pace=pace))
         if fork_servers:

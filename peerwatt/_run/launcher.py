@@ -3,7 +3,6 @@
 import contextlib
 import tempfile
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
 
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._results.folder import RunFolder
@@ -19,23 +18,22 @@ from peerwatt_broker.processes.children import Child
 from peerwatt_broker.saved_state import FolderState, SavedState
 from peerwatt_broker.server.accounts import account_for
 from peerwatt_broker.server.local import LocalBroker
+from peerwatt_broker.transport.probe import probe
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.base import COORDINATOR, RECORDER
 from peerwatt_schemas.config.process import Connection
-from peerwatt_schemas.errors import InputError
+
+_SERVING = 5
 
 
-def parse_broker(url: str) -> Connection:
-    parts = urlsplit(url if "://" in url else f"mqtt://{url}")
-    try:
-        if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname:
-            raise ValueError
-        username, password = (part and unquote(part) for part in (parts.username, parts.password))
-        tls = parts.scheme == "mqtts"
-        port = parts.port or (8883 if tls else 1883)
-        return Connection(host=parts.hostname, port=port, username=username, password=password, tls=tls)
-    except ValueError:
-        raise InputError("--broker: expected mqtt[s]://[user:password@]host[:port]") from None
+def try_broker(loaded: LoadedCommunity, broker: Connection | None) -> None:
+    """Fails with the cause if the broker, by default one that is yet to be started, cannot serve this run."""
+    markets = [each.community for each in (loaded, loaded.upstream and loaded.upstream.loaded) if each]
+    # The members, those who serve them, and a few to spare.
+    clients = sum(len(each.members) + len(each.managers) + _SERVING for each in markets)
+    children.need_files(clients)
+    if broker:
+        probe(broker, [each.name for each in markets], clients)
 
 
 def launch(

@@ -11,7 +11,7 @@ import pytest
 from paho.mqtt import subscribe
 
 import peerwatt
-from peerwatt._run.launcher import parse_broker
+from peerwatt._run.broker_url import parse_broker
 from peerwatt_broker.role import Role, Send
 from peerwatt_broker.runtime.node import Node
 from peerwatt_broker.saved_state import MemoryState

@@ -16,6 +16,8 @@ from peerwatt_schemas.errors import RunError
 _CROWDED = 6
 """Processes to a core."""
 _GIVE_WAY = 12
+_OWN_FILES = 16
+"""What a process has open beside its connections."""
 
 DISK_FULL = 74
 """A child's exit status. Its log may be on the same disk, and then says nothing."""
@@ -36,6 +38,17 @@ def allow_many_files() -> None:
         except (ValueError, OSError):
             # macOS reports no hard limit, but has one.
             resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 10_240), hard))
+
+
+def need_files(connections: int) -> None:
+    """Mosquitto says nothing to a client for which it has no file left, and that client waits for ever."""
+    allow_many_files()
+    limit, needed = resource.getrlimit(resource.RLIMIT_NOFILE)[0], connections + _OWN_FILES
+    if 0 <= limit < needed:
+        raise RunError(
+            f"this run needs {needed} open files in one process, and this host allows {limit}; raise the "
+            "hard limit (`ulimit -Hn`, or LimitNOFILE under systemd)"
+        )
 
 
 def python_process(module: str, arguments: Sequence[str | Path], **options: Any) -> "subprocess.Popen[bytes]":

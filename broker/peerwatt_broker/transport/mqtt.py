@@ -6,7 +6,6 @@ its thread while the client goes on claiming to be connected.
 
 import contextlib
 import math
-import secrets
 import select
 import selectors
 import socket
@@ -22,14 +21,13 @@ from paho.mqtt.reasoncodes import ReasonCode
 from peerwatt_broker.runtime.node import Node
 from peerwatt_broker.runtime.wire import Packet
 from peerwatt_broker.transport.login import distrust, log_in, refusal
-from peerwatt_schemas.config.process import Connection
 from peerwatt_schemas.errors import InputError, RunError
-from peerwatt_schemas.topics import Topics
 
 _KEEPALIVE_SECONDS = 60
 _RECONNECT_SECONDS = 0.5
 _FAREWELL_SECONDS = 3.0
-_PROBE_SECONDS = 10.0
+_COMPLAINT_SECONDS = 10.0
+"""A connection that keeps breaking is logged no more often than this."""
 _MAX_DRAIN = 2_000
 """Packets read before a step, so that a flood cannot keep a role from acting."""
 _MANY = 50
@@ -47,11 +45,12 @@ def now() -> float:
 class _Session:
     """One node's connection."""
 
-    def __init__(self, node: Node, selector: selectors.BaseSelector) -> None:
+    def __init__(self, node: Node, selector: selectors.BaseSelector, start_seconds: float) -> None:
         if node.config.broker is None:
             raise InputError(f"broker: the configuration of {node.name} names no broker")
         self.node = node
         self.broker = node.config.broker
+        self._where = f"the broker at {self.broker.host}:{self.broker.port}"
         self.ready = False
         self.inbox: list[tuple[str, bytes]] = []
         self._selector = selector
@@ -59,7 +58,10 @@ class _Session:
         self._events = selectors.EVENT_READ
         self._retry_at = 0.0
         self._refusal: str | None = None
+        self._trouble = "it does not answer"
         self._warned = False
+        self._lost_at = -math.inf
+        self._start_by = now() + start_seconds
         self._last: MQTTMessageInfo | None = None
         self._client = client = Client(CallbackAPIVersion.VERSION2, f"{node.config.community}.{node.name}")
         log_in(client, self.broker)
@@ -68,7 +70,7 @@ class _Session:
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
-        client.on_socket_close = self._on_close
+        client.on_socket_close = self._on_loss
 
     @property
     def wake_at(self) -> float:
@@ -101,8 +103,10 @@ class _Session:
     def advance(self) -> None:
         """Connect if need be, step the role if it is due, and write what is waiting."""
         if self._refusal:
-            raise RunError(f"the broker at {self.broker.host}:{self.broker.port} {self._refusal}")
+            raise RunError(f"{self._where} {self._refusal}")
         moment = now()
+        if moment >= self._start_by:
+            raise RunError(f"could not connect to {self._where}: {self._trouble}")
         if self._socket is None and moment >= self._retry_at:
             self._connect(moment)
         if self.ready and (self.inbox or moment >= self.node.role.wake_at):
@@ -117,6 +121,7 @@ class _Session:
 
     def close(self) -> None:
         """Let the last messages out, and leave without firing the will."""
+        self._client.on_socket_close = self._on_close
         if self.ready and not self.node.role.finished:
             self._publish([self.node.status("offline")])
         give_up = now() + _FAREWELL_SECONDS
@@ -140,9 +145,9 @@ class _Session:
             self._refusal = distrust(error)
             return
         except OSError as error:
+            self._trouble = error.strerror or str(error)
             if not self._warned:
-                where = f"{self.broker.host}:{self.broker.port}"
-                self.node.role.log.warning("cannot reach the broker at %s (%s); retrying", where, error)
+                self.node.role.log.warning("cannot reach %s (%s); retrying", self._where, self._trouble)
             self._warned = True
             return
         connection = self._client.socket()
@@ -181,11 +186,19 @@ class _Session:
             self._refusal = f"does not let {self.node.name} read {', '.join(denied)}"
             return
         self.ready = self.node.online = True
+        self._start_by = math.inf
         self._publish([self.node.status("online")])
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         with contextlib.suppress(UnicodeDecodeError):
             self.inbox.append((message.topic, bytes(message.payload)))
+
+    def _on_loss(self, *_: Any) -> None:
+        self._trouble = "it hangs up"
+        if self._socket is not None and now() >= self._lost_at + _COMPLAINT_SECONDS:
+            self._lost_at = now()
+            self.node.role.log.warning("lost the connection to %s; retrying", self._where)
+        self._on_close()
 
     def _on_close(self, *_: Any) -> None:
         if self._socket is not None:
@@ -193,43 +206,15 @@ class _Session:
         self._socket, self.ready, self.node.online = None, False, False
 
 
-def probe(broker: Connection, community: str) -> None:
-    """Fail unless the broker carries this community's topics. Only an echo proves it: a denial is silent."""
-    topic = f"{Topics(community).root}probe/{secrets.token_hex(8)}"
-    heard: list[Any] = []
-    client = Client(CallbackAPIVersion.VERSION2)
-    log_in(client, broker)
+def serve(
+    nodes: Iterable[Node], stopped: Callable[[], bool] = lambda: False, start_seconds: float = math.inf
+) -> None:
+    """Run the nodes until each has finished, or until `stopped` says so.
 
-    def on_connect(_client: Client, _data: Any, _flags: Any, reason: ReasonCode, _props: Any) -> None:
-        if reason.is_failure:
-            heard.append(reason)
-        else:
-            client.subscribe(topic)
-
-    def on_subscribe(*_: Any) -> None:
-        client.publish(topic, b"echo")
-
-    client.on_connect, client.on_subscribe = on_connect, on_subscribe
-    client.on_message = lambda *_: heard.append(None)
-    where = f"the broker at {broker.host}:{broker.port}"
-    try:
-        client.connect(broker.host, broker.port)
-    except OSError as error:
-        raise RunError(f"cannot reach {where}: {error.strerror or error}") from None
-    give_up = now() + _PROBE_SECONDS
-    while not heard and now() < give_up and not client.loop(0.1):
-        pass
-    client.disconnect()
-    if not heard:
-        raise RunError(f"{where} does not let this account read and write {Topics(community).root}#")
-    if heard[0] is not None:
-        raise RunError(f"{where} refused {broker.username or 'an anonymous client'}: {heard[0]}")
-
-
-def serve(nodes: Iterable[Node], stopped: Callable[[], bool] = lambda: False) -> None:
-    """Run the nodes until each has finished, or until `stopped` says so."""
+    It fails if some node has not connected even once within `start_seconds`.
+    """
     with selectors.DefaultSelector() as selector:
-        sessions = [_Session(node, selector) for node in nodes]
+        sessions = [_Session(node, selector, start_seconds) for node in nodes]
         upkeep_at = 0.0
         try:
             while sessions and not stopped():

@@ -5,14 +5,10 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
-from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
-
+from peerwatt_broker.transport.client import PollingClient
 from peerwatt_broker.transport.login import distrust, log_in, refusal
 from peerwatt_schemas.config.process import Connection
 from peerwatt_schemas.errors import RunError
-
-_ANSWER_SECONDS = 30.0
 
 
 class Unreachable(RunError):
@@ -22,11 +18,11 @@ class Unreachable(RunError):
 class ShortSession:
     """Connected and subscribed, or a `RunError` that names the cause."""
 
-    def __init__(self, broker: Connection, filters: Sequence[str]) -> None:
+    def __init__(self, broker: Connection, filters: Sequence[str], answer_seconds: float = 30.0) -> None:
         self.where = f"the broker at {broker.host}:{broker.port}"
-        self._broker, self._filters = broker, filters
+        self._broker, self._filters, self._answer_seconds = broker, filters, answer_seconds
         self._inbox: list[tuple[str, bytes]] = []
-        self.client = Client(CallbackAPIVersion.VERSION2)
+        self.client = PollingClient()
         self.client.on_message = lambda _, __, message: self._inbox.append(
             (message.topic, bytes(message.payload))
         )
@@ -47,12 +43,12 @@ class ShortSession:
             raise Unreachable(
                 f"cannot reach {self.where}: {getattr(error, 'strerror', 0) or error}"
             ) from None
-        if not self._wait(lambda: bool(answers), _ANSWER_SECONDS):
+        if not self._wait(lambda: bool(answers), self._answer_seconds):
             raise Unreachable(f"{self.where} did not answer. {other_way}")
         if answers[0].is_failure:
             raise RunError(f"{self.where} {refusal(broker, answers[0])}")
         client.subscribe([(pattern, 1) for pattern in self._filters])
-        if not self._wait(lambda: len(answers) > 1, _ANSWER_SECONDS):
+        if not self._wait(lambda: len(answers) > 1, self._answer_seconds):
             raise Unreachable(f"{self.where} did not answer a subscription")
         return self
 
