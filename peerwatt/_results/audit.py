@@ -77,6 +77,7 @@ def community_of(ledger: Ledger, community: str | None) -> tuple[LoadedCommunity
         if community:
             raise
         return None, "the community file is gone or cannot be read (name it with --community)"
+    loaded = loaded.as_begun(ledger.get("fingerprint"))
     if loaded.fingerprint == ledger.get("fingerprint"):
         return loaded, None
     if community:

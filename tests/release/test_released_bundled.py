@@ -1,8 +1,11 @@
 """The bundled village now returns the rent. A release's run of it keeps the rules that it began with."""
 
+import json
+
 import pytest
 
 import peerwatt
+from support.markets import invoke
 
 
 @pytest.fixture(scope="module")
@@ -15,6 +18,10 @@ def folder(release, tmp_path_factory):
 def test_it_has_no_gains_and_says_why(folder):
     with pytest.raises(peerwatt.InputError, match="an earlier version wrote it"):
         _ = peerwatt.Results(folder).members
+
+
+def test_it_is_audited_against_the_true_values(folder):
+    assert json.loads(invoke("audit", folder, "--json"))["unscored_because"] is None
 
 
 def test_it_is_resumed(folder):

@@ -99,6 +99,16 @@ def test_an_engine_that_runs_only_in_the_market_takes_no_right_from_the_roof(tmp
     assert gains(results).engine == pytest.approx(0, abs=0.01)
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_members_that_tie_are_cut_by_one_share(tmp_path, seed):
+    members = [
+        {"name": name, "bus": 3, "pv": kw} for name, kw in (("barn", 30.0), ("roof", 15.0), ("shed", 5.0))
+    ]
+    results = simulate(on_feeder(tmp_path, feeder(max_i_ka=0.04), members), tmp_path, seed=seed)
+    shares = power_kw(results).iloc[0][["barn", "roof", "shed"]] / [30, 15, 5]
+    assert list(shares) == pytest.approx([shares.mean()] * 3, abs=0.02)
+
+
 def test_with_storage_nobody_loses_over_the_window(tmp_path):
     battery = {"capacity_kwh": 10, "power_kw": 5, "soc": 0.2, "control": "market", "wear": 0.01}
     car = {"arrive": "12:00", "depart": "15:00", "charger_kw": 6, "energy_kwh": 8}

@@ -2,6 +2,9 @@
 
 It projects the reports onto the grid's limits, linearised around an AC power flow and again as they move. The
 multiplier of that projection is the member's tariff: zero unless a limit binds.
+
+Members often tie for curtailment, and the order of messages would then decide. Where the rent is returned, a
+kW of relief counts a little less the more of its power a member has given up, so ties share the cut pro rata.
 """
 
 from dataclasses import dataclass, field, replace
@@ -23,6 +26,9 @@ _NEW_LIMITS = 8
 _FAR_OUT = 2.0
 """0.2 p.u. past a voltage limit, or three times a rating. Out there the slopes can point the wrong way."""
 _RELINEARISE = 0.01
+_TIE = 0.005
+"""How much less the last kW of a member's relief counts than its first. It must outweigh the tolerances."""
+_RELINEARISE_FOR_TIES = 0.001
 _TARIFF_CEILING = 1_000
 """In reference prices. When such a tariff does not help, none will."""
 _MAX_PASSES = 2_000
@@ -40,6 +46,8 @@ class _Slot:
     """The steering of one slot."""
 
     scale_kw: float
+    first_kw: Floats
+    """Before any steering."""
     limits: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
     slopes: Floats = field(default_factory=lambda: np.zeros(0))
     linearised_kw: Floats | float = np.inf
@@ -59,6 +67,9 @@ class Nodal:
     def __init__(self, feeder: Feeder, settings: CoordinatorSettings) -> None:
         self._feeder = feeder
         self._reference_price = settings.reference_price
+        # It moves the tariffs by a fraction of a percent, which would change the bills where they are kept.
+        self._tie = _TIE if settings.rules.rent == "returned" else 0.0
+        self._relinearise = _RELINEARISE_FOR_TIES if self._tie else _RELINEARISE
 
     def open(self, grid_signals: GridSignals) -> None:
         self._grid_signals = grid_signals
@@ -97,7 +108,7 @@ class Nodal:
 
     def _begin(self, slot: int, power_kw: Floats) -> None:
         scale_kw = max(float(np.abs(power_kw).mean()), 1e-3)
-        self._steered[slot] = _Slot(scale_kw)
+        self._steered[slot] = _Slot(scale_kw, power_kw.copy())
         self._grid_signals.target_kw[slot, :-1] = power_kw
         self._grid_signals.weight[slot, :-1] = _FIRST_WEIGHT * self._reference_price / scale_kw
 
@@ -116,7 +127,9 @@ class Nodal:
         if total_excess <= state.least_excess and (point_kw == power_kw).all():
             state.best_kw, state.least_excess = power_kw.copy(), total_excess
         self._linearise(state, point_kw, flow, row, reported.injection.kvar_per_kw)
-        slopes = state.slopes * reported.present
+        size_kw = np.maximum(np.abs(state.first_kw), 0.01 * state.scale_kw)
+        moved_share = ((power_kw - state.first_kw) / size_kw).clip(-1.0, 1.0)
+        slopes = (state.slopes + self._tie * np.abs(state.slopes) * moved_share) * reported.present
         wish_kw = power_kw + tariff / weight
         over = excess[state.limits] + state.slopes @ (power_kw - point_kw) + slopes @ (tariff / weight)
         over += _MARGIN * np.abs(slopes) @ np.abs(power_kw)
@@ -144,6 +157,8 @@ class Nodal:
         answer = np.array([power_kw, tariff + weight * (power_kw - target_kw)])
         tariff[:], target_kw[:] = new_tariff, new_target_kw
         weight *= self._reweigh(state, answer, weight)
+        # With less, a tied member would overshoot its share.
+        np.maximum(weight, 2 * self._tie * np.abs(tariff) / size_kw, out=weight)
         return True
 
     def _reweigh(self, state: _Slot, answer: Floats, weight: Floats) -> Floats:
@@ -168,7 +183,7 @@ class Nodal:
         if not len(broken) and not len(state.limits):
             # Only the diverged power flow is wrong so far: steer by the limits that are nearest.
             broken = np.arange(len(excess))
-        moved = np.abs(point_kw - state.linearised_kw).sum() > _RELINEARISE * np.abs(point_kw).sum()
+        moved = np.abs(point_kw - state.linearised_kw).sum() > self._relinearise * np.abs(point_kw).sum()
         if len(broken) or moved:
             worst = broken[np.argsort(-excess[broken])[:_NEW_LIMITS]]
             state.limits = np.concatenate((state.limits, worst))
