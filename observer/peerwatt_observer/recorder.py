@@ -9,6 +9,7 @@ from peerwatt_observer.designs.registry import books_of
 from peerwatt_observer.ledger.connections import connection_problems
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_observer.ledger.outcomes import outcomes, outcomes_since
+from peerwatt_observer.ledger.pulse import PulseWriter
 from peerwatt_observer.trace.writer import TraceWriter
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
 from peerwatt_schemas.config.process import ParticipantInfo, ProcessConfig, RecorderSettings
@@ -27,7 +28,8 @@ class Recorder(Role):
         self._run = config.run
         self._patience_seconds = settings.patience_seconds
         self._ledger = ledger
-        self._trace = TraceWriter(ledger, settings.keep_trace_hours)
+        self._trace = TraceWriter(ledger, settings.keep_trace_hours, settings.keep_trace_bytes)
+        self._pulse = PulseWriter(ledger, settings)
         ledger.put(roles=settings.roles)
         self._settlement = books_of(settings.about).settlement(settings)
         self._about = settings.about
@@ -71,6 +73,7 @@ class Recorder(Role):
                 self._ledger.put(settled_slots=message.settled_slots)
             self._note_status(sender, message, now)
         elif isinstance(message, Clock) and message.run == self._run:
+            self._pulse.heard_clock(finished=message.phase == "finished" or self._leave_at < math.inf)
             if message.phase == "finished":
                 self._leave_at = min(self._leave_at, now + _FAREWELL_SECONDS)
             if newcomers := [
@@ -103,6 +106,7 @@ class Recorder(Role):
 
     def close(self) -> None:
         self._trace.flush()
+        self._pulse.close()
         self._ledger.close()
 
     def _admit(self, participants: list[ParticipantInfo]) -> None:
@@ -149,6 +153,7 @@ class Recorder(Role):
         booking = self._settlement.settle(verdict, positions)
         booking.problems = connection_problems(booking.dispatch, self._admitted.values())
         self._ledger.book(verdict, booking)
+        self._pulse.booked()
         self._verdict, self._book_by, self._positions = None, math.inf, {}
         for name, outcome in outcomes(self._ledger, verdict.window).items():
             self._effects.append(Send(outcome, name))

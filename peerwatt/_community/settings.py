@@ -14,6 +14,8 @@ from peerwatt_schemas.config.process import (
 )
 
 _LONGEST_DEFAULT_WINDOW = 360
+_SILENCES_TO_STALL = 6
+"""Beyond the deadline: for the processes to start, for a position, and one to spare."""
 
 
 def day_slots(community: Community) -> int:
@@ -88,5 +90,10 @@ def recorder_settings(
     )
     patience = community.market.silence_seconds
     return RecorderSettings(
-        about=about, ledger=ledger, supplier=community.external_grid, fees=fees, patience_seconds=patience
+        about=about,
+        ledger=ledger,
+        supplier=community.external_grid,
+        fees=fees,
+        patience_seconds=patience,
+        stall_seconds=community.market.deadline_seconds + _SILENCES_TO_STALL * patience,
     )

@@ -5,7 +5,11 @@ from typing import Literal
 
 from peerwatt_schemas.errors import InputError
 
-_MODULES = {"compare": ("cvxpy",), "view": ("fastapi", "uvicorn"), "simbench": ("simbench",)}
+_MODULES = {
+    "compare": ("cvxpy",),
+    "view": ("fastapi", "prometheus_client", "uvicorn"),
+    "simbench": ("simbench",),
+}
 
 
 def require_extra(extra: Literal["compare", "view", "simbench"], purpose: str) -> None:

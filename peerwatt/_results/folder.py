@@ -58,16 +58,26 @@ class RunFolder:
             design_of(loaded.community).score(loaded, ledger)
             if loaded.upstream:
                 upstream.score(loaded, ledger, above.ledger, upper_summary)
-            ledger.put(seconds=round(ledger.get("seconds", 0.0) + seconds, 3))
+            ledger.put(
+                seconds=round(ledger.get("seconds", 0.0) + seconds, 3), recorded_slots=ledger.next_slot
+            )
             summary = export(ledger, self.path)
             report_on(loaded, ledger, self.path)
             return summary
 
 
-def _claim(path: Path) -> Path:
+def empty_folder(path: Path) -> Path:
     if path.exists() and (not path.is_dir() or any(path.iterdir())):
         raise InputError(f"{path} already exists, and results are never overwritten; choose another --out")
-    path.mkdir(parents=True, exist_ok=True)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the results folder {error.filename}: {error.strerror}") from None
+    return path
+
+
+def _claim(path: Path) -> Path:
+    empty_folder(path)
     # Exclusive, so that of two runs started at once only one gets the folder.
     (path / FILE_NAME).touch(exist_ok=False)
     return path

@@ -2,7 +2,6 @@
 
 import contextlib
 import fcntl
-import json
 import os
 import secrets
 import sqlite3
@@ -12,7 +11,7 @@ from pathlib import Path
 
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._results.folder import RunFolder
-from peerwatt_broker.disk import DiskFull, is_full, write_atomically
+from peerwatt_broker.disk import DiskFull, is_full
 from peerwatt_observer.ledger.database import FILE_NAME, Ledger
 from peerwatt_observer.results.export import export
 from peerwatt_schemas.base import COORDINATOR
@@ -123,9 +122,7 @@ def _salvage(path: Path, slots: int) -> str:
             if ledger.next_slot:
                 kept = f" What was closed, {ledger.next_slot} of {slots} slots, is safe in {FILE_NAME}."
                 # Welfare takes the members' private records, for which there is no room.
-                summary = export(ledger, path) | {"complete": False, "welfare": None, "savings": None}
-                (path / "summary.json").unlink()
-                write_atomically(path / "summary.json", json.dumps(summary, indent=2) + "\n", 0o666)
+                export(ledger, path)
     for draft in path.glob("*.new"):
         draft.unlink()
     return f"The disk is full: {path} cannot be written.{kept} Make room, then run again with --resume."

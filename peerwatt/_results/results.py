@@ -1,9 +1,13 @@
 """A results folder, as DataFrames."""
 
 import json
+import shutil
+import tempfile
+import weakref
+from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.errors import InputError
@@ -16,13 +20,34 @@ class Results:
     """The results of a run. `Results(folder)` opens those of an earlier one."""
 
     def __init__(self, folder: str | Path) -> None:
-        self.folder = Path(folder).absolute()
+        self.folder = self._files = Path(folder).absolute()
         with Ledger(self.folder / "run.sqlite") as ledger:
             if not (self.folder / "summary.json").is_file():
-                raise InputError(f"{folder} has no summary.json: its run has not finished")
+                raise InputError(
+                    f"{folder} has no summary.json: its run has not finished; see Results.of_period"
+                )
             self._timezone = ledger.about.calendar.timezone
         self.summary: dict[str, Any] = json.loads((self.folder / "summary.json").read_text("utf-8"))
         """The contents of `summary.json`."""
+
+    @classmethod
+    def of_period(
+        cls, folder: str | Path, start: str | date | None = None, end: str | date | None = None
+    ) -> Self:
+        """What was booked from `start` up to `end`, in the community's time zone. The run may still be going.
+
+        By default that is every slot that has closed so far. `trace` is always that of the whole run.
+        """
+        from peerwatt._results.open_ledger import open_run
+        from peerwatt._results.period_files import write_period
+
+        results = cls.__new__(cls)
+        results.folder, results._files = Path(folder).absolute(), Path(tempfile.mkdtemp(prefix="peerwatt-"))
+        weakref.finalize(results, shutil.rmtree, results._files, ignore_errors=True)
+        with open_run(results.folder) as ledger:
+            results._timezone = ledger.about.calendar.timezone
+            results.summary = write_period(ledger, results._files, start, end)
+        return results
 
     def __repr__(self) -> str:
         return f"Results({str(self.folder)!r})"
@@ -80,9 +105,9 @@ class Results:
             return frame(ledger)
 
     def _table(self, name: str) -> "DataFrame":
-        if not (self.folder / f"{name}.csv").is_file():
+        if not (self._files / f"{name}.csv").is_file():
             raise InputError(f"{self.folder}, a run of design {self.summary['design']}, has no {name}.csv")
-        return read_table(self.folder / f"{name}.csv", self._timezone)
+        return read_table(self._files / f"{name}.csv", self._timezone)
 
 
 def read_table(path: Path, timezone: str) -> "DataFrame":

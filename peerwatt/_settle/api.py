@@ -19,11 +19,11 @@ from peerwatt._settle.allocation import Rule
 from peerwatt._settle.booked import LedgerReader
 from peerwatt._settle.books import Books
 from peerwatt._settle.lines import Sums, rounded
-from peerwatt._settle.period import Moment, period_of
 from peerwatt._settle.readings import MeterFiles, Readings, read_meters
 from peerwatt._settle.register import Entry, Register
 from peerwatt_broker.disk import explained
 from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.ledger.period import Moment, period_of
 from peerwatt_schemas.community.file import Calendar
 from peerwatt_schemas.designs import DESIGNS
 from peerwatt_schemas.errors import InputError

@@ -13,8 +13,8 @@ from peerwatt._files.hints import nearest
 from peerwatt._meters.members import Meters, Source, find_members, spellings
 from peerwatt._series import SeriesOptions
 from peerwatt._series.series import Quality
-from peerwatt._settle.period import clock_time, in_words
 from peerwatt._settle.plausibility import doubt
+from peerwatt_observer.ledger.period import clock_time, in_words
 from peerwatt_schemas.config.process import RunInfo
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Floats

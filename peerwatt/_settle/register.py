@@ -11,8 +11,8 @@ from typing import Literal
 from pydantic import ValidationError
 
 from peerwatt._settle.lines import Lines
-from peerwatt._settle.period import clock_time, in_words
 from peerwatt_broker.disk import write_atomically
+from peerwatt_observer.ledger.period import clock_time, in_words
 from peerwatt_schemas.base import Record
 from peerwatt_schemas.community.file import Calendar
 from peerwatt_schemas.errors import InputError

@@ -177,7 +177,7 @@ def test_coarse_readings_are_spread_and_said_to_be(run, readings, tmp_path):
         ({"start": "June"}, "--from: expected 2024-06-01"),
         ({"start": "2024-06-01 00:20"}, "inside a slot, between 2024-06-01 00:00 and 2024-06-01 01:00"),
         ({"start": "2024-06-02", "end": "2024-06-02"}, "--to must be later"),
-        ({"start": "2024-07-01"}, "no slot to settle"),
+        ({"start": "2024-07-01"}, "no closed slot"),
         ({"end": "2024-10-27 02:00"}, "the clocks change"),
         ({"rule": "loose"}, "--rule: expected metered or firm"),
         ({"fill": "zero"}, "fill has no use"),

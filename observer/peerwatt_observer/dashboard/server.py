@@ -13,11 +13,16 @@ from typing import Annotated, Any
 import uvicorn
 from fastapi import FastAPI, Query, Request, Response
 from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
+from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic_core import to_json
 
 from peerwatt_observer.dashboard.page import page
 from peerwatt_observer.dashboard.snapshot import snapshot, version
 from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.ledger.excerpt import excerpt
+from peerwatt_observer.ledger.period import period_of
+from peerwatt_observer.monitoring.health import health_of
+from peerwatt_observer.monitoring.metrics import metrics_text
 from peerwatt_schemas.errors import InputError, RunError
 
 _TOKEN_PATTERN = r"[A-Za-z0-9_-]{16,256}"
@@ -90,18 +95,47 @@ def create_app(open_ledger: Opener, auditor: Auditor, token: str | None) -> Fast
 
     @app.get("/health")
     def health() -> Response:
-        return PlainTextResponse("ok")
+        try:
+            with open_ledger() as ledger:
+                found = health_of(ledger)
+        except InputError:
+            return PlainTextResponse("the market has not started", 503)
+        return PlainTextResponse("ok") if found.ok else PlainTextResponse(str(found), 503)
+
+    @app.get("/metrics")
+    def metrics() -> Response:
+        with contextlib.ExitStack() as stack:
+            ledger = None
+            with contextlib.suppress(InputError):
+                ledger = stack.enter_context(open_ledger())
+            return Response(metrics_text(ledger), media_type=CONTENT_TYPE_LATEST)
 
     @app.get("/")
     def index() -> Response:
         return HTMLResponse(html)
 
     @app.get("/data")
-    def data(first: Annotated[int | None, Query(ge=0, le=2**53)] = None, known: str = "") -> Response:
+    def data(
+        first: Annotated[int | None, Query(ge=0, le=2**53)] = None,
+        known: str = "",
+        start: str | None = None,
+        end: str | None = None,
+    ) -> Response:
         with open_ledger() as ledger:
             # One transaction, so that a window booked meanwhile is either all there or not at all.
             ledger.db.execute("BEGIN")
-            return _json({} if known == version(ledger) else snapshot(ledger, first))
+            health = health_of(ledger)
+            state = {"version": f"{version(ledger)}-{health.state}", "health": health._asdict()}
+            if known == state["version"]:
+                return _json({})
+            if start is None and end is None:
+                return _json(snapshot(ledger, first) | state)
+            try:
+                slots = period_of(ledger.about.calendar, ledger.next_slot, start, end, may_end_early=True)
+                with excerpt(ledger, slots):
+                    return _json(snapshot(ledger, first) | state)
+            except InputError as error:
+                return _json({"refused": str(error)})
 
     @app.get("/audit")
     def audit() -> Response:

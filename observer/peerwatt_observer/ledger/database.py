@@ -138,6 +138,11 @@ class Ledger:
         return int(self.value("SELECT coalesce(max(slot) + 1, 0) FROM slots"))
 
     @property
+    def recorded_slots(self) -> int:
+        """The slots for which it has the members' private records, which join it when a run ends."""
+        return int(self.get("recorded_slots", 0 if self.get("seconds") is None else self.next_slot))
+
+    @property
     def settled_slots(self) -> int:
         """For a progress bar: the closed slots, and those of the open window that have settled."""
         return max(self.next_slot, int(self.get("settled_slots", 0)))

@@ -97,8 +97,8 @@ def _notes(ledger: Ledger, rows: list[Gain], summary: Mapping[str, Any]) -> list
         )
     if len(summary["money_only"]) == len(rows):
         notes.append(
-            "Until the run ends, gains count money alone: not a member's own costs, nor how its battery "
-            "would have run with no market."
+            "These gains count money alone. A member's own costs, and how its battery would have run with "
+            "no market, count only in the results of a whole run that has ended."
         )
     elif summary["money_only"]:
         guests = _some(summary["money_only"])

@@ -12,6 +12,7 @@ from peerwatt_schemas.base import EXTERNAL_GRID
 
 FORMAT = 1
 _MAX_PROBLEMS = 1_000
+_FROM_PRIVATE_RECORDS = ("welfare", "savings", "preference_cost", "social_cost", "curtailed_kwh")
 
 
 def figure_total(ledger: Ledger, name: str) -> float:
@@ -56,7 +57,7 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
     preference_cost = figure_total(ledger, "preference_cost")
     fees = ledger.value("SELECT total(amount) FROM transfers WHERE item = 'fees'")
     gains = member_gains(ledger)
-    return {
+    summary = {
         "format": FORMAT,
         "community": about.name,
         "design": about.design,
@@ -106,3 +107,6 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "rounds": {"median": statistics.median(rounds), "max": max(rounds)},
         "seconds": ledger.get("seconds", 0.0),
     } | books_of(about).summary(ledger)
+    if ledger.recorded_slots < slots:
+        summary |= {"complete": False} | dict.fromkeys(_FROM_PRIVATE_RECORDS)
+    return summary

@@ -9,15 +9,17 @@ from typing import Any
 from pydantic import BaseModel
 
 from peerwatt._community.loaded import LoadedCommunity
-from peerwatt._community.settings import day_slots
+from peerwatt._community.settings import day_slots, window_slots
 from peerwatt._results.folder import RunFolder
 from peerwatt_broker.saved_state import SavedState
 from peerwatt_observer.ledger.database import Ledger
-from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
+from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID, RECORDER
 from peerwatt_schemas.community.file import Community
 from peerwatt_schemas.config.process import ProcessConfig
 from peerwatt_schemas.errors import InputError
 
+_TRACE_HOURS = 48.0
+_TRACE_BYTES = 200 * 10**6
 _STOOD = """
     SELECT 1 FROM windows WHERE window = ? AND NOT EXISTS (
         SELECT 1 FROM dispatch WHERE slot = first_slot AND agent = ? AND status = 'silent')"""
@@ -69,20 +71,27 @@ def _rotated(value: Any, slots: int, by: int) -> Any:
 
 
 def paced_configs(configs: list[ProcessConfig], loaded: LoadedCommunity, pace: float) -> list[ProcessConfig]:
+    community = loaded.community
+    window_seconds = window_slots(community) * community.slot_minutes * 60 / pace
+
     def paced(config: ProcessConfig) -> ProcessConfig:
-        settings = config.settings | {"pace": pace}
-        community = loaded.community
-        # A member's own device that was given a long window to plan in goes on as it was.
-        planned = community.market.horizon_slots or any(member.plans_ahead for member in community.members)
-        if _may_look_ahead(community) and not planned:
-            settings |= {"horizon_slots": day_slots(community), "horizon_on_request": True}
-        if pace == 1:
-            # A set point is of no use once its slot is over.
-            window_seconds = settings["window_slots"] * community.slot_minutes * 60
-            settings["deadline_seconds"] = min(settings["deadline_seconds"], window_seconds)
+        settings = dict(config.settings)
+        if config.name == COORDINATOR:
+            settings["pace"] = pace
+            # A member's own device that was given a long window to plan in goes on as it was.
+            planned = community.market.horizon_slots or any(each.plans_ahead for each in community.members)
+            if _may_look_ahead(community) and not planned:
+                settings |= {"horizon_slots": day_slots(community), "horizon_on_request": True}
+            if pace == 1:
+                # A set point is of no use once its slot is over.
+                settings["deadline_seconds"] = min(settings["deadline_seconds"], window_seconds)
+        elif config.name == RECORDER:
+            settings |= {"stall_seconds": settings["stall_seconds"] + window_seconds, "real_time": pace == 1}
+            if community.keep_trace_hours is None:
+                settings |= {"keep_trace_hours": _TRACE_HOURS, "keep_trace_bytes": _TRACE_BYTES}
         return config.model_copy(update={"settings": settings})
 
-    return [paced(config) if config.name == COORDINATOR else config for config in configs]
+    return list(map(paced, configs))
 
 
 def close_private_records(folder: RunFolder, saved_states: Mapping[str, SavedState]) -> None:

@@ -161,3 +161,8 @@ class RecorderSettings(Record):
     retail: RetailTerms | None = None
     patience_seconds: float = 30.0
     """How long a verdict waits for a missing position."""
+    keep_trace_bytes: int | None = None
+    stall_seconds: float = 86_400.0
+    """A market that books nothing for this long has stalled."""
+    real_time: bool = False
+    """Nothing is booked before the calendar's start."""

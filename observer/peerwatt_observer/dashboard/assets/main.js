@@ -3,6 +3,7 @@
 const POLL_MS = 1500;
 const AUDIT_MS = 30000;
 const PLAY_MS = 350;
+const DAY_MS = 86400000;
 
 const embedded = JSON.parse(byId("data").textContent);
 const view = { run: null, slot: null, member: null, first: null, player: null, frame: null, auditDue: 0, audited: null };
@@ -12,7 +13,8 @@ function prepared(data) {
   // One market for all, whose line limits are on DC flows.
   const pool = !data.has_supplier;
   const places = data.about.layout && data.about.rules && placeBuses(data.about.layout);
-  const live = data.progress.closed < data.progress.of;
+  // A live community may outlast its calendar.
+  const live = data.health ? data.health.state !== "finished" : data.progress.closed < data.progress.of;
   return { ...data, series, gains: new Map(data.gains.map(([name, , alone, gain]) => [name, { alone, gain }])), pool, places, live, times: data.slots.map((slot) => wallClock(slot.time)) };
 }
 
@@ -28,11 +30,13 @@ function showHeader(run) {
   byId("period").textContent = [
     days.join(" to "), `${run.members.length} members`, `${about.design} market`, about.rules && `grid policy: ${about.rules.policy}`,
   ].filter(Boolean).join(" · ");
+  const halted = embedded || run.health.state === "stopped";
   const faults = [
+    run.health?.state === "stalled" && `Stalled: ${run.health.cause}`,
     summary.violations && `${summary.violations} of ${summary.slots} slots break a grid limit`,
     summary.unsettled_slots && `${summary.unsettled_slots} of ${summary.slots} slots did not settle`,
   ].filter(Boolean);
-  const running = run.live && `${embedded ? "Stopped" : "Live"}: ${number(progress.settled, 0)} slots settled`;
+  const running = run.live && `${halted ? "Stopped" : "Live"}: ${number(progress.settled, 0)} slots settled`;
   const verdict = about.rules ? "Cleared within the grid's limits" : "Cleared";
   setState([running, ...faults].filter(Boolean).join(" · ") || verdict, faults.length ? "bad" : running ? "" : "good");
   const money = (value) => [number(value, Math.abs(value) < 1000 ? 2 : 0), about.currency];
@@ -134,13 +138,24 @@ async function fetched(path) {
   return response.json();
 }
 
+/** The part of the run that the reader has chosen, as a query. */
+function chosenSlots() {
+  const last = byId("last-day").valueAsDate;
+  const end = last && new Date(last.getTime() + DAY_MS).toISOString().slice(0, 10);
+  const chosen = { first: view.first, start: byId("first-day").value || null, end };
+  return new URLSearchParams(Object.entries(chosen).filter(([, value]) => value !== null)).toString();
+}
+
 async function refresh(known = "") {
-  const first = view.first;
-  const data = await fetched(`data?known=${known}${first === null ? "" : `&first=${first}`}`).catch(() => null);
+  const chosen = chosenSlots();
+  const data = await fetched(`data?known=${known}&${chosen}`).catch(() => null);
   view.lost = data === null;
   if (view.lost) return setState("No connection; trying again", "bad");
   if (data.waiting) return setState("Waiting for the market to start");
-  if (data.version && first === view.first) show(data);
+  if ((data.version || data.refused) && chosen === chosenSlots()) {
+    byId("days-refused").textContent = data.refused ? `Not shown: ${data.refused}` : "";
+    if (data.version) show(data);
+  }
   const { run } = view;
   if (run?.slots.length && view.audited !== run.version && (!run.live || Date.now() > view.auditDue)) {
     Object.assign(view, { audited: run.version, auditDue: Date.now() + AUDIT_MS });
@@ -173,6 +188,12 @@ byId("member-figure").onchange = ({ target }) => {
   target.dataset.chosen = target.value;
   showMember(view.run, view.member);
 };
+// A form is reset only after its event.
+byId("days").onchange = byId("days").onreset = () => setTimeout(() => {
+  view.first = null;
+  refresh();
+});
+byId("days").hidden = Boolean(embedded);
 byId("earlier").onclick = () => turnPage(-1);
 byId("later").onclick = () => turnPage(1);
 byId("play").onclick = ({ target }) => {

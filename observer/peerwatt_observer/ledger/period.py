@@ -1,4 +1,4 @@
-"""The slots that a settlement covers."""
+"""The slots between two times that a user gives."""
 
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
@@ -17,7 +17,7 @@ def in_words(calendar: Calendar, slots: range) -> str:
     return f"{clock_time(calendar, slots.start)} to {clock_time(calendar, slots.stop)}"
 
 
-def _slot(flag: str, moment: Moment, calendar: Calendar) -> int:
+def slot_at(flag: str, moment: Moment, calendar: Calendar) -> int:
     if isinstance(moment, str):
         try:
             moment = datetime.fromisoformat(moment.strip())
@@ -43,13 +43,13 @@ def period_of(
     """From `start` up to `end`, as far as the run has closed those slots."""
     if not closed_slots:
         raise InputError("the run has not closed a slot yet")
-    first = 0 if start is None else _slot("--from", start, calendar)
-    stop = closed_slots if end is None else _slot("--to", end, calendar)
+    first = 0 if start is None else slot_at("--from", start, calendar)
+    stop = closed_slots if end is None else slot_at("--to", end, calendar)
     closed = f"the run has closed the slots from {in_words(calendar, range(closed_slots))}"
     if start is not None and end is not None and stop <= first:
         raise InputError("--to must be later than --from; it is the first moment that is not billed")
     if stop <= 0 or first >= closed_slots:
-        raise InputError(f"the period has no slot to settle: {closed}")
+        raise InputError(f"the period has no closed slot: {closed}")
     if stop > closed_slots and not may_end_early:
         raise InputError(f"--to: a final settlement must wait until its period is over, and {closed}")
     return range(max(first, 0), min(stop, closed_slots))

@@ -1,0 +1,1 @@
+"""Whether a running market is well, and its figures for Prometheus."""
