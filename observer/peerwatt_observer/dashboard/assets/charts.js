@@ -81,30 +81,36 @@ function showPrices(run) {
   plot("prices", traces, steered ? [unit, `Tariff, ${unit}`] : [unit]);
 }
 
+const lowestVoltage = (state) => lowest(state?.phases?.min_voltage_pu ?? state?.voltage_pu);
+const highestVoltage = (state) => highest(state?.phases?.max_voltage_pu ?? state?.voltage_pu);
+
 function showLimits(run) {
   const { times, slots } = run, { rules } = run.about, [low, high] = rules.voltage_pu;
   const traces = [];
-  const add = (pick, column, limit, yaxis, showlegend) => {
+  const add = (pick, byPhase, limit, yaxis, showlegend) => {
     const [before, after] = [(slot) => slot.unsteered ?? slot.state, (slot) => slot.state].map((state) =>
-      slots.map((slot) => pick(state(slot)?.[column])));
+      slots.map((slot) => pick(state(slot))));
     const style = (legendgroup, more) => ({ yaxis, showlegend, legendgroup, ...more });
     traces.push(
       line("Before steering", times, before, COLOURS.amber, style("before")),
-      line("After steering", times, after, COLOURS.teal, style("after", { width: 2.5 })),
-      line("Limit", times, times.map(() => limit), COLOURS.red, style("limit", { dash: "dot", width: 1.5 })),
+      ...(rules.phases > 1
+        ? [COLOURS.teal, COLOURS.blue, COLOURS.violet].map((colour, phase) =>
+          line(`Phase ${"abc"[phase]}`, times, slots.map((slot) => slot.state?.phases[byPhase][phase]), colour, style(colour)))
+        : [line("After steering", times, after, COLOURS.teal, style("after", { width: 2.5 }))]),
+      line(run.about.limits ? "The community's limit" : "Limit", times, times.map(() => limit), COLOURS.red, style("limit", { dash: "dot", width: 1.5 })),
     );
   };
-  add(highest, "loading_percent", rules.max_loading_percent, "y", true);
+  add((state) => highest(state?.loading_percent), "max_loading_percent", rules.max_loading_percent, "y", true);
   if (run.pool) {
     traces.splice(0, 2,
       line("AC flow", times, traces[1].y, COLOURS.teal, { legendgroup: "after" }),
       line("DC flow, which the limit is on", times, run.series.get("")?.dc_loading_percent ?? [], COLOURS.ink));
   }
-  const voltages = slots.flatMap((slot) => (slot.unsteered ?? slot.state)?.voltage_pu ?? []);
+  const voltages = slots.map((slot) => slot.unsteered ?? slot.state).flatMap((state) => [lowestVoltage(state), highestVoltage(state)]);
   // Only the side of the band that the grid comes near.
   const room = [lowest(voltages) - low, high - highest(voltages)];
-  if (room[0] <= Math.max(room[1], 0.01)) add(lowest, "voltage_pu", low, "y2", false);
-  if (room[1] <= Math.max(room[0], 0.01)) add(highest, "voltage_pu", high, "y2", false);
+  if (room[0] <= Math.max(room[1], 0.01)) add(lowestVoltage, "min_voltage_pu", low, "y2", false);
+  if (room[1] <= Math.max(room[0], 0.01)) add(highestVoltage, "max_voltage_pu", high, "y2", false);
   plot("limits", traces, ["Loading, %", "Voltage, p.u."]);
 }
 
