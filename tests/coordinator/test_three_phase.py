@@ -16,6 +16,7 @@ from peerwatt._grids.reduce import reduce_grid
 from peerwatt._loader.community_file import load
 from peerwatt_coordinator.grid.feeder import Feeder, Injection
 from peerwatt_coordinator.grid.limit_checks import LimitChecks
+from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.community.grid import GridRules
 from peerwatt_schemas.config.process import ParticipantInfo
 from support.checks import assert_books_close, power_kw
@@ -78,6 +79,21 @@ def test_nodal_finds_the_optimum_of_an_independent_search(tmp_path, net):
     assert 1.0498 < solved(net, results)[0].max() < 1.05001
     assert list(power_kw(results)[["east", "west", "barn"]].iloc[0]) == pytest.approx([*best.x, 4], abs=0.03)
     assert_books_close(results)
+
+
+def test_rights_are_the_common_share_that_the_worst_phase_allows(tmp_path, net):
+    results = simulate(lane(net, tmp_path, rent="returned"), tmp_path)
+    with Ledger(results.folder) as ledger:
+        rights_kw = dict(ledger.rows("SELECT agent, no_market_kw FROM rights"))
+    share = rights_kw["east"] / 20
+
+    assert [rights_kw[name] for name in PLACES] == pytest.approx([20 * share, 15 * share, 4 * share, -12])
+    voltage, *_ = ThreePhases(net, PLACES.values()).solve([rights_kw[name] for name in PLACES])
+    assert voltage[:, 0].max() == pytest.approx(1.05, abs=1e-4)
+    gains = results.summary["gains"]
+    assert gains["no_market_curtailed_kwh"] == pytest.approx(39 * (1 - share), abs=0.01)
+    assert gains["worse_off"] == {}
+    assert gains["coordinator_takings"] == pytest.approx(0, abs=1e-5)
 
 
 def test_unbalance_is_a_limit_if_one_is_set(tmp_path, net):

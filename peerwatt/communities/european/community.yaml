@@ -11,7 +11,8 @@ market: {graph: {nearest: 2}}
 grid:
   file: grid.json
   phases: 3
-  voltage_pu: [0.9, 1.09]
+  rent: returned
+  voltage_pu: [0.9, 1.08]
   max_unbalance_percent: 2
 external_grid: {import_price: 0.32, export_price: 0.08}
 members:
