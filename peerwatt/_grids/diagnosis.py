@@ -1,6 +1,7 @@
 """Says why a grid's power flow fails, by looking at its tables and by trying it with one thing changed."""
 
 import copy
+import math
 from typing import Any
 
 from peerwatt._files.hints import listed
@@ -30,6 +31,15 @@ def check_indices(net: Any) -> None:
     for name in ("bus", "bus_dc", "gen", "ext_grid", "xward"):
         if len(wrong := [index for index in net[name].index if not 0 <= index <= _MAX_INDEX]):
             raise InputError(f"table {name}: expected indices from 0 to {_MAX_INDEX:,}, got {wrong[0]:,}")
+
+
+def check_finite(net: Any) -> None:
+    """pandapower solves some grids with such a number, and its results then mean nothing."""
+    for name, columns in _NUMBERS.items():
+        table = net[name]
+        for column in (each for each in columns if each in table and "in_service" in table):
+            if (wrong := table[column].isin((math.inf, -math.inf)) & table.in_service).any():
+                raise InputError(f"{name} {_named(table, wrong)} has an infinite {column}")
 
 
 def _flaw(net: Any) -> str | None:

@@ -11,6 +11,7 @@ import pandas
 from peerwatt._files.read import check_workbook
 from peerwatt._grids.tables import is_read, net_of, note_unread
 from peerwatt._series.containers.excel import workbook_rows
+from peerwatt_coordinator.grid.plain_net import ELEMENT_TABLES
 from peerwatt_schemas.errors import InputError
 
 _MAX_CELLS = 10_000_000
@@ -34,6 +35,12 @@ def _decoded(cell: Any) -> Any:
         return None
 
 
+def _spelled(header: Any) -> str:
+    """A limit under a header that was typed by hand must not be lost."""
+    name = "_".join(str(header).split())
+    return name if name == "autoTap" else name.lower()
+
+
 def from_excel(data: bytes, note: Callable[[str], None]) -> Any:
     check_workbook(data)
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
@@ -47,6 +54,10 @@ def from_excel(data: bytes, note: Callable[[str], None]) -> Any:
         name: sheet[sheet.reset_index().notna().any(axis=1).to_numpy()] for name, sheet in sheets.items()
     }
 
+    for name in ELEMENT_TABLES:
+        if len(sheet := sheets.get(name, ())) and not {"in_service", "closed"} & set(map(_spelled, sheet)):
+            raise InputError(f"sheet {name}: expected pandapower's column names in its first row")
+
     def first_row(name: str) -> dict[Any, Any]:
         return next(iter(sheets[name].to_dict("records")), {}) if name in sheets else {}
 
@@ -59,7 +70,7 @@ def from_excel(data: bytes, note: Callable[[str], None]) -> Any:
         if (name := f"{kind}_std_types") in sheets
     }
     tables = {
-        name: (sheet.index.tolist(), {str(column): cells.tolist() for column, cells in sheet.items()})
+        name: (sheet.index.tolist(), {_spelled(column): cells.tolist() for column, cells in sheet.items()})
         for name, sheet in sheets.items()
     }
     _, buses = tables["bus"]

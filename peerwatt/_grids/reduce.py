@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from peerwatt._grids import layout, three_phase
-from peerwatt._grids.diagnosis import check_indices, why_it_fails
+from peerwatt._grids.diagnosis import check_finite, check_indices, why_it_fails
 from peerwatt._grids.file import contained
 from peerwatt._grids.options import USUAL, ModelOptions, usable_options
 from peerwatt._grids.unmodelled import has_reactive_limits, in_service, unmodelled
@@ -42,6 +42,7 @@ def reduce_grid(
     """Leaves in `net` the results of its buses, lines and loads with no member connected."""
     with contained("its tables do not make a grid"):
         check_indices(net)
+        check_finite(net)
         stated = copied(net)
         stated.user_pf_options = usable_options(net.get("user_pf_options") or {}, note)
         if options.phases > 1:

@@ -1,5 +1,6 @@
 """Makes a pandapower net from the tables of a file, whichever version of pandapower wrote them."""
 
+import contextlib
 import json
 import math
 from collections.abc import Callable, Mapping
@@ -14,7 +15,8 @@ from peerwatt_schemas.errors import InputError
 Table = tuple[list[Any], dict[str, list[Any]]]
 """An index, and columns by name."""
 
-_SETTINGS = ("version", "format_version", "f_hz", "sn_mva", "sn_kva")
+_VERSIONS = ("version", "format_version")
+_BASES = ("f_hz", "sn_mva", "sn_kva")
 _READ = {
     *(*ELEMENT_TABLES, *STEP_TABLES, "characteristic", "q_capability_curve_table"),
     *("parameters", "dtypes", "user_pf_options"),
@@ -40,9 +42,12 @@ def note_unread(names: list[str], note: Callable[[str], None]) -> None:
 def net_of(tables: Mapping[str, Table], settings: Mapping[str, Any]) -> Any:
     net = empty_net()
     current = net.format_version
-    for name in _SETTINGS:
+    for name in _VERSIONS:
         if isinstance(value := unwrapped(settings.get(name)), str | int | float):
             net[name] = value
+    for name in _BASES:
+        if (value := unwrapped(settings.get(name))) is not None:
+            net[name] = _above_zero(name, value)
     is_current = settings.get("format_version") == current
     for name in (*ELEMENT_TABLES, *STEP_TABLES):
         # The conversion looks for an old table's columns even if it has no rows.
@@ -69,6 +74,13 @@ def net_of(tables: Mapping[str, Table], settings: Mapping[str, Any]) -> Any:
             net, table_of("q_capability_curve_table", *tables["q_capability_curve_table"])
         )
     return net
+
+
+def _above_zero(name: str, value: Any) -> float:
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        if 0 < (number := float(value)) < math.inf:
+            return number
+    raise InputError(f"its {name}: expected a number above 0, got {ascii(value)[:40]}")
 
 
 def _convert(net: Any) -> None:

@@ -100,6 +100,17 @@ def test_a_cell_of_the_wrong_kind_is_named(tmp_path, name, column, cell, message
         opened(tmp_path, lambda entries: set_cell(entries, name, column, cell))
 
 
+def test_a_frequency_is_a_number_however_it_is_written(tmp_path):
+    assert opened(tmp_path, lambda entries: entries.update(f_hz="60")).f_hz == 60
+    with pytest.raises(InputError, match="its f_hz: expected a number above 0, got nan"):
+        opened(tmp_path, lambda entries: entries.update(f_hz=float("nan")))
+
+
+def test_an_infinite_voltage_is_named(tmp_path):
+    with pytest.raises(InputError, match="has an infinite vn_kv"):
+        reduce_grid(opened(tmp_path, lambda entries: set_cell(entries, "bus", "vn_kv", float("inf"))))
+
+
 def test_controllers_are_left_out_and_that_is_said(tmp_path, tripwire):
     notes = []
     assert opened(
@@ -121,10 +132,19 @@ def test_excel_loads_and_imports_nothing(tmp_path, tripwire):
             sheet.to_excel(writer, sheet_name=name)
     book = openpyxl.load_workbook(path)
     book["bus"].cell(2, [cell.value for cell in book["bus"][1]].index("geo") + 1, json.dumps(tripwire))
+    limit = book["bus"].cell(1, book["bus"].max_column + 1, " Max_vm_pu")
+    book["bus"].cell(6, limit.column, "1.02")
     book.save(path)
 
     assert is_grid(str(path))
-    assert reduce_grid(open_grid(path.name, tmp_path)).edges == reduce_grid(net).edges
+    model = reduce_grid(open_grid(path.name, tmp_path))
+    assert model.edges == reduce_grid(net).edges
+    assert model.voltage_limits == {4: (None, 1.02)}
+    book["line"].insert_rows(1)
+    book["line"].cell(1, 1, "Our cables")
+    book.save(path)
+    with pytest.raises(InputError, match="sheet line: expected pandapower's column names in its first row"):
+        open_grid(path.name, tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore")

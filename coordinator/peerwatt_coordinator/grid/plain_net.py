@@ -28,6 +28,8 @@ STEP_TABLES = ("trafo_characteristic_table", "shunt_characteristic_table")
 _SETTINGS = ("f_hz", "sn_mva", "user_pf_options")
 _OTHER_TEXTS = ("vector_group", "tap2_side", "tap2_changer_type")
 """The power flow reads these, though an empty net has no such column."""
+_OTHER_NUMBERS = ("min_vm_pu", "max_vm_pu", "max_loading_percent", "min_p_mw", "max_p_mw")
+"""Limits, which must not be lost where a spreadsheet holds them as text."""
 _FLAGS = {"true": True, "false": False, "1": True, "0": False}
 _DECIDING_FLAGS = ("in_service", "closed")
 
@@ -152,7 +154,7 @@ def _converted(convert: Any, cells: Sequence[Any], where: str, expected: str) ->
 def _column(table: str, name: str, cells: Sequence[Any]) -> Any:
     """Of the type that pandapower has for it. Any other column has the type of its cells."""
     cells, where = [_plain(unwrapped(cell)) for cell in cells], f"table {table}, column {name}"
-    known = _structure().get(table, {}).get(name)
+    known = _structure().get(table, {}).get(name, "f8" if name in _OTHER_NUMBERS else None)
     kind = "O" if known is None else pd.api.types.pandas_dtype(known).kind
     if kind == "b":
         convert = _stated_flag if name in _DECIDING_FLAGS else _flag
