@@ -12,6 +12,9 @@ from peerwatt_schemas.community.file import Community
 from peerwatt_schemas.community.grid import GridModel, GridSection
 from peerwatt_schemas.errors import InputError
 
+_LEAST_KVA = 0.01
+"""Less at a bus is the power flow's own error."""
+
 
 def read_grid(section: Any, folder: Path, mistakes: Mistakes) -> GridModel | None:
     """From the raw data, so that it still speaks up when another part of the file is wrong."""
@@ -33,6 +36,15 @@ def check_grid(community: Community, model: GridModel | None, mistakes: Mistakes
     _check_phases(community, mistakes)
     if community.grid and model:
         _check_file_limits(community.grid, model, mistakes)
+        if community.grid.losses == "all" and _has_own_users(model):
+            mistakes.note(
+                f"{community.grid.file}: it has loads or generators of its own, and with grid.losses: all "
+                "the members pay for the losses of those too; grid.losses: added leaves them out"
+            )
+
+
+def _has_own_users(model: GridModel) -> bool:
+    return any(abs(complex(*power)) * model.base_kva > _LEAST_KVA for power in model.background)
 
 
 def _check_phases(community: Community, mistakes: Mistakes) -> None:

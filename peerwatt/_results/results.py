@@ -87,6 +87,13 @@ class Results:
         return self._table("members")
 
     @cached_property
+    def losses(self) -> "DataFrame":
+        """Where `grid.losses` bills them: each member's share of the grid's losses, in every slot."""
+        if "losses_billed" not in self.summary:
+            raise InputError(f"{self.folder} billed no losses: its community does not set grid.losses")
+        return self._table("losses")
+
+    @cached_property
     def prices(self) -> "DataFrame":
         """Of a day-ahead market: each member's nodal price and its parts, in every slot."""
         return self._table("prices")

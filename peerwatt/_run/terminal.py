@@ -84,6 +84,9 @@ def _figures(summary: dict[str, Any]) -> Table:
     with_no_market = gains and gains["no_market_curtailed_kwh"]
     beside = f" ({with_no_market:,.1f} with no market)" if with_no_market else ""
     table.add_row("Curtailed", f"{summary['curtailed_kwh']:,.1f} kWh{beside}")
+    if losses := summary.get("losses_billed"):
+        share = f"{losses['energy_kwh']:,.1f} of {summary['losses_kwh'] or 0:,.1f} kWh"
+        table.add_row("Losses billed", f"{share}, for {money(losses['amount'])} {currency}")
     if summary.get("mean_energy_price") is not None:
         table.add_row("Mean energy price", f"{summary['mean_energy_price']:.4g} {currency}/kWh")
         carbon = f"{summary['carbon_price']:.4g} {currency}/kg"

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from peerwatt_observer.ledger.database import PUBLIC, Ledger
+from peerwatt_observer.ledger.losses import Losses
 from peerwatt_observer.ledger.members import go_betweens_of, members_of
 from peerwatt_observer.ledger.rates import RateName
 from peerwatt_schemas.base import EXTERNAL_GRID
@@ -67,6 +68,7 @@ class Booked:
     rent: Floats
     """Money. NaN in a slot whose rent the coordinator keeps."""
     capped: Flags
+    losses: Losses | None
 
 
 class LedgerReader:
@@ -117,6 +119,7 @@ class LedgerReader:
             np.where(has_right, no_market_kw, power_kw),
             rent,
             capped == 1,
+            Losses.read(self._ledger, slots),
         )
 
     def _columns(self, query: str, slots: range, count: int) -> list[Sequence[Any]]:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from peerwatt._series.series import Quality
-from peerwatt._settle.lines import ITEMS, MEMBERS, Lines, Sums, difference, total_cents
+from peerwatt._settle.lines import ITEMS, MEMBERS, Line, Lines, Sums, difference, total_cents
 from peerwatt._settle.readings import MISSING, Readings
 from peerwatt._settle.register import Entry
 from peerwatt_observer.designs.interface import Table
@@ -69,7 +69,13 @@ class Books:
                 owed[name][column] += line.cents
                 if counterparty != MEMBERS:
                     owed[counterparty][column] -= line.cents
-        columns = ["energy", "tariffs", "fees", *["rent"] * ("rent" in owed[COORDINATOR])]
+        columns = [
+            "energy",
+            "tariffs",
+            "fees",
+            *(each for each in ("rent", "losses") if each in owed[COORDINATOR]),
+        ]
+        owed[EXTERNAL_GRID]["losses"] = owed[COORDINATOR].pop("losses", 0)
         return ["agent", "amount", *columns], [
             (name, *(Amount(cents / 100) for cents in (parts.total(), *(parts[each] for each in columns))))
             for name, parts in owed.items()
@@ -88,10 +94,16 @@ class Books:
         times = (self.about.calendar.time(slot).isoformat() for slot in (period.start, period.stop))
         head = (entry.number or "preview", entry.issued.isoformat(), *times)
         header = ["settlement", "date", "from", "to", "agent", "counterparty", "item", "energy_kwh", "amount"]
-        return header, [
-            (*head, name, ITEMS[item].counterparty, item, line.energy_kwh or None, Amount(line.cents / 100))
+        rows = [
+            (name, ITEMS[item].counterparty, item, line)
             for name, own in self.due.items()
             for item, line in own.items()
+        ]
+        if losses := [line for *_, item, line in rows if item == "losses"]:
+            energy_kwh, cents = map(sum, zip(*losses, strict=True))
+            rows.append((COORDINATOR, EXTERNAL_GRID, "losses", Line(round(energy_kwh, 3), cents)))
+        return header, [
+            (*head, *row, line.energy_kwh or None, Amount(line.cents / 100)) for *row, line in rows
         ]
 
     def summary(self) -> dict[str, Any]:

@@ -76,7 +76,7 @@ def _balanced(amounts: Floats) -> Floats:
     return balanced
 
 
-def no_market_cost(booked: Booked, metered_kw: Floats, off: Deviations) -> Floats:
+def no_market_cost(booked: Booked, metered_kw: Floats, off: Deviations, members: Flags) -> Floats:
     """What the same readings would have cost with the supplier alone, curtailed where the grid was full."""
     by_market_kw = off.borne_out * (booked.power_kw - booked.no_market_kw)
     power_kw = metered_kw - by_market_kw - np.maximum(off.overrun_kw, 0.0)
@@ -86,4 +86,4 @@ def no_market_cost(booked: Booked, metered_kw: Floats, off: Deviations) -> Float
         booked.supplier_fees,
     )
     cost: Floats = -power_kw * np.where(power_kw > 0, selling - fees[1], buying + fees[0])
-    return cost
+    return cost + booked.losses.no_market_cost(power_kw, members) if booked.losses else cost

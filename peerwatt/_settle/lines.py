@@ -16,7 +16,7 @@ MEMBERS = "members"
 
 
 class Item(NamedTuple):
-    column: Literal["energy", "tariffs", "fees", "rent"]
+    column: Literal["energy", "tariffs", "fees", "rent", "losses"]
     """In `bills.csv`."""
     counterparty: str
 
@@ -29,6 +29,8 @@ ITEMS = {
     "tariffs": Item("tariffs", COORDINATOR),
     "rent": Item("rent", COORDINATOR),
     "fees": Item("fees", COORDINATOR),
+    # The community collects these, and passes them on to the external grid.
+    "losses": Item("losses", COORDINATOR),
     "from_supplier": Item("energy", EXTERNAL_GRID),
     "to_supplier": Item("energy", EXTERNAL_GRID),
 }
@@ -86,8 +88,11 @@ class Sums:
         tariffs, rent = tariffs_and_rent(booked, metered_kw, off, trade_tariffs, is_member, self._hours)
         for item, amounts in (("fees", fees), ("tariffs", tariffs), ("rent", rent)):
             hourly[1, ROW[item]] = amounts.sum(axis=0)
+        if booked.losses:
+            shares_kw = booked.losses.shares_kw(metered_kw, is_member)
+            hourly[:, ROW["losses"]] = shares_kw.sum(axis=0), booked.losses.price @ shares_kw
         self.by_date[date] += self._hours * hourly[:, :, :-1]
-        self.no_market += self._hours * no_market_cost(booked, metered_kw, off).sum(axis=0)[:-1]
+        self.no_market += self._hours * no_market_cost(booked, metered_kw, off, is_member).sum(axis=0)[:-1]
         return allocation
 
     def _passed_on(self, allocation: Allocation, flows: Flows, buying: bool, slots: int) -> Floats:
@@ -120,12 +125,13 @@ def _apportioned(cents: Floats) -> Floats:
 
 
 def rounded(sums: Sums, parties: list[str]) -> Lines:
-    """What members pay each other, and the rent, are rounded so that no cent is made or lost."""
+    """What members pay each other, the rent and the losses are rounded so that no cent is made or lost."""
     energy_kwh, money = sums.total
     exact = 100 * money
     cents = np.round(exact)
     local = [ROW[name] for name, item in ITEMS.items() if item.counterparty == MEMBERS]
     cents[local] = _apportioned(exact[local])
+    cents[ROW["losses"]] = _apportioned(exact[ROW["losses"]])
     tariffs, rent = ROW["tariffs"], ROW["rent"]
     shares = exact[rent] != 0
     if shares.any():

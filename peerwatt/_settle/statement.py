@@ -8,6 +8,7 @@ from pathlib import Path
 
 from peerwatt._settle.books import Books
 from peerwatt._settle.lines import ITEMS, ROW, Line, total_cents
+from peerwatt_observer.ledger.losses import loss_rule
 from peerwatt_schemas.base import EXTERNAL_GRID
 
 _LABELS = {
@@ -18,6 +19,7 @@ _LABELS = {
     "tariffs": "Congestion tariff",
     "rent": "Congestion rent returned",
     "fees": "Community fees",
+    "losses": "Your share of the grid’s losses",
     "from_supplier": "Bought from your supplier",
     "to_supplier": "Sold to your supplier",
 }
@@ -29,9 +31,17 @@ _EXPLANATIONS = {
     "Congestion rent": "The money that this tariff raises. The community keeps none of it. On your fair "
     "share of the grid the tariff is undone, whether you paid it or earned it, and what is left over is "
     "shared out. So only what you did beyond your share counts.",
+    "Losses": "Cables and transformers turn a little energy into heat, and the community buys it from the "
+    "supplier. It is worked out from everyone’s schedule, and not measured. {sharing} The grid would have "
+    "losses with no community too, so the comparison includes your share of those.",
     "With no community": "The same meter readings, at your supplier’s prices. Where the grid was full, "
     "your fair share counts instead, since everyone would have been cut back alike. This is money only: "
     "it leaves out any fuel, and anything that you did without.",
+}
+_LOSS_SHARING = {
+    "added": "What the members add to the losses is shared by how much each meter shows, drawn or fed in.",
+    "all": "What the grid loses with no member connected is shared equally, and the rest by how much each "
+    "meter shows, drawn or fed in.",
 }
 _DAY_COLUMNS = {
     "From neighbours": ("from_neighbours",),
@@ -172,11 +182,16 @@ def statement(books: Books, name: str) -> str:
     slot = {15: "quarter hour", 30: "half hour", 60: "hour"}.get(minutes, f"{minutes} minutes")
     unused = {
         term
-        for term, item in (("Congestion tariff", "tariffs"), ("Congestion rent", "rent"))
+        for term, item in (
+            ("Congestion tariff", "tariffs"),
+            ("Congestion rent", "rent"),
+            ("Losses", "losses"),
+        )
         if item not in lines
     }
+    sharing = _LOSS_SHARING.get(loss_rule(about))
     terms = (
-        f"<div><dt>{term}.</dt> <dd>{text.format(slot=slot)}</dd></div>"
+        f"<div><dt>{term}.</dt> <dd>{text.format(slot=slot, sharing=sharing)}</dd></div>"
         for term, text in _EXPLANATIONS.items()
         if term not in unused
     )

@@ -76,7 +76,7 @@ BILATERAL = DesignRules(
             *("grid.phases", "grid.zero_sequence", "grid.max_unbalance_percent", "members.phase"),
             *("members.cars", "members.preferences", "members.import_price", "members.export_price"),
             "market.horizon_slots",
-            *("grid.rent", "grid.rights", "members.registered_feed_in_kw"),
+            *("grid.rent", "grid.rights", "grid.losses", "members.registered_feed_in_kw"),
         }
     ),
     noted_keys=frozenset({"managers"}),

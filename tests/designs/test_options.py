@@ -141,6 +141,18 @@ def test_returned_rent(tmp_path, design):
         assert any("grid.rent has no use" in note for note in load(contents).notes) == (design not in TRADERS)
 
 
+def test_billed_losses(tmp_path, design):
+    contents = small(design, grid={"file": str(BUNDLED / "village" / "grid.json"), "losses": "all"})
+    for member in contents["members"]:
+        member["bus"] = 3
+    if design in TRADERS:
+        results = cleared(contents, tmp_path)
+        assert set(results.losses.agent) == {"flat", "engine"}
+        assert results.losses.energy_kwh.sum() == pytest.approx(results.summary["losses_kwh"])
+    else:
+        refused(tmp_path, lambda: load(contents), "grid.losses", design)
+
+
 def test_own_supplier_and_gains(tmp_path, design):
     contents = small(design, {"name": "shop", "load": 1.0, "import_price": 0.05})
     if design in TRADERS:

@@ -166,6 +166,17 @@ class Feeder:
         power_kw: Floats = power.real.mean(axis=1) * self.model.base_kva
         return power_kw
 
+    def losses_kw(self, flow: Flow) -> Floats:
+        """Of all lines and transformers, in each slot."""
+        losses_kw: Floats = self.edge_kw(flow).sum(axis=(1, 2))
+        return losses_kw
+
+    @cached_property
+    def idle_losses_kw(self) -> float:
+        """With no member connected."""
+        nothing = np.zeros((1, len(self.participants)))
+        return float(np.nan_to_num(self.losses_kw(self.flow(Injection(nothing, nothing, nothing[0]))))[0])
+
     def sensitivities(self, flow: Flow, slot: int, limits: Indices, kvar_per_kw: Floats) -> Floats:
         """How much each of these limits' excess rises for each kW from each member: (limits, members)."""
         response = self._network.response(flow.voltage[slot], self._gradient(flow, slot, limits))

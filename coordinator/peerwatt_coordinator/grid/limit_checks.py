@@ -42,7 +42,7 @@ class LimitChecks:
         feeder = self._feeder
         flow = feeder.flow(injection)
         voltage_pu = np.abs(flow.voltage[:, np.tile(feeder.limits.is_bus, feeder.phases)])
-        losses_kw = feeder.edge_kw(flow).sum(axis=(1, 2))
+        losses_kw = feeder.losses_kw(flow)
         findings = cross_check(feeder, injection, flow)
         steered = np.flatnonzero((injection.power_kw != before.power_kw).any(axis=1))
         unsteered = {}

@@ -9,6 +9,7 @@ from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
 from peerwatt_coordinator.designs.peer_to_peer.pro_rata import cut_pro_rata
 from peerwatt_coordinator.grid.feeder import Feeder, Injection
 from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.ledger.losses import Losses
 from peerwatt_observer.ledger.members import members_of
 from peerwatt_schemas.community.member import Member
 from peerwatt_schemas.config.process import ParticipantInfo
@@ -56,6 +57,22 @@ def within_limits(
         return power_kw, np.ones(slots, bool)
     cut_kw, holds = cut_pro_rata(feeder, wanted, np.hstack((firm_kw, wanted.power_kw[:, members:])))
     return np.where(holds[:, None], cut_kw[:, :members], power_kw), holds
+
+
+def losses_cost(loaded: LoadedCommunity, ledger: Ledger, power_kw: Floats, guests: list[Guest]) -> Floats:
+    """What each member would pay for the losses of these powers, for an hour of each slot."""
+    (slots, members), losses = power_kw.shape, Losses.read(ledger, range(len(power_kw)))
+    if losses is None:
+        return np.zeros_like(power_kw)
+    feeder, injection = _on_the_grid(loaded, power_kw, guests)
+    assert feeder is not None
+    takes_part = np.ones(injection.power_kw.shape, bool)
+    for column, (guest, _) in enumerate(guests, members):
+        booked = ledger.rows("SELECT slot FROM dispatch WHERE agent = ?", guest.name)
+        takes_part[:, column] = np.isin(np.arange(slots), booked)
+    losses_kw = feeder.losses_kw(feeder.flow(injection))
+    losses = losses._replace(no_market_kw=np.where(np.isnan(losses_kw), losses.booked_kw, losses_kw))
+    return losses.no_market_cost(injection.power_kw, takes_part)[:, :members]
 
 
 def violations_at(loaded: LoadedCommunity, power_kw: Floats) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from peerwatt._community.loaded import LoadedCommunity
-from peerwatt._designs.peer_to_peer.curtailment import guests_of
+from peerwatt._designs.peer_to_peer.curtailment import guests_of, losses_cost
 from peerwatt._designs.peer_to_peer.no_market import Alone, curtailed, dealing_alone, fees_and_preferences
 from peerwatt._designs.peer_to_peer.printed_rci import measure_printed_rci
 from peerwatt_observer.ledger.database import PUBLIC, Ledger
@@ -36,9 +36,10 @@ def score(loaded: LoadedCommunity, ledger: Ledger) -> None:
 
 
 def _record_baseline(loaded: LoadedCommunity, ledger: Ledger, alone: Alone) -> None:
-    baseline, holds = curtailed(loaded, alone, guests_of(loaded, ledger))
+    guests = guests_of(loaded, ledger)
+    baseline, holds = curtailed(loaded, alone, guests)
     hours, power_kw = loaded.community.slot_hours, baseline.column("power_kw")
-    bills = hours * baseline.bills(power_kw).sum(axis=0)
+    bills = hours * (baseline.bills(power_kw) + losses_cost(loaded, ledger, power_kw, guests)).sum(axis=0)
     values = (baseline.column("value") - hours * fees_and_preferences(baseline.terms, power_kw)[1]).sum(
         axis=0
     )

@@ -8,6 +8,7 @@ from peerwatt_schemas.base import Record
 from peerwatt_schemas.community.policy_rules import TariffRules, TracingRules
 
 PolicyName = Literal["nodal", "tariff", "tracing", "none", "adder"]
+LossRule = Literal["unbilled", "added", "all"]
 Phase = Literal["a", "b", "c"]
 PHASES: tuple[Phase, ...] = ("a", "b", "c")
 
@@ -25,6 +26,10 @@ class GridRules(Record):
     """Where rights come from, with `rent: returned`. `reported`: from what each member says that it would do
     with no market. `registered`: from `connection_kw` and `registered_feed_in_kw` alone, which no member can
     overstate."""
+    losses: LossRule = "unbilled"
+    """Which of the grid's losses the members pay for, at the import price. `added`: those beyond what the
+    grid loses with no member connected, shared by the power that each feeds in or draws. `all`: the rest too,
+    in equal shares."""
     voltage_pu: tuple[float, float] = (0.95, 1.05)
     """The lowest and the highest voltage allowed at any bus, in per unit."""
     max_loading_percent: Annotated[float, Field(gt=0, strict=True)] = 100.0

@@ -57,6 +57,10 @@ class GridCheck(Record):
     max_voltage_pu: float | None = None
     max_loading_percent: float | None = None
     losses_kw: float | None = None
+    idle_losses_kw: float | None = None
+    """Where losses are billed: those with no member connected."""
+    no_market_losses_kw: float | None = None
+    """Where losses are billed: those of the members' powers with no market, if these differ."""
     problem: str | None = None
     """Why the slot is not safe."""
     note: str | None = None

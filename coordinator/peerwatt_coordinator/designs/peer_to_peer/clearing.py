@@ -7,6 +7,7 @@ import numpy as np
 from peerwatt_coordinator.clock.clearing import ClearingResult, WindowReports
 from peerwatt_coordinator.clock.market_clock import MarketClock
 from peerwatt_coordinator.designs.peer_to_peer.look_ahead import LookAhead
+from peerwatt_coordinator.designs.peer_to_peer.losses import with_other_losses
 from peerwatt_coordinator.designs.peer_to_peer.policies.none import Unsteered
 from peerwatt_coordinator.designs.peer_to_peer.policies.policy import (
     GridSignals,
@@ -101,6 +102,8 @@ class PeerToPeerClearing:
             checks = self._limit_checks.check(
                 injection, injection._replace(power_kw=before_kw), grid_signals.notes
             )
+        if checks and self._feeder is not None and self._feeder.rules.losses != "unbilled":
+            checks = with_other_losses(checks, self._feeder, injection, members)
         return ClearingResult(members, np.flatnonzero(unsettled).tolist(), checks, steered=steered or None)
 
     def _reported(self, window_reports: WindowReports) -> ReportedState:

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from peerwatt_observer.designs.peer_to_peer.losses import book_losses
 from peerwatt_observer.designs.peer_to_peer.rent import book_rights
 from peerwatt_observer.designs.peer_to_peer.suppliers import SupplierPrices, rates_of, standing_fees
 from peerwatt_observer.ledger.booking import Booking, Contract, Dispatch, MemberStatus, Transfer
@@ -97,6 +98,7 @@ class Settlement:
             booking.figures["own_tariff_advantage"] = (self._slot_hours * np.sum(own, axis=0)).tolist()
         members = [name for name in verdict.members if self._settings.roles.get(name) != "manager"]
         book_rights(booking, verdict, members, partial(self._alone_cost, prices), self._slot_hours)
+        book_losses(booking, verdict, members, prices.quoted[0], self._settings.about)
         return booking
 
     def _is_prosumer(self, name: str) -> bool:
