@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from peerwatt._attach.checks import check_access, read_invitation
 from peerwatt._attach.home_link import HomeLink
+from peerwatt._attach.own_keys import own_keys, state_folder
 from peerwatt._files.mistakes import Mistakes
 from peerwatt._files.yaml_file import Document
 from peerwatt._loader.spelling import read_as_meant
@@ -38,11 +39,11 @@ def run_part(path: Path, *, coordinator: bool) -> None:
 
 
 def run_agent(path: Path) -> None:
-    keys = _json_keys(path)
-    if "role" in keys:
+    fields = _json_keys(path)
+    if "role" in fields:
         run_part(path, coordinator=False)
         return
-    if "partners" in keys:
+    if "partners" in fields:
         raise InputError(
             f"{path} is an invitation. Name it under `invitation:` in a file that also says what the agent "
             "trades, with `home:` or `python:`; see agents/examples/"
@@ -50,7 +51,7 @@ def run_agent(path: Path) -> None:
     start_logging()
     file = read_agent_file(path)
     invitation = read_invitation(path.parent / file.invitation)
-    name = invitation.name
+    name, folder, keys = invitation.name, state_folder(path, invitation), own_keys(path, file, invitation)
     config = ProcessConfig(
         community=invitation.community,
         run=invitation.run,
@@ -59,8 +60,9 @@ def run_agent(path: Path) -> None:
         settings={},
         broker=invitation.broker,
         keyring=invitation.keyring,
+        folder=str(folder),
     )
-    saved_state = FolderState(path.parent / f"{name}.state" / invitation.run)
+    saved_state = FolderState(folder)
     device: Device
     link = None
     if file.home:
@@ -77,7 +79,10 @@ def run_agent(path: Path) -> None:
     check_access(invitation)
     with link or contextlib.nullcontext():
         logging.getLogger(f"peerwatt.{name}").info("joining %s", invitation.community)
-        serve_nodes([Node(config, saved_state, Guest(config, saved_state.load(), invitation, device))])
+        guest = Guest(config, saved_state.load(), invitation, device)
+        if file.opening == "secret":
+            guest.open_in_secret()
+        serve_nodes([Node(config, saved_state, guest, keys)])
 
 
 def read_agent_file(path: Path) -> AgentFile:

@@ -4,6 +4,7 @@ import json
 import shutil
 import tempfile
 import weakref
+from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -110,6 +111,36 @@ class Results:
 
         with Ledger(self.folder / "run.sqlite") as ledger:
             return frame(ledger)
+
+    def seen_by(
+        self, who: str | Sequence[str], *, keys: str | Path | Sequence[str | Path] = ()
+    ) -> "DataFrame":
+        """The messages that one viewpoint could read, and no others.
+
+        It has the columns of `trace`. `message` is the payload as a dict, or None where it cannot be read,
+        and `first_slot` is that of the message's window.
+
+        Args:
+            who: A participant's name, several names for a coalition, or `"broker"`.
+            keys: In a sealed run, their key logs or a folder of them.
+        """
+        from peerwatt._results.own_inference import seen_by
+
+        with Ledger(self.folder / "run.sqlite") as ledger:
+            return seen_by(ledger, who, keys)
+
+    def score(self, estimates: Mapping[str, Mapping[str, Any]], who: str | Sequence[str] = ()) -> "DataFrame":
+        """Scores your own inference as `peerwatt audit` scores its own, with one row for each member.
+
+        Args:
+            estimates: By member, a dict like those under `estimates` in `peerwatt audit --json`. Any of its
+                keys may be left out. `net_load_kw` has one value for each slot, and NaN where it is unknown.
+            who: The viewpoint. Its members' own loads are among the guesses behind `guess_error`.
+        """
+        from peerwatt._results.own_inference import score
+
+        with Ledger(self.folder / "run.sqlite") as ledger:
+            return score(ledger, estimates, who)
 
     def _table(self, name: str) -> "DataFrame":
         if not (self._files / f"{name}.csv").is_file():

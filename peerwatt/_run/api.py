@@ -18,6 +18,7 @@ from peerwatt._run.progress import ProgressListener
 from peerwatt._run.simulation import Simulation
 from peerwatt._run.workers import check_workers
 from peerwatt_broker.saved_state import FolderState
+from peerwatt_broker.sealing import key_log
 from peerwatt_schemas.errors import InputError
 
 
@@ -34,6 +35,7 @@ def run(
     seed: int = 0,
     workers: int | None = None,
     resume: bool = False,
+    keep_keys: str | Path | None = None,
 ) -> Results:
     """Clear a community, write its results folder, and return the results.
 
@@ -46,6 +48,7 @@ def run(
         seed: Of the in-memory network.
         workers: Host the members in this many processes. By default each has its own.
         resume: Continue the killed run in `out`; by default, this community's latest under `results/`.
+        keep_keys: In a sealed community, a folder in which to keep each process's keys for an audit.
 
     Raises:
         InputError: With every mistake in the input. Nothing was started.
@@ -59,6 +62,7 @@ def run(
         seed=seed,
         workers=workers,
         resume=resume,
+        keep_keys=keep_keys,
     )
 
 
@@ -71,6 +75,7 @@ def clear(
     seed: int = 0,
     workers: int | None = None,
     resume: bool = False,
+    keep_keys: str | Path | None = None,
     live: LiveOptions | None = None,
     listener: ProgressListener | None = None,
     fork_servers: ForkServers | None = None,
@@ -91,6 +96,7 @@ def clear(
         loaded = source if isinstance(source, LoadedCommunity) else source()
         path = None if out is None else Path(out)
         loaded = as_resumed(loaded, path) if resume else loaded
+        key_folder = None if keep_keys is None else _key_folder(loaded, Path(keep_keys))
         live_run = LiveRun(live, loaded, transport, own_broker=not broker) if live else None
         connection = parse_broker(broker) if broker else None
         if fork_servers:
@@ -99,9 +105,13 @@ def clear(
         folder = stack.enter_context(run_folder(loaded, path, resume=resume, run=name, pace=pace))
         if fork_servers:
             loaded = live_run.apply_pace(folder) if live_run else loaded
-            saved_states = launch(loaded, folder, connection, listener, fork_servers, workers, live_run)
+            saved_states = launch(
+                loaded, folder, connection, listener, fork_servers, workers, live_run, key_folder
+            )
         else:
             simulation = Simulation(loaded, folder, seed)
+            if key_folder:
+                key_log.keep(key_folder, simulation.configs.values())
             saved_states = simulation.saved_states
             saved_states.update(
                 {name: FolderState(folder.state_of(name), sync=False) for name in saved_states}
@@ -109,3 +119,12 @@ def clear(
             simulation.run(listener)
         folder.finish(loaded, saved_states, time.monotonic() - started)
     return Results(folder.path)
+
+
+def _key_folder(loaded: LoadedCommunity, path: Path) -> Path:
+    markets = (loaded, loaded.upstream and loaded.upstream.loaded)
+    if not any(each and each.community.privacy == "sealed" for each in markets):
+        raise InputError(f"--keep-keys has no use: {loaded.community.name} does not have `privacy: sealed`")
+    if path.exists() and not path.is_dir():
+        raise InputError(f"--keep-keys: expected a folder, and {path} is a file")
+    return path

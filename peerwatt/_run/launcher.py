@@ -16,6 +16,7 @@ from peerwatt_broker.disk import write_atomically
 from peerwatt_broker.processes import children
 from peerwatt_broker.processes.children import Child
 from peerwatt_broker.saved_state import FolderState, SavedState
+from peerwatt_broker.sealing import key_log
 from peerwatt_broker.server.accounts import account_for
 from peerwatt_broker.server.local import LocalBroker
 from peerwatt_broker.transport.probe import probe
@@ -44,6 +45,7 @@ def launch(
     fork_servers: ForkServers,
     workers: int | None,
     live_run: LiveRun | None,
+    key_folder: Path | None = None,
 ) -> dict[str, SavedState]:
     """Returns when every process has finished. However it ends, no process is left."""
     configs = split(loaded, folder.run, str(folder.ledger))
@@ -55,6 +57,8 @@ def launch(
         fork_servers.members.remove_at_the_end(private)
         if live_run:
             configs = stack.enter_context(live_run.configure(configs))
+        if key_folder:
+            key_log.keep(key_folder, configs)
         local = None
         if broker is None:
             accounts = [account_for(config) for config in configs]

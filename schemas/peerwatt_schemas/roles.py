@@ -29,8 +29,9 @@ class RoleKind:
         return [topics.of(kind, sender=name) for kind in ("status", *self.writes)]
 
 
-_TRADER_READS = ("horizon", "clock", "trade", "signal", "outcome")
-_TRADER_WRITES = ("trade", "report", "position")
+# Retained messages arrive in this order, and a partner's key must be known before the clock names it.
+_TRADER_READS = ("key", "horizon", "clock", "trade", "signal", "outcome")
+_TRADER_WRITES = ("key", "trade", "report", "position")
 
 
 ROLES = {
@@ -49,8 +50,8 @@ ROLES = {
     ),
     "coordinator": RoleKind(
         "peerwatt_coordinator.designs.peer_to_peer.clearing",
-        ("status", "report", "receipt", "guests"),
-        ("clock", "horizon", "signal", "verdict", "admission"),
+        ("key", "status", "report", "receipt", "guests"),
+        ("key", "clock", "horizon", "signal", "verdict", "admission"),
         own_process=True,
     ),
     "home": RoleKind(
@@ -73,8 +74,8 @@ ROLES = {
     ),
     "recorder": RoleKind(
         "peerwatt_observer.recorder",
-        ("clock", "status", "position", "verdict", "guests"),
-        ("outcome", "receipt"),
+        ("key", "clock", "status", "position", "verdict", "guests"),
+        ("key", "outcome", "receipt"),
         overhears=True,
         own_process=True,
     ),

@@ -11,6 +11,7 @@ from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID, RECORDER
 from peerwatt_schemas.messages.admission import OPERATOR, Admission, GuestList
 from peerwatt_schemas.messages.closing import Outcome, Receipt, Verdict
 from peerwatt_schemas.messages.horizon import Horizon
+from peerwatt_schemas.messages.keys import PublicKeys
 from peerwatt_schemas.messages.transactive import Concession, Offer, Request, Schedule
 from peerwatt_schemas.messages.window import Clock, Estimate, Message, Position, Quote, Report, Signal, Status
 
@@ -40,6 +41,7 @@ CHANNELS = {
         Channel(Clock, COORDINATOR, EVERYONE, qos=1, retain=True),
         Channel(Horizon, COORDINATOR, EVERYONE, qos=1, retain=True),
         Channel(Status, NAMED, EVERYONE, qos=1, retain=True, max_bytes=1024),
+        Channel(PublicKeys, NAMED, EVERYONE, qos=1, retain=True, max_bytes=1024),
         Channel(Estimate, NAMED, NAMED, max_bytes=2**18),
         Channel(Quote, EXTERNAL_GRID, NAMED, max_bytes=2**18),
         Channel(Report, NAMED, COORDINATOR),

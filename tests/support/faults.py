@@ -46,7 +46,7 @@ class _Computer:
 
     def __init__(self, trial, node, offset, rate):
         self.name, self.subscriptions, self.status = node.name, node.subscriptions, node.status
-        self.node, self.role = node, self
+        self.node, self.role, self.greeting = node, self, node.greeting
         self.last_words = None
         """Set to a time down: it dies in its next step that sends anything, with only a part sent."""
         self._trial, self._offset, self._rate = trial, offset, rate
@@ -163,7 +163,8 @@ class Trial:
             self._outages -= 1
             self.network.retained.clear()
             for name, node in self.network.nodes.items():
-                self.network.publish(name, node.status("online"))
+                for packet in node.greeting():
+                    self.network.publish(name, packet)
 
         self._tell(f"the broker is killed for {seconds:.1f} s")
         self._outages += 1

@@ -1,13 +1,17 @@
 """Messages to bytes and back."""
 
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from pydantic import ValidationError
 
 from peerwatt_broker.role import Refused
 from peerwatt_schemas.config.process import ProcessConfig
+from peerwatt_schemas.messages.keys import PublicKeys
 from peerwatt_schemas.messages.window import Message
 from peerwatt_schemas.topics import CHANNELS, EVERYONE, NAMED, Address, Topics
+
+if TYPE_CHECKING:
+    from peerwatt_broker.sealing.agreement import OwnKeys
 
 
 class Packet(NamedTuple):
@@ -22,34 +26,36 @@ class Packet(NamedTuple):
 class Wire:
     """The encoding, as one process uses it."""
 
-    def __init__(self, config: ProcessConfig) -> None:
+    def __init__(self, config: ProcessConfig, own_keys: "OwnKeys | None" = None) -> None:
         self.topics = Topics(config.community)
         self._name = config.name
-        self._seal = None
+        self.sealer = None
         if config.keyring is not None:
             # Only a sealed community pays for loading the ciphers.
-            from peerwatt_broker.sealing.seal import Seal
+            from peerwatt_broker.sealing.sealer import Sealer
 
-            self._seal = Seal(config.keyring, config.run)
+            self.sealer = Sealer(config, config.keyring, own_keys)
 
     def encode(self, message: Message, to: str) -> Packet:
         channel = CHANNELS[message.kind]
         payload = message.__pydantic_serializer__.to_json(message, exclude_none=True)
         topic = self.topics.of(message.kind, self._name, to)
-        if self._seal and channel.receiver != EVERYONE:
-            payload = self._seal.close(topic, to if channel.receiver == NAMED else channel.receiver, payload)
-        elif self._seal and channel.sender != NAMED:
-            payload = self._seal.sign(topic, payload)
+        if self.sealer and channel.receiver != EVERYONE:
+            payload = self.sealer.seal.close(
+                topic, to if channel.receiver == NAMED else channel.receiver, payload
+            )
+        elif self.sealer and (channel.sender != NAMED or isinstance(message, PublicKeys)):
+            payload = self.sealer.sign(topic, payload)
         return Packet(topic, payload, channel.qos, channel.retain)
 
     def decode(self, address: Address, payload: bytes) -> Message:
         channel = CHANNELS[address.kind]
         if len(payload) > channel.max_bytes:
             raise Refused(f"it is over the limit of {channel.max_bytes} bytes")
-        if self._seal and channel.receiver != EVERYONE:
-            payload = self._seal.open(self.topics.of(*address), address.sender, payload)
-        elif self._seal and channel.sender != NAMED:
-            payload = self._seal.verify(self.topics.of(*address), payload)
+        if self.sealer and channel.receiver != EVERYONE:
+            payload = self.sealer.seal.open(self.topics.of(*address), address.sender, payload)
+        elif self.sealer and channel.sender != NAMED:
+            payload = self.sealer.verify(self.topics.of(*address), payload)
         try:
             return channel.model.model_validate_json(payload)
         except ValidationError as error:

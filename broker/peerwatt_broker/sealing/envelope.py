@@ -12,7 +12,7 @@ SIGNATURE_FIELD = b',"signature":"'
 
 class Envelope(NamedTuple):
     session: bytes
-    """Random, and new each time the sender starts."""
+    """Random, and new each time the sender starts or changes its key."""
     number: int
     """Counts the session's messages on this topic, from 1."""
 

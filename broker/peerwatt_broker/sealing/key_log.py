@@ -1,5 +1,7 @@
 """Keys that their owner has chosen to keep, with which an audit opens that owner's recorded messages."""
 
+import contextlib
+import functools
 import json
 import os
 from collections import defaultdict
@@ -7,12 +9,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Literal
 
-from pydantic import ConfigDict, ValidationError
+from pydantic import ConfigDict, Field, ValidationError
 
 from peerwatt_broker.role import Refused
+from peerwatt_broker.sealing.keys import pair_key
 from peerwatt_broker.sealing.seal import Seal
 from peerwatt_schemas.base import Name, Record
-from peerwatt_schemas.config.keyring import Keyring
+from peerwatt_schemas.config.keyring import Key, Keyring
 from peerwatt_schemas.config.process import ProcessConfig
 from peerwatt_schemas.errors import InputError
 
@@ -24,11 +27,13 @@ class KeyRecord(Record):
 
     model_config = ConfigDict(extra="ignore")
 
-    format: Literal[1] = 1
+    format: Literal[1]
     community: Name
     run: Name
     name: Name
-    keyring: Keyring
+    keyring: Keyring | None = None
+    agreed: dict[Name, Key] = Field(default_factory=dict, repr=False)
+    """By partner: a key that the two have agreed."""
 
 
 def append(path: Path, record: KeyRecord) -> None:
@@ -36,7 +41,7 @@ def append(path: Path, record: KeyRecord) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600), "a") as file:
-            print(record.model_dump_json(exclude_none=True), file=file)
+            print(record.model_dump_json(exclude_defaults=True), file=file)
     except OSError as error:
         raise InputError(f"cannot write the keys to {path}: {error.strerror}") from None
 
@@ -47,7 +52,9 @@ def keep(folder: Path, configs: Iterable[ProcessConfig]) -> None:
         for part in (config, config.upstream):
             if part and part.keyring:
                 name = part.known_as or part.name
-                record = KeyRecord(community=part.community, run=part.run, name=name, keyring=part.keyring)
+                record = KeyRecord(
+                    format=1, community=part.community, run=part.run, name=name, keyring=part.keyring
+                )
                 append(folder / f"{config.name}{SUFFIX}", record)
 
 
@@ -67,20 +74,30 @@ def _records(path: Path) -> Iterator[KeyRecord]:
         ) from None
 
 
+def _seal(run: str, records: list[KeyRecord]) -> Seal:
+    @functools.cache
+    def pair_keys(other: str) -> list[bytes]:
+        dealt = [pair_key(each.keyring, other) for each in records if each.keyring]
+        return [*dealt, *(bytes.fromhex(each.agreed[other]) for each in records if other in each.agreed)]
+
+    return Seal(run, pair_keys)
+
+
 class KeptKeys:
     """Those of one run, by their owner's name."""
 
     def __init__(self, paths: Iterable[Path], community: str, run: str) -> None:
         """A folder stands for the key logs in it."""
-        self._seals: dict[str, list[Seal]] = defaultdict(list)
+        by_owner: dict[str, list[KeyRecord]] = defaultdict(list)
         for path in paths:
             files = sorted(path.glob(f"*{SUFFIX}")) if path.is_dir() else [path]
-            records = [each for file in files for each in _records(file)]
+            records = [each for file in files for each in _records(file) if each.keyring or each.agreed]
             ours = [each for each in records if (each.community, each.run) == (community, run)]
             if not ours:
                 raise InputError(f"--keys: {path} holds no keys of this run")
             for record in ours:
-                self._seals[record.name].append(Seal(record.keyring, run))
+                by_owner[record.name].append(record)
+        self._seals = {name: _seal(run, records) for name, records in by_owner.items()}
 
     def __contains__(self, name: str) -> bool:
         return name in self._seals
@@ -88,9 +105,7 @@ class KeptKeys:
     def open(self, topic: str, sender: str, receiver: str, payload: bytes) -> bytes | None:
         """With the keys of either end. None if they are not here, or do not fit."""
         for owner, other in ((receiver, sender), (sender, receiver)):
-            for seal in self._seals.get(owner, ()):
-                try:
-                    return seal.read(topic, other, payload)
-                except Refused:
-                    continue
+            if owner in self._seals:
+                with contextlib.suppress(Refused):
+                    return self._seals[owner].read(topic, other, payload)
         return None

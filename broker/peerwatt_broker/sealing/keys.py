@@ -1,7 +1,7 @@
 """Dealing the keys of a sealed community.
 
-Each pair of processes has a key of its own, and no key is ever announced, so there is none to swap. A running
-process can derive its key to a newcomer from the newcomer's name: admitting one disturbs nobody.
+Each pair of processes has a key of its own, which never crosses the broker. A running process can derive its
+key to a newcomer from the newcomer's name: admitting one disturbs nobody.
 """
 
 import secrets

@@ -1,21 +1,21 @@
 """`privacy: sealed`: ChaCha20-Poly1305 on each private message, and an Ed25519 signature on the clock.
 
-A stream is one topic in one life of its sender. Its key follows from the pair's key, the run, the topic and a
-random session, and its nonce is the message's number. So no nonce is used twice, even after a crash, and a
-message opens nowhere but where it was sent.
+A stream is one topic, in one life of its sender and under one key of the pair. Its own key follows from that,
+the run, the topic and a random session, and its nonce is the message's number. So no nonce is used twice,
+even after a crash, and a message opens nowhere but where it was sent.
 """
 
 import secrets
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 from cryptography.exceptions import InvalidSignature, InvalidTag
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 
 from peerwatt_broker.role import Refused
 from peerwatt_broker.sealing.envelope import HEADER, SIGNATURE_FIELD, VERSION, envelope_of
-from peerwatt_broker.sealing.keys import derive, pair_key, signing_key
-from peerwatt_schemas.config.keyring import Keyring
+from peerwatt_broker.sealing.keys import derive
 
 _PAD_BYTES = 64
 _REORDER = 1024
@@ -24,6 +24,9 @@ _REORDER = 1024
 
 @dataclass
 class _Stream:
+    other: str
+    pair_key: bytes = field(repr=False)
+    session: bytes
     cipher: ChaCha20Poly1305
     highest: int = 0
     seen: int = 0
@@ -39,22 +42,47 @@ class _Stream:
         self.seen |= 1 << age
 
 
-class Seal:
-    """The keys of one process, in one of its lives."""
+def _context(run: str, topic: str) -> bytes:
+    return f"{run} {topic} ".encode()
 
-    def __init__(self, keyring: Keyring, run: str) -> None:
-        self._keyring = keyring
-        self._run = run
-        self._session = secrets.token_bytes(16)
+
+def signed(key: Ed25519PrivateKey, run: str, topic: str, text: bytes) -> bytes:
+    """The signature becomes the last field, so the message is still JSON that anyone can read."""
+    return text[:-1] + SIGNATURE_FIELD + key.sign(_context(run, topic) + text).hex().encode() + b'"}'
+
+
+def unsigned(payload: bytes) -> bytes:
+    return payload.rpartition(SIGNATURE_FIELD)[0] + b"}"
+
+
+def is_signed_by(public_key: str, run: str, topic: str, payload: bytes) -> bool:
+    signature = payload.rpartition(SIGNATURE_FIELD)[2].removesuffix(b'"}')
+    try:
+        key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(public_key))
+        key.verify(bytes.fromhex(signature.decode()), _context(run, topic) + unsigned(payload))
+    except (InvalidSignature, ValueError):
+        return False
+    return True
+
+
+class Seal:
+    """The private messages of one process, in one of its lives."""
+
+    def __init__(self, run: str, pair_keys: Callable[[str], Sequence[bytes]]) -> None:
+        """`pair_keys` gives those that open another's messages. The first of them also seals."""
+        self._run, self._pair_keys = run, pair_keys
         self._sent: dict[str, _Stream] = {}
         self._heard: dict[tuple[str, bytes], _Stream] = {}
 
     def close(self, topic: str, receiver: str, text: bytes) -> bytes:
+        keys = self._pair_keys(receiver)
+        if not keys:
+            raise Refused("it has announced no key with the fingerprint that is expected")
         stream = self._sent.get(topic)
-        if stream is None:
-            stream = self._sent[topic] = self._stream(topic, receiver, self._session)
+        if stream is None or stream.pair_key != keys[0]:
+            stream = self._sent[topic] = self._stream(topic, receiver, keys[0], secrets.token_bytes(16))
         stream.highest += 1
-        header = HEADER.pack(VERSION, self._session, stream.highest)
+        header = HEADER.pack(VERSION, stream.session, stream.highest)
         # The exact length would count a message's digits, and so tell a zero from any other figure.
         padded = text + b" " * (-len(text) % _PAD_BYTES)
         return header + stream.cipher.encrypt(stream.highest.to_bytes(12), padded, header)
@@ -69,39 +97,34 @@ class Seal:
         """A recorded message that went either way between this process and the other."""
         return self._decrypt(topic, other, payload)[0]
 
+    def forget_old_keys(self) -> None:
+        """A stream's key would still open its recorded messages."""
+
+        def valid(stream: _Stream) -> bool:
+            return stream.pair_key in self._pair_keys(stream.other)
+
+        self._sent = {topic: stream for topic, stream in self._sent.items() if valid(stream)}
+        self._heard = {place: stream for place, stream in self._heard.items() if valid(stream)}
+
     def _decrypt(self, topic: str, sender: str, payload: bytes) -> tuple[bytes, _Stream, int]:
         envelope = envelope_of(payload)
         if envelope is None:
             raise Refused("it is not sealed, and this community has `privacy: sealed`")
         session, number = envelope
-        stream = self._heard.get((topic, session)) or self._stream(topic, sender, session)
-        try:
-            text = stream.cipher.decrypt(number.to_bytes(12), payload[HEADER.size :], payload[: HEADER.size])
-        except InvalidTag:
-            raise Refused("its seal is broken: it was altered, or sealed with another key") from None
-        # Only now, so that a forgery leaves nothing behind.
-        self._heard[topic, session] = stream
-        return text, stream, number
+        known = self._heard.get((topic, session))
+        streams = (self._stream(topic, sender, key, session) for key in self._pair_keys(sender))
+        for stream in [known] if known else streams:
+            try:
+                text = stream.cipher.decrypt(
+                    number.to_bytes(12), payload[HEADER.size :], payload[: HEADER.size]
+                )
+            except InvalidTag:
+                continue
+            # Only now, so that a forgery leaves nothing behind.
+            self._heard[topic, session] = stream
+            return text, stream, number
+        raise Refused("its seal is broken: it was altered, or sealed with another key")
 
-    def sign(self, topic: str, text: bytes) -> bytes:
-        """The signature becomes the last field, so the message is still JSON that anyone can read."""
-        signature = signing_key(self._keyring.secret).sign(self._context(topic) + text)
-        return text[:-1] + SIGNATURE_FIELD + signature.hex().encode() + b'"}'
-
-    def verify(self, topic: str, payload: bytes) -> bytes:
-        start, _, rest = payload.rpartition(SIGNATURE_FIELD)
-        text = start + b"}"
-        key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(self._keyring.coordinator))
-        try:
-            key.verify(bytes.fromhex(rest.removesuffix(b'"}').decode()), self._context(topic) + text)
-        except (InvalidSignature, ValueError):
-            raise Refused("it does not bear the coordinator's signature for this run") from None
-        return text
-
-    def _context(self, topic: str) -> bytes:
-        return f"{self._run} {topic} ".encode()
-
-    def _stream(self, topic: str, other: str, session: bytes) -> _Stream:
-        return _Stream(
-            ChaCha20Poly1305(derive(pair_key(self._keyring, other), self._context(topic) + session))
-        )
+    def _stream(self, topic: str, other: str, pair_key: bytes, session: bytes) -> _Stream:
+        cipher = ChaCha20Poly1305(derive(pair_key, _context(self._run, topic) + session))
+        return _Stream(other, pair_key, session, cipher)

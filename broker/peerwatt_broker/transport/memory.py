@@ -73,7 +73,8 @@ class MemoryNetwork:
         for topic, (sender, packet) in self.retained.items():
             if node.name in self._route(topic):
                 self._carry(sender, node.name, packet)
-        self.publish(node.name, node.status("online"))
+        for packet in node.greeting():
+            self.publish(node.name, packet)
         self._schedule(host, self.now)
 
     def kill(self, name: str) -> None:

@@ -187,7 +187,7 @@ class _Session:
             return
         self.ready = self.node.online = True
         self._start_by = math.inf
-        self._publish([self.node.status("online")])
+        self._publish(self.node.greeting())
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         with contextlib.suppress(UnicodeDecodeError):

@@ -41,47 +41,52 @@ class _Exchange:
         """The same in the last few slots before it."""
 
     def note(self, estimate: Estimate, clock: Clock) -> None:
-        said = np.array((estimate.power_kw, estimate.price))
-        if estimate.window > self._window and estimate.slots is None and len(estimate.price) == clock.slots:
-            self._open(estimate, said, clock)
-        slots = np.arange(len(estimate.price)) if estimate.slots is None else np.array(estimate.slots, int)
+        """An estimate may look beyond its window, and then tells of the slots to come."""
+        said, booked = np.array((estimate.power_kw, estimate.price)), self._facts.windows[clock.window]
+        if clock.window > self._window and estimate.slots is None and said.shape[1] >= len(booked):
+            self._open(said, not estimate.ack, clock)
+        slots = np.arange(said.shape[1]) if estimate.slots is None else np.array(estimate.slots, int)
         if (
-            estimate.window != self._window
+            clock.window != self._window
             or estimate.seq <= self._seq
-            or slots.max(initial=0) >= clock.slots
+            or (slots >= self._latest.shape[1]).any()
         ):
             return
         self._seq = estimate.seq
         self._latest[:, slots] = said
-        booked = self._facts.windows[estimate.window]
-        within = slots < len(booked)
+        within = booked.start + slots < len(self.side)
         places, load_kw = booked.start + slots[within], -said[0, within]
         largest_kw = self.largest_kw[places]
         self.largest_kw[places] = np.where(np.abs(largest_kw) >= np.abs(load_kw), largest_kw, load_kw)
 
-    def _open(self, estimate: Estimate, said: Floats, clock: Clock) -> None:
-        start = self._start(clock)
+    def _open(self, said: Floats, unprompted: bool, clock: Clock) -> None:
+        passed, facts = clock.first_slot - self._first_slot, self._facts
+        start = self._start(passed, said.shape[1])
         cold = np.isnan(start[0])
         start[0, cold], start[1, cold] = 0.0, clock.reference_price
         first = FirstEstimate(
-            said[0],
-            said[1],
-            start[0],
-            start[1],
-            cold,
-            not estimate.ack,
-            self._partners,
-            clock.reference_price,
+            power_kw=said[0],
+            price=said[1],
+            start_kw=start[0],
+            start_price=start[1],
+            cold=cold,
+            rolled=0 < passed < self._latest.shape[1],
+            unprompted=unprompted,
+            partners=self._partners,
+            reference_price=clock.reference_price,
         )
-        booked = self._facts.windows[estimate.window]
-        span = slice(booked.start, booked.stop)
-        self.inverted_kw[:, span] = [invert(first)[: len(booked)] for invert in INVERSES.values()]
-        self.plainly |= first.unprompted and bool(first.power_kw[cold].any())
+        begin = facts.windows[clock.window].start
+        span, count = slice(begin, begin + len(cold)), min(len(cold), len(self.side) - begin)
+        inverted_kw = np.array([invert(first)[:count] for invert in INVERSES.values()])
+        np.copyto(self.inverted_kw[:, span], inverted_kw, where=np.isfinite(inverted_kw))
+        self.plainly |= unprompted and bool(first.power_kw[cold].any())
         # With no power to go by, a high price is a buyer's.
-        middle = (self._facts.import_price[span] + self._facts.export_price[span]) / 2
-        power_kw, price = said[:, : len(booked)]
-        by_price = np.sign(price - middle) * (price != clock.reference_price)
-        self.side[span] = np.where(power_kw != 0, -np.sign(power_kw), by_price)
+        power_kw, price = said[:, :count]
+        middle = (facts.import_price[span] + facts.export_price[span]) / 2
+        side = np.where(
+            power_kw, -np.sign(power_kw), np.sign(price - middle) * (price != clock.reference_price)
+        )
+        np.copyto(self.side[span], side, where=(power_kw != 0) | np.isnan(self.side[span]))
         self._window, self._seq, self._first_slot, self._latest = (
             clock.window,
             -1,
@@ -89,15 +94,14 @@ class _Exchange:
             said.copy(),
         )
 
-    def _start(self, clock: Clock) -> Floats:
+    def _start(self, passed: int, slots: int) -> Floats:
         """The warm start: a slot that was negotiated before goes on, and a new one starts from the last."""
-        passed = clock.first_slot - self._first_slot
         if not self._latest.size or passed < 0:
-            return np.full((2, clock.slots), np.nan)
+            return np.full((2, slots), np.nan)
         self._booked = np.hstack((self._booked, self._latest[:, :passed]))[:, -_TREND_SLOTS:]
         last = self._latest.shape[1] - 1
-        start: Floats = self._latest[:, np.minimum(passed + np.arange(clock.slots), last)]
-        if clock.slots == 1 and passed == last + 1 and self._booked.shape[1] == _TREND_SLOTS:
+        start: Floats = self._latest[:, np.minimum(passed + np.arange(slots), last)]
+        if slots == 1 and passed == last + 1 and self._booked.shape[1] == _TREND_SLOTS:
             earlier, step = np.diff(self._booked).T
             start[:, 0] += step * (np.abs(step - earlier) < np.abs(step) / 2)
         return start
@@ -113,8 +117,7 @@ class Exchanges:
 
     def hear(self, heard: Heard, message: Message) -> None:
         if isinstance(message, Clock):
-            booked = self._facts.windows.get(message.window)
-            if booked and message.phase in ("open", "closing") and message.slots >= len(booked):
+            if message.window in self._facts.windows and message.phase in ("open", "closing"):
                 self._clocks.setdefault(message.window, message)
         elif isinstance(message, Estimate) and (clock := self._clocks.get(message.window)):
             pair = heard.receiver, heard.sender

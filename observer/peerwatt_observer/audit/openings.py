@@ -25,6 +25,8 @@ class FirstEstimate(NamedTuple):
     start_price: Floats
     cold: Flags
     """No earlier window gave it a start."""
+    rolled: bool
+    """The window overlaps the last, whose penalties it takes over."""
     unprompted: bool
     """The member had not yet heard this partner."""
     partners: int
@@ -42,7 +44,11 @@ def from_first_penalty(first: FirstEstimate) -> Floats:
     is the reference price over the member's size. The first answer replaces that penalty."""
     step_kw = first.start_kw - first.power_kw
     size_kw = first.reference_price * step_kw / (first.price - first.start_price)
-    known = first.unprompted & (np.abs(step_kw) > _MOVED * np.abs(first.start_kw)) & (size_kw > 0)
+    known = (
+        (first.unprompted and not first.rolled)
+        & (np.abs(step_kw) > _MOVED * np.abs(first.start_kw))
+        & (size_kw > 0)
+    )
     side = np.sign(np.where(first.power_kw != 0, first.power_kw, first.start_kw))
     return np.where(known & np.isfinite(size_kw), -side * size_kw, np.nan)
 

@@ -122,7 +122,7 @@ def audit(
         "slots": len(facts.span),
         "sealed": sealed,
         "messages": hearing.read,
-        "sampled": sample and hearing.read < len(trace.ids),
+        "sampled": sample and (hearing.read < len(trace.ids) or facts.span.stop < ledger.next_slot),
         "gaps": trace.omissions() + [f"{count} messages {what}" for what, count in gaps.items() if count],
         "scored": bool(truths),
         "guess": _guess(truths, facts) if truths else None,

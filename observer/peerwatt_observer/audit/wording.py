@@ -143,7 +143,7 @@ def caveats(report: Report) -> list[str]:
         lines.append("No window has closed yet, so there is nothing to infer.")
     if report["sampled"]:
         lines.append(
-            f"This is from a sample of {report['messages']:,} messages. "
+            f"This is from a sample of {report['messages']:,} messages and {report['slots']:,} slots. "
             "“peerwatt audit” reads them all, and may find more."
         )
     if not report["scored"]:

@@ -28,6 +28,9 @@ def command(
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue the killed run in --out, or this community's latest.")
     ] = False,
+    keep_keys: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Keep a sealed run's keys here, for `audit --keys`.")
+    ] = None,
     pace: live_flags.PaceOption = None,
     listen: live_flags.ListenOption = None,
     hostname: live_flags.HostnameOption = None,
@@ -64,6 +67,7 @@ def command(
                 seed=seed,
                 workers=workers,
                 resume=resume,
+                keep_keys=keep_keys,
                 live=live,
                 listener=listener,
                 fork_servers=fork_servers,

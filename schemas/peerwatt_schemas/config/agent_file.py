@@ -1,11 +1,13 @@
 """The file that `peerwatt agent` reads for a guest: its invitation, and either meters or a Python class."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from peerwatt_schemas.base import Record
+from peerwatt_schemas.base import Name, Record
 from peerwatt_schemas.community.member import Battery, Quadratic, Share
+from peerwatt_schemas.designs import Opening
 
 UNITS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "%": 0.01, "share": 1.0}
 """To kW, or to a share of the capacity."""
@@ -18,6 +20,13 @@ def _one_topic(topic: str) -> str:
 
 
 Topic = Annotated[str, AfterValidator(_one_topic)]
+
+
+def _fingerprint(text: str) -> str:
+    digits = re.sub(r"[\s:-]", "", text.lower())
+    if not re.fullmatch(r"[0-9a-f]{32}", digits):
+        raise ValueError(f"expected the 32 letters and digits that `peerwatt keys` shows, got {text[:60]!r}")
+    return " ".join(re.findall(r"....", digits))
 
 
 class Reading(Record):
@@ -91,6 +100,12 @@ class AgentFile(Record):
     """`file.py:Class`."""
     options: dict[str, Any] = Field(default_factory=dict)
     """Keyword arguments of that class."""
+    opening: Opening = "secret"
+    """With `plain`, its first estimate tells each partner its net load."""
+    fingerprints: dict[Name, Annotated[str, AfterValidator(_fingerprint)]] = Field(default_factory=dict)
+    """In a sealed community: partners whose fingerprints have been compared. No other key is accepted."""
+    key_log: str | None = None
+    """In a sealed community: a file in which to keep every key, so that its own messages can be audited."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:

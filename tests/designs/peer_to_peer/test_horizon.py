@@ -135,6 +135,9 @@ class PlainAgent:
     def _packet(self, topic, message):
         return Packet(self._root + topic, json.dumps(message).encode())
 
+    def greeting(self):
+        return [self.status("online")]
+
     def status(self, state):
         return self._packet("status/store", {"run": self._run, "state": state})
 

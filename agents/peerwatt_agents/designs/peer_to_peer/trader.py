@@ -13,6 +13,7 @@ from peerwatt_agents.participant.role import DeviceState, Participant, WindowRes
 from peerwatt_broker.role import Effect, Send
 from peerwatt_schemas.base import EXTERNAL_GRID, MAX_POWER_KW, MAX_WINDOW_SLOTS
 from peerwatt_schemas.config.process import ProcessConfig, Terms
+from peerwatt_schemas.designs import SECRET_ALGORITHMS
 from peerwatt_schemas.messages.window import Clock, Estimate, GridPrices, Message, Quote, Signal, Trade
 from peerwatt_schemas.profile import Floats
 
@@ -90,6 +91,9 @@ class Trader(Participant):
             last = None
         secret = self._opening_secret
         opening = secret.opening(clock, plan.cost_model, list(self._terms)) if secret else None
+        if secret and clock.algorithm not in SECRET_ALGORITHMS:
+            self._opening_secret = None
+            self.log.warning("%s has no secret opening, so partners can work out this load", clock.algorithm)
         self._negotiation = NegotiationState(
             clock,
             plan.cost_model,

@@ -34,7 +34,7 @@ function loadPanel(report) {
     ].join(" ");
     plot("audit-chart", [
       line("True net load", times, member.true_kw, COLOURS.ink, { width: 4 }),
-      ...(member.method ? [line(`${observer}'s best estimate`, times, member.estimate_kw, COLOURS.amber)] : []),
+      ...(member.method ? [line(`Best estimate by ${observer}`, times, member.estimate_kw, COLOURS.amber)] : []),
       line("A guess with no messages", times, member.guess_kw, COLOURS.grey, { dash: "dot", width: 1.5 }),
     ], ["Drawn from the grid, kW"]);
   };
