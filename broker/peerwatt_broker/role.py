@@ -5,6 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
+from peerwatt_schemas.config.process import ProcessConfig
 from peerwatt_schemas.messages.window import Message
 from peerwatt_schemas.topics import EVERYONE
 
@@ -60,6 +61,14 @@ class Role(ABC):
     @abstractmethod
     def step(self, now: float) -> list[Effect]:
         """Act on what has arrived, and on the time."""
+
+    def resumes_at(self) -> int | None:
+        """The slot at which it goes on after a start, if it need not wait for the clock to know that."""
+        return None
+
+    def amend(self, config: ProcessConfig) -> bool:
+        """Take on other settings between two windows. False: it must be made anew from its saved state."""
+        return False
 
     def overhear(self, topic: str, payload: bytes, now: float) -> None:  # noqa: B027
         """See any message as it travelled. Called only for a kind of role that overhears."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from peerwatt_broker.role import REPEAT_SECONDS, Effect, Refused, Role, Send
+from peerwatt_observer.designs.missed import missed_booking
 from peerwatt_observer.designs.registry import books_of
 from peerwatt_observer.ledger.connections import connection_problems
 from peerwatt_observer.ledger.database import Ledger
@@ -26,13 +27,9 @@ class Recorder(Role):
     def __init__(self, config: ProcessConfig, settings: RecorderSettings, ledger: Ledger) -> None:
         super().__init__(config.name)
         self._run = config.run
-        self._patience_seconds = settings.patience_seconds
         self._ledger = ledger
         self._trace = TraceWriter(ledger, settings.keep_trace_hours, settings.keep_trace_bytes)
         self._pulse = PulseWriter(ledger, settings)
-        ledger.put(roles=settings.roles)
-        self._settlement = books_of(settings.about).settlement(settings)
-        self._about = settings.about
         self.correspondents = len(settings.about.participants)
         self._admitted: dict[str, ParticipantInfo] = {}
         self._guests: set[str] = set()
@@ -44,13 +41,24 @@ class Recorder(Role):
         self._served_at: dict[str, float] = {}
         self._mismatched: set[str] = set()
         self._effects: list[Effect] = []
-        # The ledger knows the guests from before a restart.
-        self._admit(
-            [
-                *settings.about.participants,
-                *map(ParticipantInfo.model_validate, ledger.get("about", {}).get("seats", [])),
-            ]
-        )
+        # The ledger knows the guests from before a restart, and the members that have left.
+        for known in map(ParticipantInfo.model_validate, ledger.get("about", {}).get("seats", [])):
+            self._admitted[known.name] = known
+        self._take_on(settings)
+
+    def resumes_at(self) -> int:
+        return self._ledger.next_slot
+
+    def amend(self, config: ProcessConfig) -> bool:
+        self._take_on(RecorderSettings.model_validate(config.settings))
+        return True
+
+    def _take_on(self, settings: RecorderSettings) -> None:
+        self._about, self._pulse.settings = settings.about, settings
+        self._patience_seconds = settings.patience_seconds
+        self._settlement = books_of(settings.about).settlement(settings)
+        self._ledger.put(roles=self._ledger.get("roles", {}) | settings.roles)
+        self._admit(settings.about.participants)
 
     def overhear(self, topic: str, payload: bytes, now: float) -> None:
         self._trace.add(topic, payload, now)
@@ -150,7 +158,11 @@ class Recorder(Role):
             self._verdict, self._book_by = verdict, now + self._patience_seconds
 
     def _book(self, verdict: Verdict, positions: Mapping[str, Position]) -> None:
-        booking = self._settlement.settle(verdict, positions)
+        if verdict.members:
+            booking = self._settlement.settle(verdict, positions)
+        else:
+            guests = [name for name in verdict.absent if name in self._admitted]
+            booking = missed_booking(verdict, self._about, self._settlement, guests)
         booking.problems = connection_problems(booking.dispatch, self._admitted.values())
         self._ledger.book(verdict, booking)
         self._pulse.booked()

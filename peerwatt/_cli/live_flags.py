@@ -11,6 +11,12 @@ PaceOption = Annotated[
     float | None,
     typer.Option(help="Follow the wall clock: 1 is real time, 60 an hour a minute.", rich_help_panel=_PANEL),
 ]
+UntilStoppedOption = Annotated[
+    bool,
+    typer.Option(
+        "--until-stopped", help="Go on past the calendar's end; the profiles repeat.", rich_help_panel=_PANEL
+    ),
+]
 ListenOption = Annotated[
     str | None,
     typer.Option(

@@ -115,7 +115,7 @@ def compose_file(
     roles = {config.name: config.role for config in split(loaded, "run", "ledger")}
     names = [name for name in roles if not (remote_coordinator and name == COORDINATOR)]
     # A pilot comes back after a reboot; a study ends.
-    stays = [paths.STAY] if live and live.pace == 1 else []
+    stays = [paths.STAY] if live and (live.pace == 1 or live.until_stopped) else []
     common: Service = {
         "image": f"${{PEERWATT_IMAGE:-{image_name()}}}",
         "pull_policy": "never",
@@ -145,6 +145,7 @@ def compose_file(
                 flags[flag] = paths.TLS / f"{flag}.pem"
                 mounts.append(_bind(given, paths.TLS / f"{flag}.pem", folder))
     arguments = [f"--{flag}={_literal(value)}" for flag, value in flags.items() if value is not None]
+    arguments += ["--until-stopped"] * bool(live and live.until_stopped)
     build = {
         "context": _relative(_CHECKOUT, folder),
         "args": {"BASE": "${PEERWATT_BASE:-debian:bookworm-slim}"},

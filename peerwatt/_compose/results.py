@@ -11,6 +11,7 @@ from peerwatt import _compose as paths
 from peerwatt._compose.run_file import RunFile
 from peerwatt._process.signals import catch
 from peerwatt._results.results import Results
+from peerwatt._run.live.amending import LiveCommunity
 from peerwatt._run.live.pace import close_private_records, count_guests
 from peerwatt._run.terminal import print_summary
 from peerwatt_broker.saved_state import FolderState
@@ -45,11 +46,13 @@ def main() -> None:
     with Ledger(run.folder.ledger, writable=True) as ledger:
         if not ledger.next_slot:
             return
-    count_guests(run.loaded, run.folder)
+    run = RunFile.read(paths.CONFIG / paths.RUN_FILE)
+    loaded = LiveCommunity(run.loaded, run.folder, run.pace).as_run if run.pace else run.loaded
+    count_guests(loaded, run.folder)
     saved_states = {name: FolderState(folder) for name, folder in folders.items()}
     if not done(RECORDER):
         close_private_records(run.folder, saved_states)
-    run.folder.finish(run.loaded, saved_states, time.monotonic() - started)
+    run.folder.finish(loaded, saved_states, time.monotonic() - started)
     with Ledger(run.folder.ledger, writable=True) as ledger:
         ledger.put(finished=done(RECORDER))
     print_summary(Results(run.path))

@@ -15,6 +15,8 @@ class RunFile(Record):
     run: str
     path: Path
     loaded: Annotated[LoadedCommunity, spelled("study")]
+    pace: float | None = None
+    """With this, `loaded` is as its file has it. An earlier release stored it as paced, and left this out."""
 
     @classmethod
     def read(cls, path: Path) -> Self:

@@ -4,6 +4,7 @@ It leaves an unfinished run as it is, so that `docker compose up` goes on with i
 """
 
 import argparse
+import dataclasses
 import os
 import secrets
 import sys
@@ -15,9 +16,9 @@ from peerwatt._compose.run_file import RunFile
 from peerwatt._loader.community_file import load
 from peerwatt._results.folder import RunFolder
 from peerwatt._run.live import hosting
+from peerwatt._run.live.amending import FILE_NAME, LiveCommunity
 from peerwatt._run.live.guest_registry import GuestRegistry, RegistryData
 from peerwatt._run.live.options import TLS_PORT, LiveOptions
-from peerwatt._run.live.pace import paced_community, paced_configs
 from peerwatt._run.split import split
 from peerwatt._run.terminal import describe
 from peerwatt_broker.disk import write_atomically
@@ -39,6 +40,11 @@ def _hand_over(path: Path, text: str) -> None:
     write_atomically(draft, text)
     os.chown(draft, paths.USER_ID, paths.USER_ID)
     draft.replace(path)
+
+
+def _hand_over_amendments(name: str, text: str) -> None:
+    if (paths.VOLUMES / name).is_dir():
+        _hand_over(paths.VOLUMES / name / FILE_NAME, text)
 
 
 def _unfinished(identity: str) -> RunFile | None:
@@ -77,7 +83,12 @@ def _deal(configs: list[ProcessConfig], entries: RegistryData, remote_coordinato
         raise InputError(
             "the community's members are not those of the compose file; run `peerwatt compose` again"
         )
-    accounts = [account_for(config) for config in configs]
+    # A run that goes on keeps its passwords, for its containers may be up.
+    passwords = {account.name: account.password for account in entries.standing}
+    accounts = [
+        dataclasses.replace(account, password=passwords.get(account.name, account.password))
+        for account in map(account_for, configs)
+    ]
     inside = Connection(host=paths.BROKER, port=paths.INSIDE_PORT)
     for config, account in zip(configs, accounts, strict=True):
         login = {"username": account.name, "password": account.password}
@@ -86,7 +97,13 @@ def _deal(configs: list[ProcessConfig], entries: RegistryData, remote_coordinato
         else:
             assert entries.outside is not None
             path, broker, folder = _REMOTE, entries.outside, Path("coordinator.state")
-        own = {"broker": broker.model_copy(update=login), "folder": str(folder / config.run)}
+        own = {
+            "broker": broker.model_copy(update=login),
+            "folder": str(folder / config.run),
+            "amendments": str(paths.CONFIG / FILE_NAME)
+            if config.amendments and config.name in here
+            else None,
+        }
         _hand_over(path, config.model_copy(update=own).model_dump_json())
     return entries.model_copy(update={"standing": accounts, "inside_port": paths.INSIDE_PORT})
 
@@ -98,8 +115,13 @@ def set_up(loaded: LoadedCommunity, live: LiveOptions | None, remote_coordinator
     identity = f"{loaded.fingerprint} {live and live.pace} {remote_coordinator}"
     resumed = _unfinished(identity)
     folder = resumed.folder if resumed else _new_folder(loaded)
+    begun = loaded
     if live:
-        loaded = paced_community(loaded, live.pace, folder)
+        community = LiveCommunity(loaded, folder, live.pace, until_stopped=live.until_stopped)
+        community.write = _hand_over_amendments
+        loaded, configs = community.current, community.publish()
+    else:
+        configs = split(loaded, folder.run, str(folder.ledger))
     registry = GuestRegistry(paths.STATE / paths.REGISTRY)
     closed = hosting.why_closed(loaded) if live else "write its compose file with `peerwatt compose --pace 1`"
     entries = hosting.enrol(registry, loaded, folder, closed)
@@ -108,11 +130,9 @@ def set_up(loaded: LoadedCommunity, live: LiveOptions | None, remote_coordinator
         if live:
             entries = hosting.certify(registry, entries, live, live.port or TLS_PORT)
             outside = hosting.listener_of(registry, "0.0.0.0", TLS_PORT)
-        if not resumed:
-            entries, configs = hosting.keep_keys(entries, split(loaded, folder.run, str(folder.ledger)))
-            entries = _deal(
-                paced_configs(configs, loaded, live.pace) if live else configs, entries, remote_coordinator
-            )
+        if live or not resumed:
+            entries, configs = hosting.keep_keys(entries, configs)
+            entries = _deal(configs, entries, remote_coordinator)
         registry.write(entries)
         write_configuration(registry.folder, entries.accounts(), "0.0.0.0", paths.INSIDE_PORT, outside)
         for path in (paths.STATE, *paths.STATE.rglob("*")):
@@ -121,7 +141,8 @@ def set_up(loaded: LoadedCommunity, live: LiveOptions | None, remote_coordinator
     if not (_DASHBOARD / "token").exists():
         _hand_over(_DASHBOARD / "token", secrets.token_urlsafe(24))
     _hand_over(_DASHBOARD / "folder", str(folder.path))
-    run = RunFile(format=1, identity=identity, run=folder.run, path=folder.path, loaded=loaded)
+    pace = live.pace if live else None
+    run = RunFile(format=1, identity=identity, run=folder.run, path=folder.path, loaded=begun, pace=pace)
     _hand_over(_RUN_FILE, run.model_dump_json(exclude_defaults=True))
     print(f"{describe(loaded)}\n{'Going on with' if resumed else 'Results:'} .{folder.path}")
 
@@ -130,6 +151,7 @@ def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("community")
     parser.add_argument("--remote-coordinator", action="store_true")
+    parser.add_argument("--until-stopped", action="store_true")
     kinds = {"slots": int, "pace": float, "port": int, "certificate": Path, "key": Path, "ca": Path}
     for flag in ("design", "algorithm", "policy", "hostname", *kinds):
         parser.add_argument(f"--{flag}", type=kinds.get(flag, str))
@@ -143,9 +165,8 @@ def main() -> None:
     )
     live = None
     if given.pace:
-        live = LiveOptions(
-            given.pace, "0.0.0.0", given.port, given.hostname, given.certificate, given.key, given.ca
-        )
+        tls = given.certificate, given.key, given.ca
+        live = LiveOptions(given.pace, "0.0.0.0", given.port, given.hostname, *tls, given.until_stopped)
     set_up(loaded, live, given.remote_coordinator)
 
 

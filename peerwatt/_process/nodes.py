@@ -1,5 +1,8 @@
 """Makes the node of a process from its configuration."""
 
+from pathlib import Path
+
+from peerwatt_broker.runtime.amended import AmendedRole
 from peerwatt_broker.runtime.node import Node
 from peerwatt_broker.runtime.upstream import UpstreamNode
 from peerwatt_broker.saved_state import SavedState
@@ -12,6 +15,8 @@ def node_for(config: ProcessConfig, saved_state: SavedState) -> Node:
         from peerwatt_agents.designs.upstream.gateway import create_pair
 
         return UpstreamNode(config, config.upstream, saved_state, create_pair)
+    if config.amendments is not None:
+        return Node(config, saved_state, AmendedRole(config, saved_state, Path(config.amendments)))
     if config.known_as is None:
         return Node(config, saved_state)
     node = Node(config.model_copy(update={"name": config.known_as}), saved_state)

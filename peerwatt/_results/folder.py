@@ -11,7 +11,7 @@ from peerwatt._designs.registry import design_of
 from peerwatt._designs.upstream import parts as upstream
 from peerwatt._results.audit import report_on
 from peerwatt_broker.saved_state import SavedState
-from peerwatt_observer.ledger.database import FILE_NAME, Ledger
+from peerwatt_observer.ledger.database import FILE_NAME, MISSED, PUBLIC, Ledger
 from peerwatt_observer.results.export import export
 from peerwatt_schemas.errors import InputError
 
@@ -55,7 +55,7 @@ class RunFolder:
                 for entry in saved_state.private_record()
                 if "columns" in entry
             )
-            design_of(loaded.community).score(loaded, ledger)
+            _score(loaded, ledger)
             if loaded.upstream:
                 upstream.score(loaded, ledger, above.ledger, upper_summary)
             ledger.put(
@@ -64,6 +64,21 @@ class RunFolder:
             summary = export(ledger, self.path)
             report_on(loaded, ledger, self.path)
             return summary
+
+
+def _score(loaded: LoadedCommunity, ledger: Ledger) -> None:
+    if missed := ledger.missed_slots:
+        # Nothing was booked in them, so what the members did there by themselves is no part of the welfare.
+        with ledger.db as db:
+            query = "DELETE FROM figures WHERE agent != ? AND slot IN (SELECT slot FROM slots WHERE note = ?)"
+            db.execute(query, (PUBLIC, MISSED))
+    if missed and loaded.community.design.has_supplier:
+        # The baseline is of one community over every slot. The gains that the recorder booked stand in.
+        with ledger.db as db:
+            db.execute("DELETE FROM figures WHERE name = 'no_market_welfare'")
+        ledger.put(no_market={})
+    else:
+        design_of(loaded.community).score(loaded, ledger)
 
 
 def empty_folder(path: Path) -> Path:

@@ -56,7 +56,7 @@ def launch(
         private = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="peerwatt-")))
         fork_servers.members.remove_at_the_end(private)
         if live_run:
-            configs = stack.enter_context(live_run.configure(configs))
+            configs = stack.enter_context(live_run.configure())
         if key_folder:
             key_log.keep(key_folder, configs)
         local = None
@@ -91,5 +91,11 @@ def launch(
             live_run.open(listener) if live_run else contextlib.nullcontext(),
             Ledger(folder.ledger) as ledger,
         ):
-            supervise(processes, local.child if local else None, ledger, loaded.community.slots, listener)
+
+            def meanwhile() -> None:
+                if live_run:
+                    live_run.keep_up(ledger)
+
+            slots = loaded.community.slots
+            supervise(processes, local.child if local else None, ledger, slots, listener, meanwhile)
     return {config.name: FolderState(folder.state_of(config.name)) for config in configs}

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from peerwatt._run.progress import ProgressListener
 from peerwatt_broker.disk import DiskFull
@@ -18,7 +18,12 @@ _POLL_SECONDS = 0.05
 
 
 def supervise(
-    processes: Sequence[Child], broker: Child | None, ledger: Ledger, slots: int, listener: ProgressListener
+    processes: Sequence[Child],
+    broker: Child | None,
+    ledger: Ledger,
+    slots: int,
+    listener: ProgressListener,
+    meanwhile: Callable[[], None] = lambda: None,
 ) -> None:
     """Returns when every process has finished."""
     restarts: dict[str, list[float]] = defaultdict(list)
@@ -47,6 +52,8 @@ def supervise(
         elif time.monotonic() - coordinated_at > _STRAGGLER_SECONDS:
             # Someone missed the end, and a restarted broker no longer retains it. It is announced again.
             coordinator.restart()
-        listener.progress(ledger.settled_slots, slots)
+        meanwhile()
+        settled = ledger.settled_slots
+        listener.progress(settled, max(settled, slots))
         time.sleep(_POLL_SECONDS)
     listener.progress(ledger.settled_slots, slots)

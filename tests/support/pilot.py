@@ -3,7 +3,7 @@
 from peerwatt import Results
 from peerwatt._loader.community_file import load
 from peerwatt._results.folder import RunFolder
-from peerwatt._run.live.pace import paced_community, paced_configs
+from peerwatt._run.live.amending import LiveCommunity
 from peerwatt._run.simulation import Simulation
 from peerwatt_agents.guest.role import Guest
 from peerwatt_broker.runtime.node import Node
@@ -16,13 +16,13 @@ from support.checks import assert_books_close
 
 
 class Pilot:
-    def __init__(self, folder, contents, pace=60):
+    def __init__(self, folder, contents, pace=60, until_stopped=False):
         loaded = load(contents)
         self.folder = RunFolder.create(loaded, folder / "run")
-        self.loaded = paced_community(loaded, pace, self.folder)
+        self.live = live = LiveCommunity(loaded, self.folder, pace, until_stopped=until_stopped)
+        self.loaded = live.current
         self.simulation = simulation = Simulation(self.loaded, self.folder)
-        paced = paced_configs(list(simulation.configs.values()), self.loaded, pace)
-        simulation.configs = {config.name: config for config in paced}
+        simulation.configs = {config.name: config for config in live.publish()}
         self.network, self.seq = simulation.network, 0
         for name in simulation.configs:
             simulation.start(name)
@@ -52,7 +52,7 @@ class Pilot:
     def results(self):
         for node in self.network.nodes.values():
             node.role.close()
-        self.folder.finish(self.loaded, self.simulation.saved_states, 0.0)
+        self.folder.finish(self.live.as_run, self.simulation.saved_states, 0.0)
         results = Results(self.folder.path)
         assert_books_close(results)
         return results

@@ -6,6 +6,7 @@ open     participants negotiate and report; the clearing steers. Ends when all i
 closing  participants stop and send final reports. If those no longer pass, the window reopens under a new
          revision; when time is up it closes regardless.
 booking  the verdict is saved, then repeated until the recorder's receipt. Participants still see `closing`.
+         In real time, slots that are over come straight here, as missed, and participants see `waiting`.
 
 Only the verdict and the place in the calendar are saved. A restart before the verdict opens the same slots
 again under a new window number, so nothing said in the old window can be mistaken for part of the new one.
@@ -16,22 +17,23 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 from peerwatt_broker.role import REPEAT_SECONDS, STRAY_WINDOWS, Effect, Refused, Role, Save, Send
+from peerwatt_coordinator.clock import verdicts
 from peerwatt_coordinator.clock.attendance import Attendance
 from peerwatt_coordinator.clock.clearing import Clearing
 from peerwatt_coordinator.clock.exclusions import Exclusion, ExclusionRules
 from peerwatt_coordinator.clock.horizon import RollingHorizon
+from peerwatt_coordinator.clock.progress import Progress
 from peerwatt_coordinator.clock.reports import ReportTracker
 from peerwatt_coordinator.clock.saved_state import SavedMarket
 from peerwatt_schemas.base import EXTERNAL_GRID, RECORDER
 from peerwatt_schemas.config.process import CoordinatorSettings, ProcessConfig
 from peerwatt_schemas.messages.admission import OPERATOR, Admission, GuestList
-from peerwatt_schemas.messages.closing import Receipt, Verdict
+from peerwatt_schemas.messages.closing import Receipt
 from peerwatt_schemas.messages.window import Message, Report, Status
 
 _JOIN_SILENCES = 4
 """Processes get this many silences to start up, counted from the latest arrival."""
 _FAREWELL_SECONDS = 10.0
-_PROGRESS_SECONDS = 0.2
 _CLOSING_SHARE = 0.2
 """The end of the deadline is kept for final reports: one silence, but no more than this share."""
 
@@ -72,8 +74,8 @@ class MarketClock(Role):
         self._news = False
         self._booked = False
         self._deadline = self._time_up = self._phase_ends = math.inf
-        self._repeat_at = self._progress_at = -math.inf
-        self._settled_slots = -1
+        self._repeat_at = -math.inf
+        self._progress = Progress(config.run)
         self._effects: list[Effect] = []
         self._readmit = readmit
         self._resting = False
@@ -87,7 +89,10 @@ class MarketClock(Role):
 
     @property
     def _slots(self) -> int:
-        return max(1, min(self._settings.window_slots, self._slots_left))
+        return self._memory.window_slots(self._settings)
+
+    def resumes_at(self) -> int:
+        return self._memory.next_slot
 
     def receive(self, sender: str, message: Message, now: float) -> None:
         if isinstance(message, Receipt):
@@ -201,8 +206,9 @@ class MarketClock(Role):
                     self._exclude(exclusion)
                 else:
                     self._begin_closing(now)
-        if now >= self._progress_at:
-            self._show_progress(now)
+        if len(self._tracker.reports) == len(self._attendance.present):
+            reports = self._tracker.reports.values()
+            self._effects += self._progress.news(reports, self._memory.next_slot, self._slots, now)
 
     def _while_closing(self, now: float) -> None:
         missing = self._tracker.without_final_report
@@ -218,6 +224,9 @@ class MarketClock(Role):
             for name in sorted(missing - attendance.silent(now) - {EXTERNAL_GRID}):
                 self._put_out(Exclusion(name, "it did not give its final report"))
             self._reopen(attendance.absent | (missing - {EXTERNAL_GRID}))
+        elif self._memory.slots_over(self._settings, now - self._settings.silence_seconds) == self._slots:
+            # This host stood still in mid-window.
+            self._miss(self._slots)
         else:
             self._give_verdict(missing)
 
@@ -254,8 +263,11 @@ class MarketClock(Role):
             self._enter("finished", now + _FAREWELL_SECONDS)
             self._repeat(now)
             return
-        self._attendance.excuse(now)
         settings = self._settings
+        if over := self._memory.slots_over(settings, now):
+            self._miss(over)
+            return
+        self._attendance.excuse(now)
         self._exclusions.open([*settings.participants, *guests.admitted], now)
         self._deadline = now + settings.deadline_seconds
         self._time_up = self._deadline - min(
@@ -330,24 +342,26 @@ class MarketClock(Role):
         for name in missing:
             self._tracker.reports.pop(name, None)
         cleared = self._horizon.booked(self._clearing.judge(self._tracker.window_reports))
-        first_slot, slots = self._memory.next_slot, self._slots
-        counts = [report.rounds[:slots] for report in self._tracker.reports.values() if report.rounds]
-        verdict = Verdict(
-            window=self._memory.window,
-            revision=self._revision,
-            first_slot=first_slot,
-            times=[self._settings.calendar.time(first_slot + slot) for slot in range(slots)],
-            members=cleared.members,
-            absent=sorted(self._attendance.absent | missing),
+        if missing:
             # Whoever went missing at the last moment left its partners' trades hanging.
-            unsettled=list(range(slots)) if missing else cleared.unsettled,
-            rounds=[max(column) for column in zip([0] * slots, *counts, strict=True)],
-            grid=cleared.grid,
-            steered=cleared.steered,
+            cleared = cleared._replace(unsettled=list(range(self._slots)))
+        verdict = verdicts.negotiated(
+            self._memory,
+            self._settings.calendar,
+            self._slots,
+            cleared,
+            self._tracker.reports.values(),
+            revision=self._revision,
+            absent=sorted(self._attendance.absent | missing),
             excluded=self._exclusions.excluded or None,
-            auction=cleared.auction,
         )
         self._remember(verdict=verdict)
+        self._enter("booking", math.inf)
+
+    def _miss(self, slots: int) -> None:
+        names = self._attendance.names
+        self._remember(verdict=verdicts.missed(self._memory, self._settings.calendar, slots, names))
+        self._revision = 0
         self._enter("booking", math.inf)
 
     def _repeat(self, now: float) -> None:
@@ -357,10 +371,13 @@ class MarketClock(Role):
         if self._resting:
             # Everyone answers a waiting clock, so between windows it beats no faster than it must.
             self._repeat_at = now + settings.silence_seconds / 3
+        phase = self._phase
+        if memory.verdict:
+            phase = "closing" if memory.verdict.members else "waiting"
         clocks = self._horizon.clocks(
             run=self._run,
-            phase="closing" if self._phase == "booking" else self._phase,
-            window=memory.window + (self._phase == "waiting"),
+            phase=phase,
+            window=memory.window + (phase == "waiting"),
             revision=self._revision,
             first_slot=memory.next_slot,
             start=settings.calendar.time(memory.next_slot),
@@ -377,15 +394,6 @@ class MarketClock(Role):
             self._effects.append(Send(memory.verdict, RECORDER))
         elif self._phase == "open":
             self._effects += self._tracker.reminders()
-
-    def _show_progress(self, now: float) -> None:
-        self._progress_at = now + _PROGRESS_SECONDS
-        if len(self._tracker.reports) == len(self._attendance.present):
-            moving = {slot for report in self._tracker.reports.values() for slot in report.unsettled}
-            settled = self._memory.next_slot + len(set(range(self._slots)) - moving)
-            if settled != self._settled_slots:
-                self._settled_slots = settled
-                self._effects.append(Send(Status(run=self._run, state="online", settled_slots=settled)))
 
     def _remember(self, **changes: Any) -> None:
         self._memory = self._memory.model_copy(update=changes)

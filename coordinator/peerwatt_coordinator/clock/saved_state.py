@@ -23,7 +23,21 @@ class SavedMarket(Record):
 
     def slots_left(self, settings: CoordinatorSettings) -> int:
         """A community that has had a guest outlasts its calendar."""
-        return MAX_WINDOW_SLOTS if self.guests.seq else settings.calendar.slots - self.next_slot
+        endless = settings.until_stopped or self.guests.seq
+        return MAX_WINDOW_SLOTS if endless else settings.calendar.slots - self.next_slot
+
+    def window_slots(self, settings: CoordinatorSettings) -> int:
+        """Of the next window. After missed slots it is shorter, so that later ones keep their places."""
+        length = settings.window_slots
+        return max(1, min(length - self.next_slot % length, self.slots_left(settings)))
+
+    def slots_over(self, settings: CoordinatorSettings, now: float) -> int:
+        """In real time: how many of the next window's slots have ended already."""
+        if settings.pace != 1:
+            return 0
+        calendar = settings.calendar
+        over = int((now - calendar.time(self.next_slot).timestamp()) // (60 * calendar.slot_minutes))
+        return max(0, min(over, self.window_slots(settings)))
 
     def after(self, verdict: Verdict, last_kw: dict[str, float]) -> Self:
         """Once the verdict is in the ledger."""

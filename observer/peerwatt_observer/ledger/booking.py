@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from peerwatt_observer.ledger.rates import Rates
 
-MemberStatus = Literal["cleared", "silent", "mismatch"]
+MemberStatus = Literal["cleared", "silent", "mismatch", "missed"]
 
 
 class Dispatch(NamedTuple):

@@ -53,6 +53,9 @@ _ADDED_TABLES = {
         PRIMARY KEY (first_slot, agent)) WITHOUT ROWID""",
 }
 
+MISSED = "missed: it was over before the market could clear it, so nobody is bound by it"
+"""The note on such a slot."""
+
 PUBLIC = ""
 """The `agent` of a figure that belongs to the market as a whole."""
 
@@ -143,6 +146,10 @@ class Ledger:
         return int(self.get("recorded_slots", 0 if self.get("seconds") is None else self.next_slot))
 
     @property
+    def missed_slots(self) -> int:
+        return int(self.value("SELECT count(*) FROM slots WHERE note = ?", MISSED))
+
+    @property
     def settled_slots(self) -> int:
         """For a progress bar: the closed slots, and those of the open window that have settled."""
         return max(self.next_slot, int(self.get("settled_slots", 0)))
@@ -161,7 +168,7 @@ class Ledger:
                 offset not in booking.unsettled,
             )
             figures = (check.min_voltage_pu, check.max_voltage_pu, check.max_loading_percent, check.losses_kw)
-            note = "; ".join(filter(None, (check.note, *exclusions))) or None
+            note = ("; ".join(filter(None, (check.note, *exclusions))) or None) if verdict.members else MISSED
             problem = "; ".join(filter(None, (booking.problems.get(head[0]), check.problem))) or None
             slots.append((*head, verdict.rounds[offset], *figures, problem, note, states))
         changes = list(rate_changes(self._standing_rates, booking.rates, verdict.first_slot))

@@ -29,7 +29,8 @@ def outcomes(ledger: Ledger, window: int, only: str | None = None) -> dict[str, 
             power_kw[name] = [0.0] * slots
         power_kw[name][slot - first_slot] = _within(power, MAX_POWER_KW)
         if statuses.get(name, "cleared") == "cleared":
-            statuses[name] = status
+            # To a participant, a missed slot is one that closed without it.
+            statuses[name] = "silent" if status == "missed" else status
     trades: dict[str, dict[str, tuple[list[float], list[float]]]] = {name: {} for name in power_kw}
     query = """SELECT slot, seller, buyer, power_kw, price FROM contracts
         WHERE slot BETWEEN ? AND ? AND coalesce(?, seller) IN (seller, buyer)"""

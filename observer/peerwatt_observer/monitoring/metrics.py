@@ -43,6 +43,7 @@ def _of_the_run(ledger: Ledger) -> Iterator[Metric]:
     [counts] = ledger.rows(f"SELECT {', '.join(sql for sql, _ in _SLOT_COUNTS.values())} FROM slots")
     for (name, (_, text)), count in zip(_SLOT_COUNTS.items(), counts, strict=True):
         yield CounterMetricFamily(f"peerwatt_{name}", text, count)
+    yield CounterMetricFamily("peerwatt_missed_slots", "Slots that were over unopened.", ledger.missed_slots)
     yield CounterMetricFamily("peerwatt_messages", "Messages that the recorder heard.", message_count(ledger))
     size = ledger.value("PRAGMA page_count") * ledger.value("PRAGMA page_size")
     yield GaugeMetricFamily("peerwatt_ledger_bytes", "The size of run.sqlite.", size)

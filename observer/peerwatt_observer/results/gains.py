@@ -46,6 +46,8 @@ def member_gains(ledger: Ledger) -> Gains:
     scored = ledger.get("no_market", {})
     if scored.get("slots") != slots:
         scored = {}
+        if DESIGNS[about.design].not_metered_because and ledger.missed_slots:
+            return Gains([], None, f"in design {about.design} they need a run with no missed slot")
         if not slots or ledger.value("SELECT min(first_slot) FROM savings") != 0:
             return Gains([], None, "they are worked out when the run ends, and were not by earlier versions")
     header, billed = bills(ledger)
@@ -98,7 +100,7 @@ def _notes(ledger: Ledger, rows: list[Gain], summary: Mapping[str, Any]) -> list
     if len(summary["money_only"]) == len(rows):
         notes.append(
             "These gains count money alone. A member's own costs, and how its battery would have run with "
-            "no market, count only in the results of a whole run that has ended."
+            "no market, count only for a whole run that has ended, with no missed slot and no change."
         )
     elif summary["money_only"]:
         guests = _some(summary["money_only"])

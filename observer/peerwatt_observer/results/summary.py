@@ -4,7 +4,7 @@ import statistics
 from typing import Any
 
 from peerwatt_observer.designs.registry import books_of
-from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.ledger.database import MISSED, Ledger
 from peerwatt_observer.results.gains import member_gains
 from peerwatt_observer.results.welfare import welfare_by_slot
 from peerwatt_observer.trace.writer import message_count
@@ -35,7 +35,7 @@ def problems(ledger: Ledger) -> list[dict[str, str]]:
     found = []
     query = "SELECT time, settled, problem, note FROM slots WHERE problem IS NOT NULL OR NOT settled LIMIT ?"
     for time, settled, problem, note in ledger.rows(query, _MAX_PROBLEMS):
-        causes = (problem, None if settled else "the negotiation did not settle", note)
+        causes = (problem, None if settled or note == MISSED else "the negotiation did not settle", note)
         found.append({"time": time, "cause": "; ".join(cause for cause in causes if cause)})
     return found
 
@@ -84,6 +84,7 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "max_loading_percent": loading,
         "violations": violations,
         "unsettled_slots": int(unsettled),
+        "missed_slots": ledger.missed_slots,
         "silent_slots": dict(
             ledger.rows("SELECT agent, count(*) FROM dispatch WHERE status = 'silent' GROUP BY 1")
         ),
@@ -97,7 +98,8 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "notes": [
             {"time": time, "note": note}
             for time, note in ledger.rows(
-                "SELECT time, note FROM slots WHERE note IS NOT NULL AND problem IS NULL LIMIT ?",
+                "SELECT time, note FROM slots WHERE note != ? AND problem IS NULL LIMIT ?",
+                MISSED,
                 _MAX_PROBLEMS,
             )
         ],

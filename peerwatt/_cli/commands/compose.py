@@ -20,6 +20,7 @@ def command(
     policy: PolicyOption = None,
     slots: SlotsOption = None,
     pace: live_flags.PaceOption = None,
+    until_stopped: live_flags.UntilStoppedOption = False,
     listen: live_flags.ListenOption = None,
     hostname: live_flags.HostnameOption = None,
     certificate: live_flags.CertificateOption = None,
@@ -36,7 +37,7 @@ def command(
     from peerwatt._run.live.options import live_options
     from peerwatt_broker.server import certificates
 
-    live = live_options(pace, listen, hostname, certificate, key, ca)
+    live = live_options(pace, listen, hostname, certificate, key, ca, until_stopped)
     if certificate and key:
         certificates.read(certificate, key, ca)
     loaded = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)

@@ -32,6 +32,7 @@ def command(
         Path | None, typer.Option(metavar="FOLDER", help="Keep a sealed run's keys here, for `audit --keys`.")
     ] = None,
     pace: live_flags.PaceOption = None,
+    until_stopped: live_flags.UntilStoppedOption = False,
     listen: live_flags.ListenOption = None,
     hostname: live_flags.HostnameOption = None,
     certificate: live_flags.CertificateOption = None,
@@ -57,7 +58,7 @@ def command(
             listener.say(describe(loaded))
             return loaded
 
-        live = live_options(pace, listen, hostname, certificate, key, ca)
+        live = live_options(pace, listen, hostname, certificate, key, ca, until_stopped)
         with TerminalProgress() as listener:
             results = clear(
                 read,

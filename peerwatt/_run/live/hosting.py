@@ -7,15 +7,10 @@ from pathlib import Path
 
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._results.folder import RunFolder
+from peerwatt._run.live.amending import LiveCommunity
 from peerwatt._run.live.guest_registry import NEEDS_MOSQUITTO, GuestRegistry, RegistryData, registries_folder
 from peerwatt._run.live.options import LiveOptions
-from peerwatt._run.live.pace import (
-    check_pace,
-    close_private_records,
-    count_guests,
-    paced_community,
-    paced_configs,
-)
+from peerwatt._run.live.pace import check_pace, close_private_records, count_guests
 from peerwatt._run.progress import ProgressListener
 from peerwatt_broker.disk import write_atomically
 from peerwatt_broker.saved_state import FolderState
@@ -23,6 +18,7 @@ from peerwatt_broker.server import certificates
 from peerwatt_broker.server.accounts import Account
 from peerwatt_broker.server.local import LocalBroker, free_port
 from peerwatt_broker.server.mosquitto import TlsListener, find_mosquitto
+from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.community.file import Market
 from peerwatt_schemas.config.process import Connection, ProcessConfig
@@ -92,6 +88,7 @@ def listener_of(registry: GuestRegistry, address: str, port: int) -> TlsListener
 class LiveRun:
     """A live community on this host. Its methods are listed in the order in which a run calls them."""
 
+    community: LiveCommunity
     _folder: RunFolder
     _registry: GuestRegistry
     _entries: RegistryData
@@ -108,23 +105,27 @@ class LiveRun:
         self._closed = why_closed(loaded) if find_mosquitto() else NEEDS_MOSQUITTO
         if not own_broker:
             self._closed = "guests need a Mosquitto that Peerwatt has started, not one given by --broker"
-        if self._closed and options != LiveOptions(options.pace):
+        if self._closed and options != LiveOptions(options.pace, until_stopped=options.until_stopped):
             raise InputError(f"--listen, --hostname and --certificate have no use here: {self._closed}")
         self._options, self._loaded = options, loaded
 
     def apply_pace(self, folder: RunFolder) -> LoadedCommunity:
         """Returns the community as it runs at this pace."""
         self._folder, self._registry = folder, GuestRegistry(registries_folder() / folder.run)
-        self._loaded = paced_community(self._loaded, self._options.pace, folder)
+        options = self._options
+        self.community = LiveCommunity(
+            self._loaded, folder, options.pace, until_stopped=options.until_stopped
+        )
+        self._loaded = self.community.current
         return self._loaded
 
     @contextlib.contextmanager
-    def configure(self, configs: list[ProcessConfig]) -> Iterator[list[ProcessConfig]]:
+    def configure(self) -> Iterator[list[ProcessConfig]]:
         """The guest registry outlives the run only if it has had guests, whom `--resume` lets in again."""
         entries = enrol(self._registry, self._loaded, self._folder, self._closed)
-        self._entries, configs = keep_keys(entries, configs)
+        self._entries, configs = keep_keys(entries, self.community.publish())
         try:
-            yield paced_configs(configs, self._loaded, self._options.pace)
+            yield configs
         finally:
             if not (self._registry.exists and self._registry.read().seq):
                 shutil.rmtree(self._registry.folder)
@@ -158,3 +159,8 @@ class LiveRun:
                 listener.say(f"This run takes no guests: {entries.closed}.")
             listener.say("Ctrl-C stops the market and writes the results.")
             yield
+
+    def keep_up(self, ledger: Ledger) -> None:
+        """Called all the while."""
+        if ledger.next_slot >= self.community.renew_at:
+            self.community.publish()

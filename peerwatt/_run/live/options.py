@@ -23,6 +23,7 @@ class LiveOptions:
     certificate: Path | None = None
     key: Path | None = None
     ca: Path | None = None
+    until_stopped: bool = False
 
 
 def live_options(
@@ -32,12 +33,15 @@ def live_options(
     certificate: Path | None = None,
     key: Path | None = None,
     ca: Path | None = None,
+    until_stopped: bool = False,
 ) -> LiveOptions | None:
     """From the command line's options. None: not live."""
     if pace is None:
         given = {"listen": listen, "hostname": hostname, "certificate": certificate, "key": key, "ca": ca}
         if unused := [f"--{name} is for guests, and needs --pace" for name in given if given[name]]:
             raise InputError(unused)
+        if until_stopped:
+            raise InputError("--until-stopped needs --pace; without it, --slots sets the length of a run")
         return None
     if not (math.isfinite(pace) and pace >= 0.001):
         raise InputError(f"--pace: expected 1 for real time, or a factor such as 60, got {pace:g}")
@@ -50,7 +54,9 @@ def live_options(
         )
     if hostname is not None and not _HOSTNAME.fullmatch(hostname):
         raise InputError(f"--hostname: expected a host name or an IP address, got {hostname!r}")
-    return LiveOptions(pace, str(address), port, hostname or str(address), certificate, key, ca)
+    return LiveOptions(
+        pace, str(address), port, hostname or str(address), certificate, key, ca, until_stopped
+    )
 
 
 def _parse_listen(text: str) -> tuple[ipaddress.IPv4Address | ipaddress.IPv6Address, int]:

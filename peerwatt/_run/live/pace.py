@@ -1,12 +1,8 @@
 """What a pace changes in a community: its windows, its horizon and, in real time, its calendar."""
 
-import dataclasses
 import json
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
-from typing import Any
-
-from pydantic import BaseModel
 
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._community.settings import day_slots, window_slots
@@ -14,7 +10,7 @@ from peerwatt._results.folder import RunFolder
 from peerwatt_broker.saved_state import SavedState
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID, RECORDER
-from peerwatt_schemas.community.file import Community
+from peerwatt_schemas.community.file import Calendar, Community
 from peerwatt_schemas.config.process import ProcessConfig
 from peerwatt_schemas.errors import InputError
 
@@ -22,7 +18,7 @@ _TRACE_HOURS = 48.0
 _TRACE_BYTES = 200 * 10**6
 _STOOD = """
     SELECT 1 FROM windows WHERE window = ? AND NOT EXISTS (
-        SELECT 1 FROM dispatch WHERE slot = first_slot AND agent = ? AND status = 'silent')"""
+        SELECT 1 FROM dispatch WHERE slot = first_slot AND agent = ? AND status IN ('silent', 'missed'))"""
 
 
 def check_pace(loaded: LoadedCommunity) -> None:
@@ -30,44 +26,33 @@ def check_pace(loaded: LoadedCommunity) -> None:
         raise InputError("--pace has no use with `upstream`: the wholesale market is not on the wall clock")
 
 
-def paced_community(loaded: LoadedCommunity, pace: float, folder: RunFolder) -> LoadedCommunity:
-    """In real time, a calendar that began in the past begins again with the current slot.
+def paced_calendar(community: Community, pace: float, folder: RunFolder) -> Calendar:
+    """In real time, a calendar that began in the past begins again with the current slot."""
+    calendar = community.calendar()
+    if pace != 1:
+        return calendar
+    with Ledger(folder.ledger, writable=True) as ledger:
+        elapsed = (datetime.now(UTC) - community.time(0)) // timedelta(minutes=community.slot_minutes)
+        # A run that is resumed keeps the calendar that it began with.
+        skipped = ledger.get("skipped_slots", max(elapsed, 0))
+        ledger.put(skipped_slots=skipped)
+    return calendar.model_copy(update={"start": community.time(skipped)})
 
-    Each profile goes on from the value that it would have reached by repeating.
-    """
-    community = loaded.community
-    if pace == 1:
-        with Ledger(folder.ledger, writable=True) as ledger:
-            elapsed = (datetime.now(UTC) - community.time(0)) // timedelta(minutes=community.slot_minutes)
-            # A run that is resumed keeps the calendar that it began with.
-            skipped = ledger.get("skipped_slots", max(elapsed, 0))
-            ledger.put(skipped_slots=skipped)
-        community = _rotated(community, community.slots, skipped % community.slots)
-        community = community.model_copy(update={"start": community.time(skipped)})
+
+def paced_market(community: Community) -> Community:
     market = community.market
-    if market.window_slots is None:
-        plans = _may_look_ahead(community) and any(member.plans_ahead for member in community.members)
-        lengths = {
-            "window_slots": community.design.paced_window_slots,
-            "horizon_slots": market.horizon_slots or (day_slots(community) if plans else None),
-        }
-        community = community.model_copy(update={"market": market.model_copy(update=lengths)})
-    return dataclasses.replace(loaded, community=community)
+    if market.window_slots is not None:
+        return community
+    plans = _may_look_ahead(community) and any(member.plans_ahead for member in community.members)
+    lengths = {
+        "window_slots": community.design.paced_window_slots,
+        "horizon_slots": market.horizon_slots or (day_slots(community) if plans else None),
+    }
+    return community.model_copy(update={"market": market.model_copy(update=lengths)})
 
 
 def _may_look_ahead(community: Community) -> bool:
     return community.design.uses("market.horizon_slots") and community.market.algorithm != "rci-printed"
-
-
-def _rotated(value: Any, slots: int, by: int) -> Any:
-    if isinstance(value, BaseModel):
-        fields = {name: _rotated(getattr(value, name), slots, by) for name in value.model_fields_set}
-        return value.model_copy(update=fields)
-    if not isinstance(value, list):
-        return value
-    if len(value) == slots and all(isinstance(item, float) for item in value):
-        return value[by:] + value[:by]
-    return [_rotated(item, slots, by) for item in value]
 
 
 def paced_configs(configs: list[ProcessConfig], loaded: LoadedCommunity, pace: float) -> list[ProcessConfig]:

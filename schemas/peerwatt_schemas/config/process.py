@@ -45,6 +45,10 @@ class ProcessConfig(Record):
     """Its name in its own market, where a run has two markets and `name` tells their processes apart."""
     upstream: "ProcessConfig | None" = None
     """The external grid's place in the market above."""
+    amendments: str | None = None
+    """In a live run: the file in which the host may put other settings for later slots."""
+    first_slot: int = 0
+    """Of a member that joined a running market."""
 
 
 class Terms(Record):
@@ -121,6 +125,8 @@ class CoordinatorSettings(Record):
     """Slots that each window negotiates, of which it books `window_slots`."""
     horizon_on_request: bool = False
     """It looks ahead only while a guest asks for that."""
+    until_stopped: bool = False
+    """It goes on past the end of the calendar."""
 
 
 class Fee(Record):
