@@ -11,6 +11,7 @@ import openpyxl
 import pytest
 from typer.testing import CliRunner
 
+import peerwatt
 from peerwatt._cli.main import app
 from peerwatt._loader.community_file import BUNDLED, load
 from peerwatt_schemas.errors import InputError
@@ -47,7 +48,7 @@ def write_downloads(folder):
     (meters / "ben.csv").write_text("\n".join(["entity_id,state,last_changed", *rows]))
 
 
-def test_the_guide_leads_to_bills(tmp_path, monkeypatch):
+def test_the_guide_leads_to_statements(tmp_path, monkeypatch):
     write_downloads(tmp_path)
     monkeypatch.chdir(tmp_path)
     guide = (ROOT / "docs" / "tutorial" / "your-own-community.md").read_text("utf-8")
@@ -56,7 +57,8 @@ def test_the_guide_leads_to_bills(tmp_path, monkeypatch):
         for block in re.findall(r"```sh\n(.*?)```", guide, re.DOTALL)
         for line in block.splitlines()
     ]
-    grid, anna, ben, *_ = [invoke(*command) for command in commands[:-1]]
+    *reading, run, preview, final = commands
+    grid, anna, ben, *_ = [invoke(*command) for command in reading]
     assert "15 buses" in grid
     assert "9.000 kWh" in anna
     facts = {
@@ -68,13 +70,19 @@ def test_the_guide_leads_to_bills(tmp_path, monkeypatch):
     }
     assert facts.items() <= json.loads(ben).items()
 
-    done = cli(*commands[-1], cwd=tmp_path)
+    done = cli(*run, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     with (tmp_path / "street" / "results" / "bills.csv").open() as file:
         bills = {row["agent"]: float(row["amount"]) for row in csv.DictReader(file)}
     # The street never has a surplus, so every kWh goes at the import price.
     expected = {"anna": 0, "bakery": 48 * 0.32, "ben": 6 * 0.32, "external-grid": -54 * 0.32}
     assert {name: bills[name] for name in expected} == pytest.approx(expected, abs=0.02)
+
+    assert "Nothing was recorded" in invoke(*preview)
+    assert "Settlement 1 of street" in invoke(*final)
+    settled = peerwatt.Settlement(out := tmp_path / "street" / "statements-1").bills.set_index("agent").amount
+    assert settled[list(expected)].to_dict() == pytest.approx(expected, abs=0.02)
+    assert "Sold to neighbours" in (out / "statements" / "anna.html").read_text("utf-8")
 
 
 def test_open_questions_come_together_and_nothing_is_written(tmp_path):

@@ -17,6 +17,7 @@ from peerwatt_broker.server.local import free_port
 from peerwatt_observer.ledger.database import Ledger
 from support.manual import DOCS, PAGES, commands
 from support.markets import command, street, wait_for, write
+from support.metering import schedule_kw, write_meters
 from support.needs import ROOT, need_mosquitto
 
 ELSEWHERE = {
@@ -28,7 +29,7 @@ ELSEWHERE = {
     r"mkdir -p results|docker (node|stack)": "tests/compose/test_swarm.py",
     r"python benchmarks/|make bench": "tests/manual/test_benchmarks.py",
     r"peerwatt compare industrial-park$": "tests/designs/upstream/test_upstream.py",
-    r"peerwatt (inspect|init|check|run street)": "tests/init/test_own_community.py",
+    r"peerwatt (inspect|init|check|(run|settle) street)": "tests/init/test_own_community.py",
 }
 LASTING = r"peerwatt (run .*--pace|invite|revoke|agent|view)"
 ALL = list(dict.fromkeys(line for page in PAGES for line in commands(page)))
@@ -50,6 +51,7 @@ def folder(tmp_path, monkeypatch, finished):
     shutil.copytree(ROOT / "agents" / "examples", tmp_path, dirs_exist_ok=True)
     shutil.copy(write(tmp_path, street()), "my-community.yaml")
     shutil.copytree(finished, "RUN")
+    write_meters(tmp_path, schedule_kw(peerwatt.Results(finished))).rename("meters")
     prices = 50 + 20 * np.sin(np.arange(24 * 40) * np.pi / 12) + np.random.default_rng(0).normal(size=24 * 40)
     rows = (f"{datetime(2024, 6, 1) + timedelta(hours=at)},{price:.2f}" for at, price in enumerate(prices))
     (tmp_path / "prices.csv").write_text("\n".join(["time,price (EUR/MWh)", *rows]))
@@ -91,6 +93,12 @@ def test_a_command_succeeds(folder, line):
     if "--resume" in line:
         invoke(line.replace(" --resume", " --transport memory"))
     assert invoke(line).strip()
+
+
+def test_settling_from_python(folder, capsys):
+    page = (DOCS / "how-to" / "settle-by-meters.md").read_text("utf-8")
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    assert "house-01" in capsys.readouterr().out
 
 
 def test_the_dashboard_is_served(folder, start):
