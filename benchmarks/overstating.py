@@ -60,7 +60,7 @@ if __name__ == "__main__":
             gains = honest[rights] - bills(rights, name, pv_factor, cost)
             others = gains.drop(name)
             print(
-                f"rights {rights}; PV times {pv_factor:g}, cost {cost:g}: {name} gains {gains[name]:+.2f} EUR, "
-                f"the others {others.sum():+.2f}, the worst of them {others.min():+.2f}",
+                f"rights {rights}; PV times {pv_factor:g}, cost {cost:g}: {name} gains {gains[name]:+.2f} "
+                f"EUR, the others {others.sum():+.2f}, the worst of them {others.min():+.2f}",
                 flush=True,
             )

@@ -27,7 +27,9 @@ MEMBERS = [
     {"name": "dairy", "bus": 2, "load": [21.151, 25.157], "pv": 0.163, "flexibility": 0.167},
     {"name": "engine", "bus": 2, "generator": 30.173, "cost": {"a": 0.00179, "b": 0.181}},
 ]
-PUBLIC = {"name", "bus", "connection_kw", "kind", "power_kw", "reactive_kvar"}
+REGISTERED = {"name", "bus", "phase", "connection_kw", "registered_feed_in_kw", "kind"}
+# The external grid posts its prices under these names, and the recorder bills a member's own.
+PUBLIC = REGISTERED | {"power_kw", "reactive_kvar", "import_price", "export_price"}
 PRIVATE_FIELDS = {*Member.model_fields, *Battery.model_fields, *Quadratic.model_fields} - PUBLIC
 
 

@@ -111,7 +111,7 @@ def test_a_market_with_no_grid_is_compared_as_a_table(tmp_path):
     ]
     # Alone, the roof exports 3 kW, the engine is idle, and the flat and the dairy import 2 and 3 kW.
     alone = 0.3 - 0.6 - 0.9 + 0.38 * 3 - 0.02 * 9
-    assert ["no", "market", f"{alone:.2f}", "0.00"] in [line[:4] for line in lines]
+    assert ["no", "market", "0.00", "0", "0.00", f"{alone:.2f}"] in [line[:6] for line in lines]
     [market], [best] = ([line for line in lines if line[:1] == [word]] for word in ("market", "central"))
-    assert market[1:4] == best[2:5]
-    assert market[3] == "0.00"
+    assert market[4:7] == best[2:5]
+    assert market[6] == "0.00"

@@ -70,9 +70,11 @@ def test_the_dispatch_stays_and_the_rent_goes_to_the_members(tmp_path, kept, des
     before, members = kept[0], ["barn", "roof", "flat"]
 
     assert_books_close(results)
-    assert power_kw(results)[members].to_numpy() == pytest.approx(
-        power_kw(before)[members].to_numpy(), abs=0.1
-    )
+    cleared_kw = power_kw(results).iloc[0][members]
+    assert cleared_kw.sum() == pytest.approx(power_kw(before).iloc[0][members].sum(), abs=0.1)
+    # The two roofs nearly tie, and every design splits the cut between them in the same way.
+    plain_kw = power_kw(simulate(lane(tmp_path), tmp_path, seed=1)).iloc[0][members]
+    assert list(cleared_kw) == pytest.approx(list(plain_kw), abs=0.1)
     assert list(results.members.agent) == members
     assert gains(results).min() > -0.002
     assert coordinator(results).amount == pytest.approx(0, abs=1e-5)

@@ -29,6 +29,7 @@ _RELINEARISE = 0.01
 _TIE = 0.005
 """How much less the last kW of a member's relief counts than its first. It must outweigh the tolerances."""
 _RELINEARISE_FOR_TIES = 0.001
+_PRICE_TOLERANCE_FOR_TIES = 0.02 * _TIE
 _TARIFF_CEILING = 1_000
 """In reference prices. When such a tariff does not help, none will."""
 _MAX_PASSES = 2_000
@@ -70,6 +71,7 @@ class Nodal:
         # It moves the tariffs by a fraction of a percent, which would change the bills where they are kept.
         self._tie = _TIE if settings.rules.rent == "returned" else 0.0
         self._relinearise = _RELINEARISE_FOR_TIES if self._tie else _RELINEARISE
+        self._price_tolerance = _PRICE_TOLERANCE_FOR_TIES if self._tie else _PRICE_TOLERANCE
 
     def open(self, grid_signals: GridSignals) -> None:
         self._grid_signals = grid_signals
@@ -151,7 +153,7 @@ class Nodal:
             and (point_kw == power_kw).all()
             and np.abs(new_target_kw - power_kw).mean() <= _POWER_TOLERANCE * np.abs(power_kw).mean() + 1e-9
             and np.abs(weight * (power_kw - target_kw))[reported.present].max(initial=0)
-            <= _PRICE_TOLERANCE * price_scale
+            <= self._price_tolerance * price_scale
         ):
             return False
         answer = np.array([power_kw, tariff + weight * (power_kw - target_kw)])
