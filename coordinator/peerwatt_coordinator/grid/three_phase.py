@@ -77,8 +77,9 @@ class ThreePhaseNetwork:
         self._supply = phasors(model.voltage)[model.slack_nodes]
         supply_zero, self._supply_admittance = phasors(extra.sources).reshape(-1, 2).T
 
-        earthing = np.full(nodes, _OPEN, complex)
-        earthing[model.slack_nodes] = supply_zero
+        # As in pandapower, a shunt lies between each phase and the earth.
+        earthing = _OPEN + phasors(model.shunts)
+        earthing[model.slack_nodes] += supply_zero
         # Behind an open switch, a delta winding has no zero sequence at all.
         earthing[np.abs(admittance_matrix(ends, zero, earthing).diagonal()) < 2 * _OPEN] = 1.0
         zero_matrix, zero_to_all = reduced(admittance_matrix(ends, zero, earthing), kept)
