@@ -16,6 +16,8 @@ _NUMBERS = {
     "sgen": ("p_mw", "q_mvar"),
     "ext_grid": ("vm_pu",),
 }
+_LEAST_OHMS = 1e-7
+"""Less stands in for zero in some published cases, and is lost in the power flow's rounding."""
 _MAX_INDEX = 100_000_000
 _POWERS = ("load", "sgen", "gen", "storage", "asymmetric_load", "asymmetric_sgen", "motor")
 
@@ -52,7 +54,7 @@ def _flaw(net: Any) -> str | None:
             if (wrong := net[name][column].isna() & net[name].in_service).any():
                 return f"{name} {_named(net[name], wrong)} has no {column}"
     line = net.line[net.line.in_service]
-    if (wrong := line.length_km * (line.r_ohm_per_km.abs() + line.x_ohm_per_km.abs()) < 1e-9).any():
+    if (wrong := line.length_km * (line.r_ohm_per_km.abs() + line.x_ohm_per_km.abs()) < _LEAST_OHMS).any():
         return f"line {_named(line, wrong)} has no impedance; give it a length, or make it a switch"
     if (wrong := (line.from_bus.map(net.bus.vn_kv) / line.to_bus.map(net.bus.vn_kv) - 1).abs() > 0.2).any():
         return f"line {_named(line, wrong)} joins buses of different voltage"
