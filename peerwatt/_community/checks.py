@@ -84,7 +84,10 @@ class BusFinder:
             indices = ", ".join(str(self._buses[at].index) for at in found)
             raise InputError(f"several buses are named {bus!r}; give one of the indices {indices}")
         if not found:
-            raise InputError(f"the grid has no bus named {bus!r}{nearest(bus, self._by_name)}")
+            hint = nearest(bus, self._by_name)
+            if bus in map(str, self._by_index):
+                hint = f"; for the bus of that index, write {bus} with no quotes"
+            raise InputError(f"the grid has no bus named {bus!r}{hint}")
         return found[0]
 
 

@@ -204,6 +204,8 @@ def test_green_button_with_two_meters(read):
         (as_xls([["a"]])[:600], "locked or damaged workbook"),
         (b"<table>" + b'<tr><td colspan="20000">' * 600, "too large"),
         (b"Radiation database:\tPVGIS-SARAH3\nMonth\tE_d\n1\t1.2\n2\t2.4", "table of months"),
+        (as_xlsx([[*row, *[None] * (5 - len(row))][::-1] for row in report()]), "columns were moved"),
+        (b'// exported today\n{"data": []}', "not valid JSON"),
     ],
     ids=lambda each: each if isinstance(each, str) else "",
 )
@@ -263,6 +265,13 @@ def test_pvgis_json_is_in_watts_and_utc_by_the_hour(read):
 def test_pvgis_moves_to_another_year(read):
     series = read(pvgis("20200228:2310", "20200229:0010", "20200301:0010"), year=2025)
     assert (series.start, series.values.tolist()) == (datetime(2025, 2, 28, 23, tzinfo=UTC), [1, 3])
+
+
+def test_pvgis_with_its_columns_moved_is_still_in_utc(read):
+    series = read(
+        b"Radiation database:\tPVGIS-SARAH2\nT2m,P,time\n9,1000,20200610:0810\n9,2000,20200610:0910"
+    )
+    assert (series.start, series.values.tolist()) == (datetime(2020, 6, 10, 8, tzinfo=UTC), [1, 2])
 
 
 def test_nord_pool_prices_beside_their_blocks(read):

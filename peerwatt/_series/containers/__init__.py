@@ -37,7 +37,7 @@ def _sheets(data: bytes, encoding: str | None) -> list[Sheet]:
         return xls_sheets(data)
     text, used = decode(data, encoding)
     opening = text[:4096].lstrip()
-    if re.match(r'\{|\[\s*[\[{"\d\]-]', opening):
+    if re.match(r'(?://.*\n)*(?:\{|\[\s*[\[{"\d\]-])', opening):
         return json_sheets(text)
     if opening.startswith("<"):
         return markup_sheets(text)

@@ -17,6 +17,7 @@ from peerwatt._series.words import fold
 from peerwatt_schemas.errors import InputError
 
 NAME = "EDA report"
+_METER_ID = re.compile(r"[A-Z]{2}[0-9A-Z]{31}", re.IGNORECASE)
 _ROLES = {"consumption": "import", "generation": "export"}
 _METERED = {"import": "gesamtverbrauch", "export": "gesamtegemeinschaftlicheerzeugung"}
 """How the codes of what a meter measured begin. The others are shares of it."""
@@ -27,12 +28,18 @@ def _letters(text: str) -> str:
 
 
 def read(sheet: Sheet, head: list[Row], options: SeriesOptions) -> list[Table] | None:
-    labels = [[_letters(cell) for cell in cells[:3]] for _, cells in head]
+    labels = [[_letters(cell) if "met" in cell.lower() else "" for cell in cells] for _, cells in head]
     top = next((at for at, row in enumerate(labels) if "meteringpointid" in row), None)
     # A workbook may repeat the doubtful rows in a log of their quality.
     if top is None or ("qov" in fold(sheet.name) and options.sheet is None):
         return None
     side = labels[top].index("meteringpointid")
+    if any(_METER_ID.fullmatch(cell.strip()) for cell in head[top][1][:side]):
+        # A column of qualities belongs to the one before it, so their order matters.
+        raise InputError(
+            f"line {head[top][0]} begins an EDA report whose columns were moved: its labels and times must "
+            "come first. Use the report as it was downloaded"
+        )
     rows = [(line, [*cells[side:], ""]) for line, cells in head[top:]]
     height = next(
         (at for at, (_, cells) in enumerate(rows) if looks_like_time(cells[0]) or cells[0][:1].isdigit()), 0

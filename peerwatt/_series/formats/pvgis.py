@@ -5,7 +5,7 @@ Its stamps are in UTC, and give the minute within each hour at which the satelli
 
 import calendar
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from peerwatt._series.options import SeriesOptions
@@ -19,6 +19,7 @@ _UNITS = {"p": "W", "ws10m": "m/s"}
 
 
 def read(sheet: Sheet, head: list[Row], options: SeriesOptions) -> list[Table] | None:
+    sheet, head = _time_first(sheet, head)
     first = next((at for at, (_, cells) in enumerate(head) if _STAMP.fullmatch(cells[0].strip())), None)
     title = "\n".join(" ".join(cells) for _, cells in head[:first]).lower()
     if first is None:
@@ -43,6 +44,18 @@ def read(sheet: Sheet, head: list[Row], options: SeriesOptions) -> list[Table] |
             place=(degrees[0], degrees[1]) if len(degrees) == 2 else None,
         )
     ]
+
+
+def _time_first(sheet: Sheet, head: list[Row]) -> tuple[Sheet, list[Row]]:
+    """Someone may have moved the columns in a spreadsheet."""
+    stamps = (at for _, cells in head for at, cell in enumerate(cells[:20]) if _STAMP.fullmatch(cell.strip()))
+    if not (at := next(stamps, 0)):
+        return sheet, head
+
+    def moved(rows: Iterable[Row]) -> Iterator[Row]:
+        return ((line, cells[at : at + 1] + cells[:at] + cells[at + 1 :]) for line, cells in rows)
+
+    return replace(sheet, rows=lambda: moved(sheet.rows())), list(moved(head))
 
 
 def _rows(sheet: Sheet, year: int | None) -> Iterator[Row]:
