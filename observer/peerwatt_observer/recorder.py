@@ -7,6 +7,7 @@ from pathlib import Path
 from peerwatt_broker.role import REPEAT_SECONDS, Effect, Refused, Role, Send
 from peerwatt_observer.designs.missed import missed_booking
 from peerwatt_observer.designs.registry import books_of
+from peerwatt_observer.ledger.caps import cap_problems
 from peerwatt_observer.ledger.connections import connection_problems
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_observer.ledger.outcomes import outcomes, outcomes_since
@@ -55,7 +56,7 @@ class Recorder(Role):
 
     def _take_on(self, settings: RecorderSettings) -> None:
         self._about, self._pulse.settings = settings.about, settings
-        self._patience_seconds = settings.patience_seconds
+        self._patience_seconds, self._caps = settings.patience_seconds, settings.caps
         self._settlement = books_of(settings.about).settlement(settings)
         self._ledger.put(roles=self._ledger.get("roles", {}) | settings.roles)
         self._admit(settings.about.participants)
@@ -164,6 +165,9 @@ class Recorder(Role):
             guests = [name for name in verdict.absent if name in self._admitted]
             booking = missed_booking(verdict, self._about, self._settlement, guests)
         booking.problems = connection_problems(booking.dispatch, self._admitted.values())
+        slots = range(verdict.first_slot, verdict.first_slot + len(verdict.times))
+        for slot, text in cap_problems(booking.dispatch, self._caps, slots).items():
+            booking.problems[slot] = "; ".join(filter(None, (booking.problems.get(slot), text)))
         self._ledger.book(verdict, booking)
         self._pulse.booked()
         self._verdict, self._book_by, self._positions = None, math.inf, {}

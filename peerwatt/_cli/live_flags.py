@@ -39,6 +39,10 @@ CaOption = Annotated[
 ]
 GuestArgument = Annotated[str, typer.Argument(metavar="NAME", help="The guest's name in the market.")]
 RunOption = Annotated[
-    Path | None, typer.Option(metavar="RUN", help="The community's results folder, if several are running.")
+    Path | None, typer.Option(metavar="RUN", help="Its results folder. Default: the one that is running.")
 ]
 ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="Its configuration file.")]
+FromOption = Annotated[
+    str | None,
+    typer.Option("--from", metavar="TIME", help="In the community's time zone. Default: as soon as it can."),
+]

@@ -23,6 +23,10 @@ ALIVE = Path("/tmp/alive")
 
 VOLUMES = Path("/volumes")
 """In `setup`, every configuration volume; in `results`, every state volume."""
+STATES = Path("/states")
+"""In the operator's container, every state volume."""
+IN_COMPOSE = "PEERWATT_COMPOSE_COMMUNITY"
+"""Set in that container, to the community that `setup` loads."""
 COMMUNITY = Path("/community")
 PROJECT = Path("/project")
 TLS = Path("/tls")

@@ -18,10 +18,18 @@ def main() -> int:
     loaded = ready.stat().st_mtime_ns
     with registry.hold("open"):
         mosquitto = subprocess.Popen([str(find_mosquitto()), "-c", registry.folder / "mosquitto.conf"])
-        signal.signal(signal.SIGTERM, lambda *_: mosquitto.terminate())
+        stopped = False
+
+        def stop(*_: object) -> None:
+            nonlocal stopped
+            stopped = True
+            mosquitto.terminate()
+
+        signal.signal(signal.SIGTERM, stop)
         while True:
             try:
-                return mosquitto.wait(1.0)
+                # An end that nobody asked for is a failure, so that the engine starts it again.
+                return mosquitto.wait(1.0) or int(not stopped)
             except subprocess.TimeoutExpired:
                 paths.ALIVE.touch()
             if (changed := ready.stat().st_mtime_ns) != loaded:

@@ -1,7 +1,7 @@
 """Writes the compose file of a community. It holds names and options, and nothing secret."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -10,14 +10,14 @@ import yaml
 
 from peerwatt import _compose as paths
 from peerwatt._community.loaded import LoadedCommunity
-from peerwatt._designs.upstream.checks import file_of
-from peerwatt._files.yaml_file import Document, key_spelling
 from peerwatt._loader.community_file import BUNDLED
+from peerwatt._loader.named_files import common_folder, files_of
 from peerwatt._run.live.options import TLS_PORT, LiveOptions
 from peerwatt._run.live.pace import check_pace
 from peerwatt._run.split import split
 from peerwatt_schemas.base import COORDINATOR
 from peerwatt_schemas.errors import InputError
+from peerwatt_schemas.messages.admission import OPERATOR
 
 MARK = "# Written by `peerwatt compose`;"
 """Every release begins its files with this, and overwrites no file that begins otherwise."""
@@ -53,36 +53,13 @@ def _bind(source: Path, target: Path, folder: Path) -> dict[str, Any]:
     return {"type": "bind", "source": _relative(source, folder), "target": str(target), "read_only": True}
 
 
-def _named_files(data: Any) -> Iterator[str]:
-    if isinstance(data, dict):
-        yield from (str(name) for key, name in data.items() if key_spelling(str(key)) == "file")
-        data = list(data.values())
-    if isinstance(data, list):
-        for item in data:
-            yield from _named_files(item)
-
-
-def _files_of(file: Path) -> set[Path]:
-    """What a community file names, its upstream's files included, as paths from its folder."""
-    data = Document(file).data
-    spellings = {each for name in _named_files(data) for each in (name, name.replace("\\", "/"))}
-    named = {Path(name) for name in spellings if (file.parent / name).is_file()}
-    name = str((data.get("upstream") or {}).get("community", ""))
-    if name and (above := file_of(name, file.parent)):
-        path = Path(name) if (file.parent / name).is_file() else Path(name, above.name)
-        named |= {path, *(path.parent / each for each in _files_of(above))}
-    return named
-
-
 def _community_mount(file: Path, folder: Path) -> tuple[str, list[dict[str, Any]]]:
     """What `setup` is to load, and the mounts through which it sees every file that this names."""
     file = file.absolute()
     if file.parent.parent.resolve() == BUNDLED.resolve():
         return file.parent.name, []
-    named = _files_of(file)
-    inside = [os.path.normpath((file.parent / name).parent) for name in named if not name.is_absolute()]
-    home = os.path.normpath(file.parent)
-    root = Path(os.path.commonpath([home, *inside]))
+    named = files_of(file)
+    home, root = os.path.normpath(file.parent), common_folder(file, named)
     mounts = [_bind(root, paths.COMMUNITY, folder)]
     mounts += [_bind(name, Path(_literal(name)), folder) for name in sorted(named) if name.is_absolute()]
     return _literal(paths.COMMUNITY / Path(home).relative_to(root) / file.name), mounts
@@ -203,6 +180,20 @@ def compose_file(
         "networks": ["dashboard"],
         "volumes": [f"config.dashboard:{paths.CONFIG}:ro", results],
     }
+    if live and not remote_coordinator:
+        services[OPERATOR] = common | {
+            # Started by `docker compose run` alone.
+            "profiles": ["operator"],
+            "entrypoint": ["peerwatt"],
+            "environment": {paths.IN_COMPOSE: source},
+            "user": "root",
+            "cap_add": services["setup"]["cap_add"],
+            "networks": ["dashboard"],
+            "volumes": [
+                *services["setup"]["volumes"],
+                *(f"state.{_service_of(name)}:{paths.STATES / name}" for name in names),
+            ],
+        }
     mounted = (
         mount for service in services.values() for mount in service["volumes"] if isinstance(mount, str)
     )

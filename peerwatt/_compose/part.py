@@ -1,5 +1,6 @@
 """The container of one process of the market."""
 
+import faulthandler
 import math
 import shutil
 import sys
@@ -12,6 +13,8 @@ from peerwatt_schemas.config.process import ProcessConfig
 from peerwatt_schemas.errors import PeerwattError
 
 _BEAT_SECONDS = 2.0
+_HUNG_SECONDS = 900.0
+"""A process whose step takes this long ends, with a traceback."""
 
 
 def main() -> None:
@@ -29,11 +32,15 @@ def main() -> None:
 
     def beat() -> None:
         nonlocal beat_at
-        if node.online and time.monotonic() >= beat_at:
+        if time.monotonic() >= beat_at:
             beat_at = time.monotonic() + _BEAT_SECONDS
-            paths.ALIVE.touch()
+            # The engine starts a container again that has ended, but not one that has become unhealthy.
+            faulthandler.dump_traceback_later(_HUNG_SECONDS, exit=True)
+            if node.online:
+                paths.ALIVE.touch()
 
     serve_nodes([node], beat)
+    faulthandler.cancel_dump_traceback_later()
     if node.role.finished:
         folder.mkdir(exist_ok=True)
         (folder / paths.DONE_FILE).touch()

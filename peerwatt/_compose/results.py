@@ -11,7 +11,7 @@ from peerwatt import _compose as paths
 from peerwatt._compose.run_file import RunFile
 from peerwatt._process.signals import catch
 from peerwatt._results.results import Results
-from peerwatt._run.live.amending import LiveCommunity
+from peerwatt._run.live.amending import as_run
 from peerwatt._run.live.pace import close_private_records, count_guests
 from peerwatt._run.terminal import print_summary
 from peerwatt_broker.saved_state import FolderState
@@ -47,7 +47,8 @@ def main() -> None:
         if not ledger.next_slot:
             return
     run = RunFile.read(paths.CONFIG / paths.RUN_FILE)
-    loaded = LiveCommunity(run.loaded, run.folder, run.pace).as_run if run.pace else run.loaded
+    with Ledger(run.folder.ledger) as ledger:
+        loaded = as_run(run.loaded, ledger) if run.pace else run.loaded
     count_guests(loaded, run.folder)
     saved_states = {name: FolderState(folder) for name, folder in folders.items()}
     if not done(RECORDER):

@@ -8,20 +8,21 @@ import dataclasses
 import os
 import secrets
 import sys
+from collections.abc import Collection
 from pathlib import Path
 
 from peerwatt import _compose as paths
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._compose.run_file import RunFile
+from peerwatt._compose.site import RUN_FILE, ComposeSite, hand_over, identity_of, open_results, share
 from peerwatt._loader.community_file import load
 from peerwatt._results.folder import RunFolder
 from peerwatt._run.live import hosting
-from peerwatt._run.live.amending import FILE_NAME, LiveCommunity
-from peerwatt._run.live.guest_registry import GuestRegistry, RegistryData
+from peerwatt._run.live.amending import LiveCommunity
+from peerwatt._run.live.guest_registry import RegistryData
 from peerwatt._run.live.options import TLS_PORT, LiveOptions
 from peerwatt._run.split import split
 from peerwatt._run.terminal import describe
-from peerwatt_broker.disk import write_atomically
 from peerwatt_broker.server.accounts import account_for
 from peerwatt_broker.server.mosquitto import write_configuration
 from peerwatt_observer.ledger.database import Ledger
@@ -29,57 +30,43 @@ from peerwatt_schemas.base import COORDINATOR
 from peerwatt_schemas.config.process import Connection, ProcessConfig
 from peerwatt_schemas.errors import InputError, PeerwattError
 
-_RUN_FILE = paths.VOLUMES / ".results" / paths.RUN_FILE
 _DASHBOARD = paths.VOLUMES / ".dashboard"
 _REMOTE = paths.STATE / paths.COORDINATOR_FILE
 
 
-def _hand_over(path: Path, text: str) -> None:
-    """It appears with its owner already set, for its reader may be waiting."""
-    draft = path.with_name("draft")
-    write_atomically(draft, text)
-    os.chown(draft, paths.USER_ID, paths.USER_ID)
-    draft.replace(path)
-
-
-def _hand_over_amendments(name: str, text: str) -> None:
-    if (paths.VOLUMES / name).is_dir():
-        _hand_over(paths.VOLUMES / name / FILE_NAME, text)
-
-
 def _unfinished(identity: str) -> RunFile | None:
-    before = RunFile.read(_RUN_FILE) if _RUN_FILE.exists() else None
+    before = RunFile.read(RUN_FILE) if RUN_FILE.exists() else None
     if before is None or not before.folder.ledger.exists():
         return None
     with Ledger(before.folder.ledger, writable=True) as ledger:
         if ledger.get("finished"):
             return None
-    if before.identity != identity:
+        # `peerwatt change` has put the fingerprint of the latest community there.
+        latest = f"{ledger.get('fingerprint')} {before.identity.partition(' ')[2]}"
+    if latest != identity:
         raise InputError(
             f"the community or its options have changed since {before.folder.path.name} began. Undo that "
             "to go on with it, or end it with `docker compose down --volumes`; its results are kept"
+            + ". To apply a change, use `docker compose run --rm the.operator change`"
+            * bool(before.pace)
         )
     return before
 
 
 def _new_folder(loaded: LoadedCommunity) -> RunFolder:
-    """It belongs to the owner of the project on the host, and the containers write to it as its group."""
-    owner, results = paths.PROJECT.stat(), paths.RESULTS.stat()
-    if results.st_uid == 0:
-        # The engine made it.
-        os.chown(paths.RESULTS, owner.st_uid, owner.st_gid)
-    paths.RESULTS.chmod(results.st_mode | 0o001)
+    open_results()
     os.chdir(paths.RESULTS.parent)
     folder = RunFolder.create(loaded, None)
-    for path in (folder.path, *folder.path.rglob("*")):
-        os.chown(path, owner.st_uid, paths.USER_ID)
-        path.chmod(0o775 if path.is_dir() else 0o664)
+    share(folder.path)
     return folder
 
 
-def _deal(configs: list[ProcessConfig], entries: RegistryData, remote_coordinator: bool) -> RegistryData:
-    here = [config.name for config in configs if not (remote_coordinator and config.name == COORDINATOR)]
-    if set(here) != {path.name for path in paths.VOLUMES.iterdir() if not path.name.startswith(".")}:
+def _deal(
+    configs: list[ProcessConfig], entries: RegistryData, remote_coordinator: bool, leaving: Collection[str]
+) -> RegistryData:
+    here = {path.name for path in paths.VOLUMES.iterdir() if not path.name.startswith(".")}
+    needed = {config.name for config in configs if not (remote_coordinator and config.name == COORDINATOR)}
+    if (here ^ needed) - set(leaving):
         raise InputError(
             "the community's members are not those of the compose file; run `peerwatt compose` again"
         )
@@ -94,37 +81,39 @@ def _deal(configs: list[ProcessConfig], entries: RegistryData, remote_coordinato
         login = {"username": account.name, "password": account.password}
         if config.name in here:
             path, broker, folder = paths.VOLUMES / config.name / paths.CONFIG_FILE, inside, paths.STATE
+        elif config.name in leaving:
+            # Its container, if it still runs, is of an earlier compose file, and has its configuration.
+            continue
         else:
             assert entries.outside is not None
             path, broker, folder = _REMOTE, entries.outside, Path("coordinator.state")
         own = {
             "broker": broker.model_copy(update=login),
             "folder": str(folder / config.run),
-            "amendments": str(paths.CONFIG / FILE_NAME)
-            if config.amendments and config.name in here
-            else None,
         }
-        _hand_over(path, config.model_copy(update=own).model_dump_json())
+        hand_over(path, config.model_copy(update=own).model_dump_json())
     return entries.model_copy(update={"standing": accounts, "inside_port": paths.INSIDE_PORT})
 
 
 def set_up(loaded: LoadedCommunity, live: LiveOptions | None, remote_coordinator: bool) -> None:
-    if _RUN_FILE.exists() and (folder := RunFile.read(_RUN_FILE).folder).ledger.exists():
+    if RUN_FILE.exists() and (folder := RunFile.read(RUN_FILE).folder).ledger.exists():
         with Ledger(folder.ledger, writable=True) as ledger:
             loaded = loaded if ledger.get("finished") else loaded.as_begun(ledger.get("fingerprint"))
-    identity = f"{loaded.fingerprint} {live and live.pace} {remote_coordinator}"
+    identity = identity_of(loaded.fingerprint, live.pace if live else None, remote_coordinator)
     resumed = _unfinished(identity)
     folder = resumed.folder if resumed else _new_folder(loaded)
-    begun = loaded
+    site, begun, shown = ComposeSite(folder), loaded, loaded
+    leaving: Collection[str] = ()
     if live:
-        community = LiveCommunity(loaded, folder, live.pace, until_stopped=live.until_stopped)
-        community.write = _hand_over_amendments
-        loaded, configs = community.current, community.publish()
+        shown = LiveCommunity.start(site, loaded, live.pace, until_stopped=live.until_stopped).current
+        with site.paused() as ledger:
+            community = LiveCommunity(site, ledger)
+            begun, leaving, configs = community.begun, community.left, community.publish()
     else:
         configs = split(loaded, folder.run, str(folder.ledger))
-    registry = GuestRegistry(paths.STATE / paths.REGISTRY)
+    registry = site.registry
     closed = hosting.why_closed(loaded) if live else "write its compose file with `peerwatt compose --pace 1`"
-    entries = hosting.enrol(registry, loaded, folder, closed)
+    entries = hosting.enrol(registry, begun, folder, closed)
     with registry.hold("edit"):
         outside = None
         if live:
@@ -132,19 +121,19 @@ def set_up(loaded: LoadedCommunity, live: LiveOptions | None, remote_coordinator
             outside = hosting.listener_of(registry, "0.0.0.0", TLS_PORT)
         if live or not resumed:
             entries, configs = hosting.keep_keys(entries, configs)
-            entries = _deal(configs, entries, remote_coordinator)
+            entries = _deal(configs, entries, remote_coordinator, leaving)
         registry.write(entries)
         write_configuration(registry.folder, entries.accounts(), "0.0.0.0", paths.INSIDE_PORT, outside)
         for path in (paths.STATE, *paths.STATE.rglob("*")):
             os.chown(path, paths.USER_ID, paths.USER_ID)
     (registry.folder / paths.DONE_FILE).touch()
     if not (_DASHBOARD / "token").exists():
-        _hand_over(_DASHBOARD / "token", secrets.token_urlsafe(24))
-    _hand_over(_DASHBOARD / "folder", str(folder.path))
+        hand_over(_DASHBOARD / "token", secrets.token_urlsafe(24))
+    hand_over(_DASHBOARD / "folder", str(folder.path))
     pace = live.pace if live else None
-    run = RunFile(format=1, identity=identity, run=folder.run, path=folder.path, loaded=begun, pace=pace)
-    _hand_over(_RUN_FILE, run.model_dump_json(exclude_defaults=True))
-    print(f"{describe(loaded)}\n{'Going on with' if resumed else 'Results:'} .{folder.path}")
+    run = RunFile(format=1, identity=identity, run=folder.run, path=folder.path, loaded=loaded, pace=pace)
+    hand_over(RUN_FILE, run.model_dump_json(exclude_defaults=True))
+    print(f"{describe(shown)}\n{'Going on with' if resumed else 'Results:'} .{folder.path}")
 
 
 def main() -> None:

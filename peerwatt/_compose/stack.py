@@ -32,8 +32,8 @@ def stack_file(compose: dict[str, Any], live: LiveOptions | None) -> dict[str, A
 
     services: dict[str, dict[str, Any]] = {}
     for name, service in compose["services"].items():
-        if name == "dashboard":
-            # It speaks plain HTTP, and Swarm cannot publish a port on loopback alone.
+        if name == "dashboard" or "profiles" in service:
+            # Swarm has no profiles, and cannot keep the dashboard's plain HTTP on loopback.
             continue
         place = _HUB if name == paths.BROKER or _has_results(service) else f"${{PEERWATT_PLACEMENT:-{_HUB}}}"
         services[name.replace(".", "_")] = kept(service) | {

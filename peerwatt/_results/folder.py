@@ -72,7 +72,10 @@ def _score(loaded: LoadedCommunity, ledger: Ledger) -> None:
         with ledger.db as db:
             query = "DELETE FROM figures WHERE agent != ? AND slot IN (SELECT slot FROM slots WHERE note = ?)"
             db.execute(query, (PUBLIC, MISSED))
-    if missed and loaded.community.design.has_supplier:
+    changed = ledger.value(
+        "SELECT 1 FROM changes WHERE kind != 'prices' AND first_slot < ?", ledger.next_slot
+    )
+    if (missed or changed) and loaded.community.design.has_supplier:
         # The baseline is of one community over every slot. The gains that the recorder booked stand in.
         with ledger.db as db:
             db.execute("DELETE FROM figures WHERE name = 'no_market_welfare'")

@@ -99,6 +99,7 @@ def _reopen(loaded: LoadedCommunity, path: Path, run: str | None, pace: float | 
             raise InputError(
                 f"--resume: {path} belongs to another community{whose}, or its file, profiles or options "
                 "have changed. Give those that it began with, or choose another --out"
+                + (f". To apply a change, use `peerwatt change --run {path}`" if ledger.get("pace") else "")
             )
         began = ledger.get("pace", pace)
         if (began is None, began == 1) != (pace is None, pace == 1):

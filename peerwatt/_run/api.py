@@ -117,7 +117,7 @@ def clear(
                 {name: FolderState(folder.state_of(name), sync=False) for name in saved_states}
             )
             simulation.run(listener)
-        loaded = live_run.community.as_run if live_run else loaded
+        loaded = live_run.as_run if live_run else loaded
         folder.finish(loaded, saved_states, time.monotonic() - started)
     return Results(folder.path)
 

@@ -17,12 +17,12 @@ from peerwatt_broker.processes import children
 from peerwatt_broker.processes.children import Child
 from peerwatt_broker.saved_state import FolderState, SavedState
 from peerwatt_broker.sealing import key_log
-from peerwatt_broker.server.accounts import account_for
+from peerwatt_broker.server.accounts import Account, account_for
 from peerwatt_broker.server.local import LocalBroker
 from peerwatt_broker.transport.probe import probe
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.base import COORDINATOR, RECORDER
-from peerwatt_schemas.config.process import Connection
+from peerwatt_schemas.config.process import Connection, ProcessConfig
 
 _SERVING = 5
 
@@ -48,7 +48,7 @@ def launch(
     key_folder: Path | None = None,
 ) -> dict[str, SavedState]:
     """Returns when every process has finished. However it ends, no process is left."""
-    configs = split(loaded, folder.run, str(folder.ledger))
+    configs = [] if live_run else split(loaded, folder.run, str(folder.ledger))
     folder.logs.mkdir(exist_ok=True)
     processes: list[Child] = []
     with contextlib.ExitStack() as stack:
@@ -57,35 +57,36 @@ def launch(
         fork_servers.members.remove_at_the_end(private)
         if live_run:
             configs = stack.enter_context(live_run.configure())
-        if key_folder:
-            key_log.keep(key_folder, configs)
-        local = None
+        local, accounts = None, [account_for(config) for config in configs]
         if broker is None:
-            accounts = [account_for(config) for config in configs]
             local = (live_run.start_broker if live_run else LocalBroker)(
                 private, accounts, folder.logs / "broker.log"
             )
             stack.callback(local.stop)
             listener.say(f"Broker: {local.description}")
             local.wait_until_listening()
-            connections = [
-                Connection(host=local.host, port=local.port, username=account.name, password=account.password)
-                for account in accounts
-            ]
         else:
             listener.say(f"Broker: {broker.host}:{broker.port}")
-            connections = [broker] * len(configs)
         stack.callback(children.stop, processes)
-        for config, connection in zip(configs, connections, strict=True):
-            path = private / f"{config.name}.config.json"
-            own = config.model_copy(
-                update={"broker": connection, "folder": str(folder.state_of(config.name))}
-            )
-            write_atomically(path, own.model_dump_json())
-        for name, hosted in hosts(configs, workers).items():
-            paths = [private / f"{member}.config.json" for member in hosted]
-            fork_server = fork_servers.coordinator if name == COORDINATOR else fork_servers.members
-            processes.append(fork_server.start(name, paths, folder.logs / f"{name}.log"))
+
+        def start(new: list[ProcessConfig], accounts: list[Account], workers: int | None) -> None:
+            if key_folder:
+                key_log.keep(key_folder, new)
+            for config, account in zip(new, accounts, strict=True):
+                login = {"username": account.name, "password": account.password}
+                connection = (
+                    Connection(host=local.host, port=local.port).model_copy(update=login) if local else broker
+                )
+                own = {"broker": connection, "folder": str(folder.state_of(config.name))}
+                write_atomically(
+                    private / f"{config.name}.config.json", config.model_copy(update=own).model_dump_json()
+                )
+            for name, hosted in hosts(new, workers).items():
+                paths = [private / f"{member}.config.json" for member in hosted]
+                fork_server = fork_servers.coordinator if name == COORDINATOR else fork_servers.members
+                processes.append(fork_server.start(name, paths, folder.logs / f"{name}.log"))
+
+        start(configs, accounts, workers)
         children.favour(processes, (COORDINATOR, RECORDER))
         with (
             live_run.open(listener) if live_run else contextlib.nullcontext(),
@@ -93,9 +94,14 @@ def launch(
         ):
 
             def meanwhile() -> None:
-                if live_run:
-                    live_run.keep_up(ledger)
+                if live_run and (new := live_run.newcomers(ledger)):
+                    accounts = [account_for(config) for config in new]
+                    if local:
+                        live_run.add_accounts(local, accounts)
+                    start(new, accounts, None)
 
             slots = loaded.community.slots
             supervise(processes, local.child if local else None, ledger, slots, listener, meanwhile)
+    if live_run:
+        return live_run.saved_states
     return {config.name: FolderState(folder.state_of(config.name)) for config in configs}

@@ -51,9 +51,11 @@ class DesignRules:
     paced_window_slots: int | None = None
     """The default number of slots in a window with `--pace`, where that differs from a run without it."""
     takes_guests: bool = False
+    """Outside agents can join a running community with `peerwatt invite`."""
+    takes_changes: bool = False
+    """A running community takes `peerwatt change` and `peerwatt cap`."""
     not_metered_because: str | None = None
     """Why `settle` cannot bill it by meters."""
-    """Outside agents can join a running community with `peerwatt invite`."""
 
     def uses(self, key: str) -> bool:
         return key in COMMON_KEYS or key in self.keys
@@ -81,6 +83,7 @@ BILATERAL = DesignRules(
     ),
     noted_keys=frozenset({"managers"}),
     members_trade_directly=True,
+    takes_changes=True,
     paced_window_slots=1,
     takes_guests=True,
 )

@@ -94,6 +94,15 @@ class Project:
     def compose(self, *arguments):
         return run(*self._command, "-p", self.name, *arguments, cwd=self.folder, env=self._environment)
 
+    def operator(self, *arguments, given=b""):
+        """Bytes in, bytes out."""
+        command = [*self._command, "-p", self.name, "run", "--rm", "-T", "the.operator", *arguments]
+        done = subprocess.run(
+            command, cwd=self.folder, env=self._environment, input=given, capture_output=True
+        )
+        assert done.returncode == 0, done.stderr.decode()
+        return done.stdout
+
     def up(self):
         self.compose("up", "--detach", "--no-build")
         return self

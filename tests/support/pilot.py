@@ -3,7 +3,9 @@
 from peerwatt import Results
 from peerwatt._loader.community_file import load
 from peerwatt._results.folder import RunFolder
-from peerwatt._run.live.amending import LiveCommunity
+from peerwatt._run.live import history
+from peerwatt._run.live.amending import LiveCommunity, as_run
+from peerwatt._run.live.site import Site
 from peerwatt._run.simulation import Simulation
 from peerwatt_agents.guest.role import Guest
 from peerwatt_broker.runtime.node import Node
@@ -19,13 +21,23 @@ class Pilot:
     def __init__(self, folder, contents, pace=60, until_stopped=False):
         loaded = load(contents)
         self.folder = RunFolder.create(loaded, folder / "run")
-        self.live = live = LiveCommunity(loaded, self.folder, pace, until_stopped=until_stopped)
+        self.live = live = LiveCommunity.start(Site(self.folder), loaded, pace, until_stopped=until_stopped)
         self.loaded = live.current
         self.simulation = simulation = Simulation(self.loaded, self.folder)
         simulation.configs = {config.name: config for config in live.publish()}
         self.network, self.seq = simulation.network, 0
         for name in simulation.configs:
             simulation.start(name)
+
+    def start_newcomers(self):
+        """As the launcher does after a change."""
+        with self.live.site.paused() as ledger:
+            configs = LiveCommunity(self.live.site, ledger).publish()
+        simulation = self.simulation
+        for config in configs:
+            if config.name not in simulation.configs:
+                simulation.configs[config.name], simulation.saved_states[config.name] = config, MemoryState()
+                simulation.start(config.name)
 
     def admit(self, *names, bus=None):
         self.seq += 1
@@ -52,7 +64,9 @@ class Pilot:
     def results(self):
         for node in self.network.nodes.values():
             node.role.close()
-        self.folder.finish(self.live.as_run, self.simulation.saved_states, 0.0)
+        with Ledger(self.folder.ledger) as ledger:
+            loaded = as_run(history.latest_community(self.live.site, ledger), ledger)
+        self.folder.finish(loaded, self.simulation.saved_states, 0.0)
         results = Results(self.folder.path)
         assert_books_close(results)
         return results

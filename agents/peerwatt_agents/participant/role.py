@@ -70,7 +70,10 @@ def _order(clock: Clock) -> tuple[int, int, int]:
 class Participant(Role):
     def __init__(self, config: ProcessConfig, saved: str | None) -> None:
         super().__init__(config.name)
-        memory = _Memory.model_validate_json(saved) if saved else _Memory()
+        first = config.first_slot
+        memory = (
+            _Memory.model_validate_json(saved) if saved else _Memory(next_slot=first, outcome_slots=first)
+        )
         self._memory = memory.model_copy(update={"life": memory.life + 1})
         self._unsaved = True
         self._run = config.run

@@ -6,6 +6,7 @@ just as after a crash, so a change needs no logic of its own in any role.
 """
 
 import importlib
+import math
 from pathlib import Path
 
 from peerwatt_broker.role import Effect, Role
@@ -36,6 +37,7 @@ class AmendedRole(Role):
             self._move_to(message.next_slot)
         elif isinstance(message, Clock) and message.run == self._config.run:
             self._move_to(message.first_slot)
+            message = self._as_for_members(message)
             if self._left_at is not None:
                 # For this process, the market ended there.
                 message = message.model_copy(update={"phase": "finished", "first_slot": self._left_at})
@@ -51,6 +53,15 @@ class AmendedRole(Role):
 
     def close(self) -> None:
         self.current.close()
+
+    def _as_for_members(self, clock: Clock) -> Clock:
+        """Its own settings tell a member who its partners are."""
+        joined, left = self._amendments.joined, self._amendments.left
+        if not (clock.guests and (joined or left)):
+            return clock
+        guests = [name for name in clock.guests if name not in joined]
+        absent = [name for name in clock.absent if left.get(name, math.inf) > clock.first_slot]
+        return clock.model_copy(update={"guests": guests, "absent": absent})
 
     def _create(self) -> Role:
         module = importlib.import_module(ROLES[self._config.role].module)

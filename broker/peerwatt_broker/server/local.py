@@ -1,7 +1,10 @@
 """A broker on loopback for the length of one run."""
 
+import contextlib
 import dataclasses
 import json
+import os
+import signal
 import socket
 import time
 from collections.abc import Sequence
@@ -10,7 +13,7 @@ from pathlib import Path
 from peerwatt_broker.disk import write_atomically
 from peerwatt_broker.processes import children
 from peerwatt_broker.server.accounts import Account
-from peerwatt_broker.server.mosquitto import TlsListener, find_mosquitto, write_configuration
+from peerwatt_broker.server.mosquitto import TlsListener, find_mosquitto, write_accounts, write_configuration
 from peerwatt_schemas.errors import RunError
 
 LOOPBACK = "127.0.0.1"
@@ -35,6 +38,7 @@ class LocalBroker:
         outside: TlsListener | None = None,
     ) -> None:
         self.host, self.port = LOOPBACK, port or free_port()
+        self._folder = folder
         children.allow_many_files()
         program = find_mosquitto()
         self.is_mosquitto = program is not None
@@ -45,7 +49,7 @@ class LocalBroker:
         else:
             module = "peerwatt_broker.server.embedded"
             arguments = [folder / "accounts.json", str(self.port)]
-            write_atomically(folder / "accounts.json", json.dumps(list(map(dataclasses.asdict, accounts))))
+            self._write_embedded(accounts)
         self.child = children.Child.run("the broker", module, arguments, log)
 
     @property
@@ -65,6 +69,20 @@ class LocalBroker:
             else:
                 return
         raise self.child.failure()
+
+    def set_accounts(self, accounts: Sequence[Account]) -> None:
+        """The embedded broker ends at this, and reads them when it is started again."""
+        if not self.is_mosquitto:
+            self._write_embedded(accounts)
+            self.child.process.send_signal(signal.SIGTERM)
+            return
+        write_accounts(self._folder, accounts)
+        # One that is down reads them when it is started again.
+        with contextlib.suppress(OSError, ValueError):
+            os.kill(int((self._folder / "mosquitto.pid").read_text()), signal.SIGHUP)
+
+    def _write_embedded(self, accounts: Sequence[Account]) -> None:
+        write_atomically(self._folder / "accounts.json", json.dumps(list(map(dataclasses.asdict, accounts))))
 
     def stop(self) -> None:
         children.stop([self.child])

@@ -52,6 +52,7 @@ def write_configuration(
         f"max_packet_size {MAX_PAYLOAD_BYTES + 1024}",
         "persistence false",
         "log_dest stderr",
+        f"pid_file {folder / 'mosquitto.pid'}",
     ]
     if outside:
         settings += [
@@ -59,7 +60,6 @@ def write_configuration(
             "use_username_as_clientid true",
             f"certfile {outside.certificate}",
             f"keyfile {outside.key}",
-            f"pid_file {folder / 'mosquitto.pid'}",
         ]
     if os.geteuid() == 0:
         # Otherwise it changes user first, and then cannot read its own password file.

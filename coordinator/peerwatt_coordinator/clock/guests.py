@@ -1,7 +1,7 @@
 """Who has been invited, and who of them has been admitted."""
 
 from collections.abc import Collection
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -49,3 +49,10 @@ class Guests(Record):
             if participant in self.admitted or participant.name in online
         ]
         return Guests(seq=self.seq, invited=self.invited, admitted=admitted)
+
+    def on_the_clock(self, absent: Collection[str], settings: CoordinatorSettings) -> dict[str, Any]:
+        """A guest knows the members of its invitation, so the clock tells it who has come and gone."""
+        if not self.admitted:
+            return {"absent": sorted(absent), "guests": None}
+        guests = [participant.name for participant in self.admitted]
+        return {"absent": sorted([*absent, *settings.left]), "guests": [*guests, *settings.joined]}

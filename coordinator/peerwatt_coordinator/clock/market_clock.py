@@ -19,6 +19,7 @@ from typing import Any, Literal
 from peerwatt_broker.role import REPEAT_SECONDS, STRAY_WINDOWS, Effect, Refused, Role, Save, Send
 from peerwatt_coordinator.clock import verdicts
 from peerwatt_coordinator.clock.attendance import Attendance
+from peerwatt_coordinator.clock.caps import with_caps
 from peerwatt_coordinator.clock.clearing import Clearing
 from peerwatt_coordinator.clock.exclusions import Exclusion, ExclusionRules
 from peerwatt_coordinator.clock.horizon import RollingHorizon
@@ -54,7 +55,7 @@ class MarketClock(Role):
         self._run = config.run
         self._settings = settings
         self.correspondents = len(settings.participants)
-        self._clearing = clearing
+        self._clearing = with_caps(clearing, settings)
         self._memory = memory = SavedMarket.model_validate_json(saved) if saved else SavedMarket()
         self._attendance = Attendance(
             (participant.name for participant in settings.participants),
@@ -139,7 +140,8 @@ class MarketClock(Role):
         participants = [*self._settings.participants, *self._memory.guests.admitted]
         self._attendance.readmit(participant.name for participant in participants)
         if self._readmit:
-            self._clearing = self._readmit(self._settings.model_copy(update={"participants": participants}))
+            settings = self._settings.model_copy(update={"participants": participants})
+            self._clearing = with_caps(self._readmit(settings), settings)
 
     def _note_status(self, sender: str, status: Status, now: float) -> None:
         if status.state != "online":
@@ -256,7 +258,7 @@ class MarketClock(Role):
             self._enter("waiting", due)
             return
         before, guests = self._memory.guests, self._memory.guests.readmitted(self._online)
-        self._remember(window=self._memory.window + 1, guests=guests, epoch=epoch)
+        self._remember(window=self._memory.next_window, guests=guests, epoch=epoch)
         if guests.admitted != before.admitted:
             self._admit_guests()
         if self._slots_left <= 0:
@@ -312,7 +314,7 @@ class MarketClock(Role):
         self._open_again()
 
     def _open_again(self) -> None:
-        self._remember(window=self._memory.window + 1)
+        self._remember(window=self._memory.next_window)
         self._start_afresh()
 
     def _reopen(self, absent: set[str]) -> None:
@@ -377,17 +379,16 @@ class MarketClock(Role):
         clocks = self._horizon.clocks(
             run=self._run,
             phase=phase,
-            window=memory.window + (phase == "waiting"),
+            window=memory.next_window if phase == "waiting" else memory.window,
             revision=self._revision,
             first_slot=memory.next_slot,
             start=settings.calendar.time(memory.next_slot),
             slot_minutes=settings.calendar.slot_minutes,
             algorithm=settings.algorithm,
             reference_price=settings.reference_price,
-            absent=sorted(self._attendance.absent),
             repeat_seconds=repeat_seconds if repeat_seconds > REPEAT_SECONDS else None,
             missed=memory.missed or None,
-            guests=[participant.name for participant in memory.guests.admitted] or None,
+            **memory.guests.on_the_clock(self._attendance.absent, settings),
         )
         self._effects += map(Send, clocks)
         if memory.verdict:

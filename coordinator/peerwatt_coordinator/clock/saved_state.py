@@ -20,6 +20,12 @@ class SavedMarket(Record):
     guests: Guests = Guests()
     epoch: float | None = None
     """With a pace: when slot 0 was due."""
+    least_window: int | None = None
+    """After a backup was restored: a number that the market cannot have reached since."""
+
+    @property
+    def next_window(self) -> int:
+        return max(self.window + 1, self.least_window or 0)
 
     def slots_left(self, settings: CoordinatorSettings) -> int:
         """A community that has had a guest outlasts its calendar."""

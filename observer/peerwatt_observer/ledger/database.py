@@ -49,6 +49,8 @@ _ADDED_TABLES = {
         PRIMARY KEY (agent, name, first_slot)) WITHOUT ROWID""",
     "rights": """(slot INTEGER, agent TEXT, no_market_kw REAL NOT NULL, rent REAL, capped INTEGER NOT NULL,
         PRIMARY KEY (slot, agent)) WITHOUT ROWID""",
+    "changes": """(number INTEGER PRIMARY KEY, first_slot INTEGER NOT NULL, made TEXT NOT NULL,
+        kind TEXT NOT NULL, description TEXT NOT NULL, terms TEXT NOT NULL)""",
     "savings": """(first_slot INTEGER, agent TEXT, amount REAL NOT NULL,
         PRIMARY KEY (first_slot, agent)) WITHOUT ROWID""",
 }

@@ -32,6 +32,12 @@ def read_pulse(ledger: Ledger) -> Pulse | None:
     return None if fields is None else Pulse.model_validate(fields)
 
 
+def mark_stopped(ledger: Ledger) -> None:
+    """For a copy of a running market's ledger."""
+    if (pulse := read_pulse(ledger)) and pulse.state == "running":
+        ledger.put(pulse=pulse.model_dump() | {"state": "stopped"})
+
+
 class PulseWriter:
     def __init__(self, ledger: Ledger, settings: RecorderSettings) -> None:
         self._ledger, self.settings = ledger, settings

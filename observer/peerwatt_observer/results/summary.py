@@ -103,6 +103,12 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
                 _MAX_PROBLEMS,
             )
         ],
+        "changes": [
+            {"from": about.calendar.time(slot).isoformat(), "made": made, "change": description}
+            for slot, made, description in ledger.rows(
+                "SELECT first_slot, made, description FROM changes ORDER BY number"
+            )
+        ],
         "off_optimum": ledger.get("off_optimum"),
         "problems": problems(ledger),
         "messages": message_count(ledger),

@@ -1,80 +1,109 @@
 """Gives each process of a live run its own part of the coming editions."""
 
-from collections.abc import Callable
-from pathlib import Path
+import itertools
+from typing import Self
 
 from peerwatt._community.loaded import LoadedCommunity
-from peerwatt._results.folder import RunFolder
-from peerwatt._run.live.pace import paced_calendar, paced_configs
+from peerwatt._run.live import history
+from peerwatt._run.live.history import Version
+from peerwatt._run.live.pace import paced_calendar, paced_configs, slots_past
+from peerwatt._run.live.site import Site
 from peerwatt._run.live.timeline import LAID_OUT_DAYS, Edition, Timeline
 from peerwatt._run.split import split
-from peerwatt_broker.disk import write_atomically
 from peerwatt_observer.ledger.database import Ledger
-from peerwatt_schemas.base import COORDINATOR
+from peerwatt_schemas.base import COORDINATOR, RECORDER
 from peerwatt_schemas.config.amendments import Amendment, Amendments
 from peerwatt_schemas.config.process import ProcessConfig
 
-FILE_NAME = "amendments.json"
-
 
 class LiveCommunity:
-    """All that the host knows of a live run: its file, its calendar, and how it is paced."""
+    """A live run as its ledger and its stored communities have it at this moment."""
 
-    def __init__(
-        self, begun: LoadedCommunity, folder: RunFolder, pace: float, *, until_stopped: bool = False
-    ) -> None:
-        self.folder, self._pace = folder, pace
-        self.timeline = Timeline(begun, paced_calendar(begun.community, pace, folder))
-        self.write: Callable[[str, str], None] = self._write_to_state
-        """Given a process's name and its amendments."""
-        self.renew_at = 0
-        """The slot at which it is time to publish again."""
-        with Ledger(folder.ledger, writable=True) as ledger:
-            self._until_stopped = until_stopped or ledger.get("until_stopped", False)
-            ledger.put(until_stopped=self._until_stopped)
+    def __init__(self, site: Site, ledger: Ledger) -> None:
+        self.site, self.next_slot = site, ledger.next_slot
+        versions = history.versions(site, ledger)
+        self.begun = versions[0].loaded
+        self.until_stopped: bool = ledger.get("until_stopped", False)
+        self.timeline = Timeline(
+            versions, paced_calendar(self.begun.community, ledger), history.prices(ledger)
+        )
+        self._pace, self._caps = ledger.get("pace"), history.caps(ledger)
+        self.joined: dict[str, int] = {}
+        """Each member or manager that came later, with its first slot."""
+        self.left: dict[str, int] = {}
+        for before, after in itertools.pairwise(versions):
+            self.joined |= dict.fromkeys(sorted({*after.names} - {*before.names}), after.first_slot)
+            self.left |= dict.fromkeys(sorted({*before.names} - {*after.names}), after.first_slot)
+
+    @classmethod
+    def start(cls, site: Site, loaded: LoadedCommunity, pace: float, *, until_stopped: bool = False) -> Self:
+        """Of a new run, or of a resumed one whose latest community this is."""
+        with Ledger(site.folder.ledger, writable=True) as ledger:
+            if not history.latest_version(ledger):
+                history.store(site, 0, loaded)
+            endless = until_stopped or ledger.get("until_stopped", False)
+            ledger.put(pace=pace, until_stopped=endless, source=loaded.source)
+            if pace == 1 and ledger.get("skipped_slots") is None:
+                ledger.put(skipped_slots=slots_past(loaded.community))
+            return cls(site, ledger)
 
     @property
     def current(self) -> LoadedCommunity:
-        with Ledger(self.folder.ledger) as ledger:
-            return next(self.timeline.editions(ledger.next_slot)).loaded
+        return next(self.timeline.editions(self.next_slot)).loaded
 
     @property
-    def as_run(self) -> LoadedCommunity:
-        """For the results."""
-        with Ledger(self.folder.ledger) as ledger:
-            return self.timeline.whole(ledger.next_slot)
+    def renew_at(self) -> int:
+        """The slot at which it is time to publish again."""
+        return self.next_slot + LAID_OUT_DAYS // 2 * 1440 // self.timeline.calendar.slot_minutes
 
     def publish(self) -> list[ProcessConfig]:
         """Writes each process's amendments. Returns the configurations with which they start."""
-        with Ledger(self.folder.ledger) as ledger:
-            next_slot = ledger.next_slot
-        self.renew_at = next_slot + LAID_OUT_DAYS // 2 * 1440 // self.timeline.calendar.slot_minutes
         first: dict[str, ProcessConfig] = {}
         steps: dict[str, list[Amendment]] = {}
-        for edition in self.timeline.editions(next_slot):
+        for edition in self.timeline.editions(self.next_slot):
             for config in self._configs(edition):
                 first.setdefault(config.name, config)
                 own = steps.setdefault(config.name, [])
                 if not own or own[-1].settings != config.settings:
                     own.append(Amendment(first_slot=edition.first_slot, settings=config.settings))
+        for name, slot in self.left.items():
+            steps.setdefault(name, []).append(Amendment(first_slot=slot, settings=None))
         for name, own in steps.items():
-            self.write(name, Amendments(run=self.folder.run, steps=own).model_dump_json())
+            amendments = Amendments(
+                run=self.site.folder.run, steps=own, joined=[*self.joined], left=self.left
+            )
+            self.site.amend(name, amendments.model_dump_json())
         return [
-            config.model_copy(update={"amendments": str(self.folder.state_of(name) / FILE_NAME)})
+            config.model_copy(
+                update={"amendments": self.site.amendments_of(name), "first_slot": self.joined.get(name, 0)}
+            )
             for name, config in first.items()
         ]
 
     def _configs(self, edition: Edition) -> list[ProcessConfig]:
-        loaded, folder = edition.loaded, self.folder
+        loaded, folder = edition.loaded, self.site.folder
         configs = paced_configs(split(loaded, folder.run, str(folder.ledger)), loaded, self._pace)
-        coordinator = next(config for config in configs if config.name == COORDINATOR)
+        settings = {config.name: config.settings for config in configs}
         if loaded.community.design.has_supplier:
-            coordinator.settings["reference_price"] = edition.reference_price
-        if self._until_stopped:
-            coordinator.settings["until_stopped"] = True
+            settings[COORDINATOR]["reference_price"] = edition.reference_price
+        caps = [cap.model_dump(exclude_none=True) for cap in self._caps]
+        gone = [name for name, slot in self.left.items() if slot <= edition.first_slot]
+        extras = {
+            "until_stopped": self.until_stopped,
+            "caps": caps,
+            "joined": [name for name in self.joined if name in settings],
+            "left": [name for name in gone if name not in self.joined],
+        }
+        settings[COORDINATOR] |= {key: value for key, value in extras.items() if value}
+        if caps:
+            settings[RECORDER]["caps"] = caps
         return configs
 
-    def _write_to_state(self, name: str, text: str) -> None:
-        path: Path = self.folder.state_of(name) / FILE_NAME
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, text)
+
+def as_run(latest: LoadedCommunity, ledger: Ledger) -> LoadedCommunity:
+    """For the results: with the profiles and prices of every slot that was booked."""
+    if ledger.get("about") is None:
+        return latest
+    return Timeline([Version(0, latest)], ledger.about.calendar, history.prices(ledger)).whole(
+        ledger.next_slot
+    )

@@ -7,13 +7,16 @@ from pathlib import Path
 
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._results.folder import RunFolder
-from peerwatt._run.live.amending import LiveCommunity
-from peerwatt._run.live.guest_registry import NEEDS_MOSQUITTO, GuestRegistry, RegistryData, registries_folder
+from peerwatt._run.live import history
+from peerwatt._run.live.amending import LiveCommunity, as_run
+from peerwatt._run.live.guest_registry import NEEDS_MOSQUITTO, GuestRegistry, RegistryData
 from peerwatt._run.live.options import LiveOptions
 from peerwatt._run.live.pace import check_pace, close_private_records, count_guests
+from peerwatt._run.live.site import Site
 from peerwatt._run.progress import ProgressListener
 from peerwatt_broker.disk import write_atomically
-from peerwatt_broker.saved_state import FolderState
+from peerwatt_broker.saved_state import FolderState, SavedState
+from peerwatt_broker.sealing.keys import admit, deal
 from peerwatt_broker.server import certificates
 from peerwatt_broker.server.accounts import Account
 from peerwatt_broker.server.local import LocalBroker, free_port
@@ -40,7 +43,7 @@ def why_closed(loaded: LoadedCommunity) -> str | None:
 def enrol(
     registry: GuestRegistry, loaded: LoadedCommunity, folder: RunFolder, closed: str | None
 ) -> RegistryData:
-    """The register of this run: with its guests, if it is being resumed."""
+    """The register of this run: with its guests, if it is being resumed. `loaded` is as the run began."""
     registry.folder.mkdir(parents=True, exist_ok=True, mode=0o700)
     if registry.exists and (entries := registry.read()).run == folder.run:
         return entries.model_copy(update={"closed": closed, "results": str(folder.path)})
@@ -60,7 +63,11 @@ def keep_keys(
     entries: RegistryData, configs: list[ProcessConfig]
 ) -> tuple[RegistryData, list[ProcessConfig]]:
     """A resumed run goes on with the keys that it began with, for its guests' keys follow from those."""
-    keyrings = {config.name: config.keyring for config in configs if config.keyring} | entries.keyrings
+    keyrings = dict(entries.keyrings)
+    if sealed := [config.name for config in configs if config.keyring]:
+        keyrings = keyrings or deal(sealed)
+        for name in sealed:
+            keyrings[name] = keyrings.get(name) or admit(name, keyrings)
     keyed = [config.model_copy(update={"keyring": keyrings.get(config.name)}) for config in configs]
     return entries.model_copy(update={"keyrings": keyrings}), keyed
 
@@ -88,8 +95,8 @@ def listener_of(registry: GuestRegistry, address: str, port: int) -> TlsListener
 class LiveRun:
     """A live community on this host. Its methods are listed in the order in which a run calls them."""
 
-    community: LiveCommunity
-    _folder: RunFolder
+    _community: LiveCommunity
+    _site: Site
     _registry: GuestRegistry
     _entries: RegistryData
 
@@ -111,36 +118,35 @@ class LiveRun:
 
     def apply_pace(self, folder: RunFolder) -> LoadedCommunity:
         """Returns the community as it runs at this pace."""
-        self._folder, self._registry = folder, GuestRegistry(registries_folder() / folder.run)
-        options = self._options
-        self.community = LiveCommunity(
-            self._loaded, folder, options.pace, until_stopped=options.until_stopped
+        self._site, options = Site(folder), self._options
+        self._registry = self._site.registry
+        self._community = LiveCommunity.start(
+            self._site, self._loaded, options.pace, until_stopped=options.until_stopped
         )
-        self._loaded = self.community.current
-        return self._loaded
+        return self._community.current
 
     @contextlib.contextmanager
     def configure(self) -> Iterator[list[ProcessConfig]]:
         """The guest registry outlives the run only if it has had guests, whom `--resume` lets in again."""
-        entries = enrol(self._registry, self._loaded, self._folder, self._closed)
-        self._entries, configs = keep_keys(entries, self.community.publish())
+        folder = self._site.folder
+        entries = enrol(self._registry, self._community.begun, folder, self._closed)
+        self._entries, configs = keep_keys(entries, self._publish())
+        self._started = {config.name for config in configs}
         try:
             yield configs
         finally:
             if not (self._registry.exists and self._registry.read().seq):
                 shutil.rmtree(self._registry.folder)
-        folder = self._folder
-        close_private_records(
-            folder, {each.name: FolderState(folder.state_of(each.name)) for each in configs}
-        )
+        close_private_records(folder, self.saved_states)
         count_guests(self._loaded, folder)
 
     def start_broker(self, private: Path, accounts: Sequence[Account], log: Path) -> LocalBroker:
-        registry, options, entries = self._registry, self._options, self._entries
+        registry, options = self._registry, self._options
+        self._entries = entries = self._entries.model_copy(update={"standing": list(accounts)})
         if entries.closed:
             return LocalBroker(private, accounts, log)
         port = options.port or (entries.outside.port if entries.outside else free_port())
-        entries = certify(registry, entries, options, port).model_copy(update={"standing": list(accounts)})
+        entries = certify(registry, entries, options, port)
         outside = listener_of(registry, options.address, port)
         broker = LocalBroker(registry.folder, entries.accounts(), log, outside=outside)
         self._entries = entries.model_copy(update={"inside_port": broker.port})
@@ -160,7 +166,37 @@ class LiveRun:
             listener.say("Ctrl-C stops the market and writes the results.")
             yield
 
-    def keep_up(self, ledger: Ledger) -> None:
-        """Called all the while."""
-        if ledger.next_slot >= self.community.renew_at:
-            self.community.publish()
+    def newcomers(self, ledger: Ledger) -> list[ProcessConfig]:
+        """Called all the while: those whom a change has added, and who must now be started."""
+        if history.latest_version(ledger) == self._version and ledger.next_slot < self._community.renew_at:
+            return []
+        configs = self._publish()
+        with self._registry.hold("edit"):
+            entries, configs = keep_keys(self._registry.read(), configs)
+            closed = entries.closed or why_closed(self._community.timeline.versions[-1].loaded)
+            self._registry.write(entries.model_copy(update={"closed": closed}))
+        new = [config for config in configs if config.name not in self._started]
+        self._started |= {config.name for config in new}
+        return new
+
+    def add_accounts(self, broker: LocalBroker, accounts: Sequence[Account]) -> None:
+        with self._registry.hold("edit"):
+            entries = self._registry.read()
+            entries = entries.model_copy(update={"standing": [*entries.standing, *accounts]})
+            self._registry.write(entries)
+            broker.set_accounts(entries.accounts())
+
+    @property
+    def saved_states(self) -> dict[str, SavedState]:
+        """Also of those who have left."""
+        return {name: FolderState(folder) for name, folder in self._site.states().items()}
+
+    @property
+    def as_run(self) -> LoadedCommunity:
+        with Ledger(self._site.folder.ledger) as ledger:
+            return as_run(history.latest_community(self._site, ledger), ledger)
+
+    def _publish(self) -> list[ProcessConfig]:
+        with self._site.paused() as ledger:
+            self._community, self._version = LiveCommunity(self._site, ledger), history.latest_version(ledger)
+            return self._community.publish()

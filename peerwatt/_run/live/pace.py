@@ -26,17 +26,15 @@ def check_pace(loaded: LoadedCommunity) -> None:
         raise InputError("--pace has no use with `upstream`: the wholesale market is not on the wall clock")
 
 
-def paced_calendar(community: Community, pace: float, folder: RunFolder) -> Calendar:
-    """In real time, a calendar that began in the past begins again with the current slot."""
-    calendar = community.calendar()
-    if pace != 1:
-        return calendar
-    with Ledger(folder.ledger, writable=True) as ledger:
-        elapsed = (datetime.now(UTC) - community.time(0)) // timedelta(minutes=community.slot_minutes)
-        # A run that is resumed keeps the calendar that it began with.
-        skipped = ledger.get("skipped_slots", max(elapsed, 0))
-        ledger.put(skipped_slots=skipped)
-    return calendar.model_copy(update={"start": community.time(skipped)})
+def slots_past(calendar: Calendar) -> int:
+    """By the wall clock."""
+    return max((datetime.now(UTC) - calendar.time(0)) // timedelta(minutes=calendar.slot_minutes), 0)
+
+
+def paced_calendar(begun: Community, ledger: Ledger) -> Calendar:
+    """In real time, a calendar that lay in the past began again with the slot in which the run did."""
+    calendar, skipped = begun.calendar(), ledger.get("skipped_slots")
+    return calendar if skipped is None else calendar.model_copy(update={"start": begun.time(skipped)})
 
 
 def paced_market(community: Community) -> Community:
@@ -95,7 +93,9 @@ def count_guests(loaded: LoadedCommunity, folder: RunFolder) -> None:
         if not loaded.community.design.takes_guests or ledger.get("about") is None:
             return
         guests = [
-            participant.name for participant in ledger.about.participants if participant.name not in standing
+            participant.name
+            for participant in ledger.about.participants
+            if participant.name not in standing and participant.name not in ledger.get("roles", {})
         ]
         query = """
             SELECT first_slot, total(iif(payer = ?1, amount, -amount))

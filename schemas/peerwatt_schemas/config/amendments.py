@@ -2,6 +2,8 @@
 
 from typing import Any, Literal
 
+from pydantic import Field
+
 from peerwatt_schemas.base import Record
 
 
@@ -17,6 +19,10 @@ class Amendments(Record):
     run: str
     steps: list[Amendment]
     """In the order of their slots."""
+    joined: list[str] = Field(default_factory=list)
+    """Members that came later. For the guests' sake, the clock lists them among the guests."""
+    left: dict[str, int] = Field(default_factory=dict)
+    """Members that leave, and at which slot. For the guests' sake, the clock then lists them as absent."""
 
     def in_force(self, slot: int) -> Amendment | None:
         return next((step for step in reversed(self.steps) if step.first_slot <= slot), None)

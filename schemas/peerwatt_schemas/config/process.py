@@ -10,6 +10,7 @@ from peerwatt_schemas.community.grid import GridLayout, GridModel, GridRules, La
 from peerwatt_schemas.community.member import Member
 from peerwatt_schemas.community.trading import ByDirection
 from peerwatt_schemas.community.transactive import RetailTerms
+from peerwatt_schemas.config.caps import Cap
 from peerwatt_schemas.config.keyring import Keyring
 from peerwatt_schemas.config.supplier import OwnSupplier
 from peerwatt_schemas.designs import Opening
@@ -127,6 +128,11 @@ class CoordinatorSettings(Record):
     """It looks ahead only while a guest asks for that."""
     until_stopped: bool = False
     """It goes on past the end of the calendar."""
+    caps: list[Cap] = Field(default_factory=list)
+    joined: list[Name] = Field(default_factory=list)
+    """The participants that no invitation names, for they came later."""
+    left: list[Name] = Field(default_factory=list)
+    """Those that the invitations still name."""
 
 
 class Fee(Record):
@@ -167,6 +173,7 @@ class RecorderSettings(Record):
     retail: RetailTerms | None = None
     patience_seconds: float = 30.0
     """How long a verdict waits for a missing position."""
+    caps: list[Cap] = Field(default_factory=list)
     keep_trace_bytes: int | None = None
     stall_seconds: float = 86_400.0
     """A market that books nothing for this long has stalled."""

@@ -10,6 +10,7 @@ from peerwatt._loader.community_file import load
 from peerwatt._results.folder import RunFolder
 from peerwatt._run.live.amending import LiveCommunity
 from peerwatt._run.live.pace import close_private_records
+from peerwatt._run.live.site import Site
 from peerwatt_agents.guest.meters import Meters, parse
 from peerwatt_agents.guest.own_code import OwnCode
 from peerwatt_observer.ledger.database import Ledger
@@ -74,7 +75,7 @@ def test_in_real_time_an_old_calendar_goes_on_from_the_present_slot(tmp_path):
         community([{"name": "flat", "load": hours}], slots=24, start="2020-01-01 00:00", timezone="UTC")
     )
     folder = RunFolder.create(loaded, tmp_path)
-    live = LiveCommunity(loaded, folder, 1).current.community
+    live = LiveCommunity.start(Site(folder), loaded, 1).current.community
 
     assert timedelta(0) <= datetime.now(UTC) - live.time(0) < timedelta(minutes=65)
     assert live.members[0].load == [live.time(slot).hour for slot in range(24)]

@@ -7,7 +7,9 @@ import pytest
 from peerwatt._loader.community_file import load
 from peerwatt._results.folder import RunFolder
 from peerwatt._run.live.amending import LiveCommunity
+from peerwatt._run.live.history import Version
 from peerwatt._run.live.options import live_options
+from peerwatt._run.live.site import Site
 from peerwatt._run.live.timeline import Timeline
 from peerwatt_schemas.community.file import Calendar
 from peerwatt_schemas.errors import InputError
@@ -33,7 +35,7 @@ def test_every_window_sees_each_hour_of_its_file_at_that_hour(start, days, run_s
     shown = [float(file.time(slot).hour) for slot in range(file.slots)]
     contents = community([{"name": "flat", "load": shown}], slots=file.slots, start=f"{start} 00:00")
     run = file.model_copy(update={"start": datetime.fromisoformat(run_start)})
-    editions = list(Timeline(load(contents), run).editions(0))
+    editions = list(Timeline([Version(0, load(contents))], run).editions(0))
     hours = [run.time(slot).hour for slot in range(24 * 400)]
 
     assert len(editions) < 15
@@ -49,7 +51,9 @@ def test_every_window_sees_each_hour_of_its_file_at_that_hour(start, days, run_s
 def test_a_june_file_keeps_its_hours_whenever_it_is_run(tmp_path):
     for start in ("2020-06-01 00:00", "2020-12-01 00:00"):
         loaded = load(community([{"name": "flat", "load": HOURS}], slots=24, start=start))
-        live = LiveCommunity(loaded, RunFolder.create(loaded, tmp_path / start), 1).current.community
+        live = LiveCommunity.start(
+            Site(RunFolder.create(loaded, tmp_path / start)), loaded, 1
+        ).current.community
 
         assert live.members[0].load[:24] == [live.time(slot).hour for slot in range(24)]
 
