@@ -55,6 +55,7 @@ def check_against_design(community: Community, mistakes: Mistakes) -> None:
         text = f"expected at least the {window_slots(community)} slots that a window books"
         mistakes.add(("market", "horizon_slots"), text)
     _check_batteries(community, design, mistakes)
+    _check_heat_pumps(community, mistakes)
 
 
 def _says_what_holds_anyway(community: Community, key: str) -> bool:
@@ -80,4 +81,25 @@ def _check_batteries(community: Community, design: DesignRules, mistakes: Mistak
             mistakes.add(
                 (*place, "control"),
                 "cannot plan in a window of one slot; raise market.window_slots or market.horizon_slots",
+            )
+
+
+def _check_heat_pumps(community: Community, mistakes: Mistakes) -> None:
+    """A pump that can never keep up is a mistake. One that falls behind in a cold spell is a finding."""
+    for index, member in enumerate(community.members):
+        if (pump := member.heat_pump) is None:
+            continue
+        profiles = (pump.heat_kw, pump.cop, pump.outdoor_c)
+        slots = max(len(each) if isinstance(each, list) else 1 for each in profiles)
+        demand_kw, most_kw = pump.demand_kw(0, slots), pump.power_kw * pump.cops(0, slots)
+        over_kw = demand_kw - most_kw
+        key, worst = "building" if pump.building else "heat_kw", over_kw.argmax()
+        gap = f"{demand_kw[worst]:.3g} kW of heat, and power_kw times the COP is only {most_kw[worst]:.3g} kW"
+        if (over_kw > 1e-9).all():
+            text = f"is past the pump's power in every slot: it needs {gap}"
+            mistakes.add(("members", index, "heat_pump", key), text)
+        elif over_kw[worst] > 1e-9:
+            mistakes.note(
+                f"{member.name}: heat_pump.{key} is past the pump's power in {(over_kw > 1e-9).sum()} of "
+                f"{slots} slots. At worst it needs {gap}. What stored heat cannot bridge is reported as unmet"
             )

@@ -43,7 +43,7 @@ class ProfileReader:
         self._read: dict[tuple[FileProfile, str, bool], tuple[Floats, float]] = {}
 
     def read(self, profile: FileProfile, quantity: str, is_pv: bool = False) -> list[float]:
-        """`quantity` is `power`, `price` or `speed`."""
+        """`quantity` is `power`, `price`, `speed`, `temperature` or `ratio`."""
         # Members often share a shape, each with a scale of its own.
         key = (profile.model_copy(update={"scale": float(profile.scale != 1), "add": 0.0}), quantity, is_pv)
         if key not in self._read:

@@ -34,6 +34,8 @@ def from_intervals(
 ) -> Series:
     starts, ends = spans.starts, spans.ends
     levels = values * unit.factor
+    if unit.offset:
+        levels += unit.offset
     if unit.kind == "energy":
         levels *= 3600 / (ends - starts)
         reasons.found["values"] = "the energy in each interval"

@@ -9,11 +9,11 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, Field
 
 from peerwatt._files.hints import nearest
-from peerwatt._series.units import parse_unit, speed_unit
+from peerwatt._series.units import parse_unit, speed_unit, temperature_unit
 from peerwatt_schemas.base import Record
 from peerwatt_schemas.errors import InputError
 
-Quantity = Literal["power", "price", "speed"]
+Quantity = Literal["power", "price", "speed", "temperature", "ratio"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Fill = Literal["zero", "previous", "linear"]
 
@@ -47,7 +47,7 @@ def _zone(text: str) -> str:
 
 
 def _unit(text: str) -> str:
-    if parse_unit(text) is None and speed_unit(text) is None:
+    if parse_unit(text) is None and speed_unit(text) is None and temperature_unit(text) is None:
         raise ValueError(
             f"expected W, kW, MW, Wh, kWh, MWh, or a price such as EUR/MWh or ct/kWh, got {text!r}"
         )

@@ -50,7 +50,8 @@ class Series:
 
     @property
     def quantity(self) -> Quantity:
-        return "price" if self.file_unit.kind == "price" else "power"
+        kind = self.file_unit.kind
+        return kind if kind == "price" or kind == "temperature" or kind == "ratio" else "power"
 
     @property
     def unit(self) -> str:

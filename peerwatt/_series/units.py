@@ -10,10 +10,12 @@ from peerwatt._series.words import PRICE, TARIFF, fold, words
 @dataclass(frozen=True)
 class Unit:
     name: str
-    kind: Literal["power", "energy", "price", "speed", "other"]
+    kind: Literal["power", "energy", "price", "speed", "temperature", "ratio", "other"]
     factor: float = 1.0
     """To kW, to kWh, or to whole currency units per kWh."""
     currency: str | None = None
+    offset: float = 0.0
+    """Added after the factor, to give °C."""
 
     def reads_like(self, other: "Unit") -> bool:
         return (self.kind, self.factor) == (other.kind, other.factor)
@@ -22,6 +24,12 @@ class Unit:
 KW = Unit("kW", "power")
 KWH = Unit("kWh", "energy")
 PER_KWH = Unit("per kWh", "price")
+CELSIUS = Unit("°C", "temperature")
+_TEMPERATURES = {
+    "c": CELSIUS,
+    "f": Unit("°F", "temperature", 5 / 9, offset=-160 / 9),
+    "k": Unit("K", "temperature", offset=-273.15),
+}
 _PHYSICAL = {
     unit.name.lower(): unit
     for prefix, factor in (("", 1e-3), ("k", 1.0), ("M", 1e3), ("G", 1e6))
@@ -159,6 +167,14 @@ def speed_unit(text: str) -> Unit | None:
     match = re.search(r"(?<![a-z])(m[/_]?s|km[/_]?h|mph|kn)(?![a-z])", fold(text))
     factors = {"ms": 1.0, "kmh": 1 / 3.6, "mph": 0.44704, "kn": 1852 / 3600}
     return None if match is None else Unit(match[1], "speed", factors[re.sub("[/_]", "", match[1])])
+
+
+def temperature_unit(text: str) -> Unit | None:
+    """A bare letter counts only alone, in brackets, or at the end of a name such as `outdoor_f`."""
+    plain = fold(text).strip()
+    match = re.search(r"(?:°|\bdeg(?:rees?)?[ _]?)([cfk])\b|(?<![a-z])(celsius|fahrenheit|kelvin)", plain)
+    match = match or re.search(r"[\[(]([cfk])[\])]|(?:^|_)([cfk])$", plain)
+    return match and _TEMPERATURES[(match[1] or match[2])[0]]
 
 
 def parse_unit(text: str) -> Unit | None:

@@ -12,6 +12,9 @@ Opening = Literal["plain", "secret"]
 SECRET_ALGORITHMS = ("admm", "rci")
 """Those that can open in secret."""
 
+DEVICE_KEYS = ("heat_pump", "cars")
+"""The keys of a member whose devices always plan. Each has a module of its name in the agents' `devices`."""
+
 COMMON_KEYS = frozenset(
     {
         *("format", "name", "start", "timezone", "slot_minutes", "slots", "currency"),
@@ -62,6 +65,7 @@ class DesignRules:
 
 
 _SUPPLIER_PRICES = {"external_grid.import_price", "external_grid.export_price"}
+_DEVICES = {f"members.{key}" for key in DEVICE_KEYS}
 _COSTS = {"members.kind", "members.generator", "members.flexibility", "members.cost", "members.utility"}
 
 BILATERAL = DesignRules(
@@ -76,7 +80,7 @@ BILATERAL = DesignRules(
             *("upstream", "external_grid.slope", "grid.tariff", "grid.tracing"),
             *("market.graph", "market.opening", "market.fees", "market.window_slots"),
             *("grid.phases", "grid.zero_sequence", "grid.max_unbalance_percent", "members.phase"),
-            *("members.cars", "members.preferences", "members.import_price", "members.export_price"),
+            *(*_DEVICES, "members.preferences", "members.import_price", "members.export_price"),
             "market.horizon_slots",
             *("grid.rent", "grid.rights", "grid.losses", "members.registered_feed_in_kw"),
         }
@@ -108,9 +112,7 @@ TRANSACTIVE = DesignRules(
     "transactive",
     policies=("adder", "none"),
     algorithms=("admm",),
-    keys=frozenset(
-        {*_SUPPLIER_PRICES, "transactive", "members.cars", "members.aggregator", "members.forecast"}
-    ),
+    keys=frozenset({*_SUPPLIER_PRICES, *_DEVICES, "transactive", "members.aggregator", "members.forecast"}),
     noted_keys=frozenset({"grid.tariff", "grid.tracing", "grid.rent"}),
     battery_control="market",
     window_slots=1,

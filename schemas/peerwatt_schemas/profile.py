@@ -20,6 +20,11 @@ def _shape(value: Any) -> str:
 # A thousandth of what a message may carry, which leaves room for sums and for estimates that overshoot.
 _Kw = Annotated[float, Field(ge=-MAX_POWER_KW / 1e3, le=MAX_POWER_KW / 1e3, strict=True)]
 Size = Annotated[float, Field(ge=0, le=MAX_POWER_KW / 1e3, strict=True)]
+Share = Annotated[float, Field(ge=0, le=1, strict=True)]
+Efficiency = Annotated[float, Field(gt=0, le=1, strict=True)]
+Celsius = Annotated[float, Field(ge=-70, le=100, strict=True)]
+_Outdoors = Annotated[float, Field(ge=-70, le=60, strict=True)]
+_Cop = Annotated[float, Field(gt=0, le=20, strict=True)]
 Rate = Annotated[float, Field(ge=-MAX_PRICE / 1e3, le=MAX_PRICE / 1e3, strict=True)]
 
 SignedProfile = Annotated[
@@ -36,6 +41,16 @@ PriceProfile = Annotated[
     Annotated[Rate, Tag("<number>")] | Annotated[list[Rate], Field(min_length=1), Tag("<list>")],
     Discriminator(_shape),
     Field(json_schema_extra={"profile": "price"}),
+]
+TemperatureProfile = Annotated[
+    Annotated[_Outdoors, Tag("<number>")] | Annotated[list[_Outdoors], Field(min_length=1), Tag("<list>")],
+    Discriminator(_shape),
+    Field(json_schema_extra={"profile": "temperature"}),
+]
+CopProfile = Annotated[
+    Annotated[_Cop, Tag("<number>")] | Annotated[list[_Cop], Field(min_length=1), Tag("<list>")],
+    Discriminator(_shape),
+    Field(json_schema_extra={"profile": "ratio"}),
 ]
 
 

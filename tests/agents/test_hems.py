@@ -7,7 +7,7 @@ import pytest
 
 from peerwatt_agents.designs.transactive.expectations import expected
 from peerwatt_agents.designs.transactive.hems import Hems
-from peerwatt_agents.devices.stores import battery_store
+from peerwatt_agents.devices.battery import battery_store
 from peerwatt_schemas.community.file import Calendar
 from peerwatt_schemas.community.member import Battery
 

@@ -7,7 +7,8 @@ import pytest
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import QuadraticCost, Steering
 from peerwatt_agents.designs.peer_to_peer.negotiation.partner_demand import PartnerDemand
 from peerwatt_agents.designs.peer_to_peer.negotiation.storage_cost import StorageCost
-from peerwatt_agents.devices.stores import Store, battery_store
+from peerwatt_agents.devices.battery import battery_store
+from peerwatt_agents.devices.stores import Store
 from peerwatt_schemas.community.member import Battery
 
 SLOTS, HOURS = 12, 0.5

@@ -32,10 +32,17 @@ POLICIES = {
     "none": EVERY,
 }
 WORKS_WITH_ALGORITHM = {"admm": EVERY, "rci": TRADERS, "rci-printed": {"bilateral"}}
+TWO_WAY_CAR = {"arrive": "12:00", "depart": "14:00", "charger_kw": 3, "discharge_kw": 3, "energy_kwh": 1}
+TWO_WAY_CAR |= {"capacity_kwh": 40, "soc": 0.5}
 DEVICES = {
     "battery": ({"battery": {"capacity_kwh": 4, "power_kw": 2, "soc": 0, "control": "market"}}, EVERY),
     "car": (
         {"cars": [{"arrive": "12:00", "depart": "14:00", "charger_kw": 3, "energy_kwh": 2}]},
+        EVERY - {"day-ahead"},
+    ),
+    "two-way car": ({"cars": [TWO_WAY_CAR]}, EVERY - {"day-ahead"}),
+    "heat pump": (
+        {"heat_pump": {"power_kw": 3, "heat_kw": [0.0, 6.0], "cop": 3, "tank_kwh": 12, "soc": 0}},
         EVERY - {"day-ahead"},
     ),
 }
@@ -128,7 +135,7 @@ def test_a_device_plans(tmp_path, design, device):
         first_kw, second_kw = power_kw(cleared(contents, tmp_path)).garage
         assert first_kw < -0.5 < second_kw
     else:
-        refused(tmp_path, lambda: cleared(contents, tmp_path), "cars", design)
+        refused(tmp_path, lambda: cleared(contents, tmp_path), *keys, design)
 
 
 def test_returned_rent(tmp_path, design):

@@ -13,7 +13,7 @@ from peerwatt._community import settings
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._designs.day_ahead.parts import registration, rules_of
 from peerwatt_agents.designs.day_ahead.assets.renewable import available_kw, is_renewable
-from peerwatt_agents.devices.stores import battery_store
+from peerwatt_agents.devices.battery import battery_store
 from peerwatt_coordinator.designs.day_ahead.objective import EMISSIONS_ALLOWANCE
 from peerwatt_coordinator.grid.dc_flow import DcFlow
 from peerwatt_schemas.community.day_ahead import Unit

@@ -128,9 +128,10 @@ class _Window:
         for store in cost_model.stores:
             charge_kw, discharge_kw = (self._unit_kw * cp.Variable(slots, nonneg=True) for _ in range(2))
             drawn_kw = discharge_kw / store.discharge_efficiency
-            stored_kwh = store.start_kwh + self._hours * cp.cumsum(
-                charge_kw * store.charge_efficiency - drawn_kw
-            )
+            gain_kwh = self._hours * (cp.multiply(store.charge_efficiency, charge_kw) - drawn_kw)
+            stored_kwh = self._unit_kw * cp.Variable(slots)
+            before_kwh = sparse.eye(slots, k=-1) @ stored_kwh + store.start_kwh * np.eye(1, slots)[0]
+            self._rules.append(stored_kwh == store.retention * before_kwh + gain_kwh - store.draw_kwh)
             self._rules += [charge_kw <= store.charge_kw, discharge_kw <= store.discharge_kw]
             self._rules += [stored_kwh >= store.floor_kwh, stored_kwh <= store.ceiling_kwh]
             outputs_kw.append(discharge_kw - charge_kw)

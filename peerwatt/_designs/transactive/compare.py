@@ -20,7 +20,8 @@ def compare(loaded: LoadedCommunity, clear: Clear) -> Iterator[Row]:
 
     community = loaded.community
     if any(
-        member.cars or (member.battery and member.battery.control != "self") for member in community.members
+        member.devices or (member.battery and member.battery.control != "self")
+        for member in community.members
     ):
         require_extra("compare", "the central optimum with storage")
     section = section_of(community)

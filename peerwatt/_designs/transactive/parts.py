@@ -40,7 +40,7 @@ def customers_of(community: Community) -> dict[str, list[Member]]:
 
 def _customer(member: Member, bus: int) -> Customer:
     """Hou, Eq. 22 and 23: a battery may swing from one extreme to the other."""
-    up_kw = down_kw = sum(car.charger_kw for car in member.cars)
+    up_kw = down_kw = member.swing_kw
     if (battery := member.battery) and battery.control != "self":
         up_kw += 2 * battery.power_kw * battery.discharge_efficiency
         down_kw += 2 * battery.power_kw * battery.charge_efficiency

@@ -19,7 +19,7 @@ from peerwatt_schemas.profile import Floats
 def _unsteered(home: HomeSettings, offers: list[Offer]) -> Floats:
     """Its power, the value of its slots and what it curtails: (3, slots)."""
     member, slots = home.member, len(offers)
-    if not member.cars and (member.battery is None or member.battery.control == "self"):
+    if not member.devices and (member.battery is None or member.battery.control == "self"):
         plan = HomePlan(member, home.horizon.calendar.slot_hours, 0, slots, {})
         power_kw = plan.cost_model.max_kw
         return np.array((power_kw, np.zeros(slots), plan.surplus_kw - power_kw))

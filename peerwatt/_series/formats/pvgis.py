@@ -15,7 +15,7 @@ from peerwatt_schemas.errors import InputError
 
 NAME = "PVGIS"
 _STAMP = re.compile(r"(\d{4})(\d\d)(\d\d):(\d\d)\d\d")
-_UNITS = {"p": "W", "ws10m": "m/s"}
+_UNITS = {"p": "W", "ws10m": "m/s", "t2m": "°C"}
 
 
 def read(sheet: Sheet, head: list[Row], options: SeriesOptions) -> list[Table] | None:

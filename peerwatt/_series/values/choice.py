@@ -72,10 +72,19 @@ def _joined(found: list[TableSeries], wanted: str) -> TableSeries | None:
     return replace(first, name=" + ".join(each.name for each in found), rows=rows)
 
 
+_NAMED = {
+    "temperature": re.compile(r"temp|°[cf]|outdoor|t2m", re.IGNORECASE),
+    "ratio": re.compile(r"(?<![a-z])cop(?![a-z])", re.IGNORECASE),
+}
+"""Columns that are aside when a power or a price is sought."""
+
+
 def choose(catalog: list[TableSeries], wanted: str | int | None, quantity: Quantity | None) -> TableSeries:
     offered = [
         entry for entry in catalog if not entry.aside or quantity == quantity_of(entry) == "speed"
     ] or catalog
+    if quantity in _NAMED:
+        offered = [entry for entry in catalog if _NAMED[quantity].search(entry.column.label)] or offered
     found = offered if wanted is None else matching(catalog, wanted)
     if not found:
         for column in catalog[0].layout.table.columns:

@@ -9,6 +9,7 @@ import numpy as np
 from peerwatt._series.numbers import is_number
 from peerwatt._series.options import Ambiguous, Quantity, Reasons, SeriesOptions, setting
 from peerwatt._series.units import (
+    CELSIUS,
     CENTS,
     CURRENCIES,
     KW,
@@ -21,6 +22,7 @@ from peerwatt._series.units import (
     price_unit,
     register_unit,
     speed_unit,
+    temperature_unit,
 )
 from peerwatt._series.values.catalog import TableSeries
 from peerwatt._series.values.counters import is_idle_reading, never_falls, shape_of
@@ -134,13 +136,29 @@ def _speed(label: str, options: SeriesOptions, reasons: Reasons) -> Unit:
     return Unit("m/s", "speed")
 
 
+def _without_energy(label: str, quantity: Quantity, options: SeriesOptions, reasons: Reasons) -> Unit:
+    """Of a temperature, or of a ratio such as a COP."""
+    stated = temperature_unit(options.unit or label)
+    if stated and quantity == "temperature":
+        return stated
+    if other := stated or (parse_unit(options.unit) if options.unit else find_unit(label)):
+        raise InputError(f"{label.strip()!r} is in {other.name}; expected a {quantity}")
+    if quantity == "ratio":
+        return Unit("1", "ratio")
+    reasons.warnings.append(f"it states no unit: read in °C; if not, set {setting('unit', 'F')}")
+    return CELSIUS
+
+
 def choose_unit(clues: Clues, quantity: Quantity | None, options: SeriesOptions, reasons: Reasons) -> Unit:
     entry = clues.entry
     label = f"{entry.key} {entry.column.label}"
     if quantity == "speed":
         return _speed(label, options, reasons)
+    if quantity == "temperature" or quantity == "ratio":
+        return _without_energy(f"{label} {clues.in_cells}".strip(), quantity, options, reasons)
     if options.unit and not parse_unit(options.unit):
-        raise InputError(f"{options.unit} is a speed; expected a power, an energy or a price")
+        kind = "speed" if speed_unit(options.unit) else "temperature"
+        raise InputError(f"{options.unit} is a {kind}; expected a power, an energy or a price")
     price = quantity == "price" if quantity else None
     if words(label) & PRICE and not quantity:
         price = True

@@ -1,6 +1,6 @@
 """A member's part of the community file. Only that member's process is given it."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -8,11 +8,12 @@ from peerwatt_schemas.base import Name, Record
 from peerwatt_schemas.community.day_ahead import Quota, Unit, Wind
 from peerwatt_schemas.community.devices import Car, Forecast
 from peerwatt_schemas.community.grid import Phase
+from peerwatt_schemas.community.heat_pump import HeatPump
 from peerwatt_schemas.community.trading import Preferences
-from peerwatt_schemas.profile import PowerProfile, PriceProfile, Rate, SignedProfile, Size
+from peerwatt_schemas.designs import DEVICE_KEYS
+from peerwatt_schemas.profile import Efficiency, PowerProfile, PriceProfile, Rate, Share, SignedProfile, Size
 
-Share = Annotated[float, Field(ge=0, le=1, strict=True)]
-Efficiency = Annotated[float, Field(gt=0, le=1, strict=True)]
+__all__ = ["Battery", "Member", "Quadratic", "Share"]
 
 
 class Quadratic(Record):
@@ -102,7 +103,9 @@ class Member(Record):
     battery: Battery | None = None
     """A battery."""
     cars: Annotated[list[Car], Field(max_length=50)] = Field(default_factory=list)
-    """Electric cars, which charge in the cheapest slots of their stay."""
+    """Electric cars, which charge in the cheapest slots of their stay, and may feed back in the dearest."""
+    heat_pump: HeatPump | None = None
+    """A heat pump, which heats ahead when power is cheap. Its power is not part of `load`."""
     aggregator: Name | None = None
     """The name of the member's aggregator. It may be left out if there is only one."""
     forecast: Forecast | None = None
@@ -125,9 +128,20 @@ class Member(Record):
     negative. It adds to `reactive_kvar`."""
 
     @property
+    def devices(self) -> dict[str, Any]:
+        """What it states under each of `DEVICE_KEYS`: one record, or a list of them."""
+        return {key: stated for key in DEVICE_KEYS if (stated := getattr(self, key))}
+
+    @property
+    def swing_kw(self) -> float:
+        """How far those devices can move its power, from one extreme to the other."""
+        lists = (each if isinstance(each, list) else [each] for each in self.devices.values())
+        return sum(device.swing_kw for each in lists for device in each)
+
+    @property
     def plans_ahead(self) -> bool:
         """It has a device that moves energy between slots by their prices."""
-        return bool(self.cars) or (self.battery is not None and self.battery.control == "market")
+        return bool(self.devices) or (self.battery is not None and self.battery.control == "market")
 
     @model_validator(mode="after")
     def _usable_power_factor(self) -> Self:

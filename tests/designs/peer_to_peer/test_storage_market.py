@@ -5,7 +5,7 @@ import pytest
 
 from peerwatt._designs.peer_to_peer import optimum as central
 from peerwatt._loader.community_file import load
-from peerwatt_agents.devices.stores import stays
+from peerwatt_agents.devices.cars import stays
 from peerwatt_schemas.community.devices import Car
 from peerwatt_schemas.community.file import Calendar
 from peerwatt_schemas.errors import InputError

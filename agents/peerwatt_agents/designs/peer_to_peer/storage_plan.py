@@ -1,11 +1,11 @@
-"""A member whose battery or cars answer the market's prices, across the slots of a window."""
+"""A member whose devices answer the market's prices, across the slots of a window."""
 
 import numpy as np
 
 from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
 from peerwatt_agents.designs.peer_to_peer.negotiation.storage_cost import Line, StorageCost
 from peerwatt_agents.designs.peer_to_peer.trader import Plan
-from peerwatt_agents.devices.stores import Devices
+from peerwatt_agents.devices.household import Devices
 from peerwatt_agents.participant.role import DeviceState, WindowResult
 from peerwatt_schemas.community.file import Calendar
 from peerwatt_schemas.community.member import Member
@@ -42,7 +42,7 @@ class StoragePlan(Plan):
         return WindowResult(private_record=private_record, state=result.state | state)
 
     def state_after(self, slots: int) -> DeviceState:
-        _, state = self._devices.account([output_kw[:slots] for output_kw in self.cost_model.outputs_kw])
+        _, state = self._devices.account(self.cost_model.outputs_kw, slots)
         return self._home.state_after(slots) | state
 
     def fallback_kw(self) -> Floats:

@@ -64,7 +64,8 @@ class Hems:
             )
             gain = (charge, -store.slot_hours * store.charge_efficiency)
             loss = (discharge, store.slot_hours / store.discharge_efficiency)
-            self._rows(0.0, 0.0, (stored[1:], 1.0), (stored[:-1], -1.0), gain, loss)
+            kept = (stored[:-1], -store.retention)
+            self._rows(-store.draw_kwh, -store.draw_kwh, (stored[1:], 1.0), kept, gain, loss)
         self._rows(self._surplus_kw, self._surplus_kw, *balance)
         self._caps = self._rows(-np.inf, np.inf, *net, (self._below, 1.0), (self._above, -1.0))
 

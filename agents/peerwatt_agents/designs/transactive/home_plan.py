@@ -6,8 +6,8 @@ import numpy as np
 
 from peerwatt_agents.designs.transactive.expectations import expected
 from peerwatt_agents.designs.transactive.hems import Hems, HomeSchedule
+from peerwatt_agents.devices.household import Devices
 from peerwatt_agents.devices.self_consumption import self_consume
-from peerwatt_agents.devices.stores import Devices
 from peerwatt_agents.participant.role import DeviceState, WindowResult
 from peerwatt_schemas.community.devices import Forecast
 from peerwatt_schemas.config.transactive import HomeSettings, levied
@@ -74,7 +74,7 @@ class HomeProblem:
 
     def carry_out(self, schedule: HomeSchedule) -> WindowResult:
         """The first slot alone."""
-        columns, state = self._devices.account([output_kw[:1] for output_kw in schedule.outputs_kw])
+        columns, state = self._devices.account(schedule.outputs_kw, 1)
         columns |= self._columns | {"power_kw": schedule.net_kw, "curtailed_kw": schedule.curtailed_kw}
         columns["value"] = 0.0 - columns.get("wear_cost", np.zeros(1))
         private_record = {name: column[:1].tolist() for name, column in columns.items()}

@@ -1,4 +1,4 @@
-// Each member's presence, power, battery, bill and gain, and one member in detail.
+// Each member's presence, power, stores, bill and gain, and one member in detail.
 
 const POWER_STYLES = new Map([
   ["power_kw", ["Fed in (+) or drawn (−)", COLOURS.teal]],
@@ -6,19 +6,31 @@ const POWER_STYLES = new Map([
   ["load_kw", ["Load", COLOURS.ink]],
   ["curtailed_kw", ["Curtailed", COLOURS.red]],
   ["battery_kw", ["Battery", COLOURS.violet]],
+  ["car_kw", ["Cars: charging (+) or feeding back (−)", COLOURS.blue]],
+  ["heat_pump_kw", ["Heat pump", COLOURS.brown]],
+  ["heat_kw", ["Heat used", COLOURS.pink]],
+]);
+const FIGURE_LABELS = new Map([
+  ["soc", "Battery"],
+  ["car_soc", "Car"],
+  ["heat_soc", "Stored heat"],
+  ["cop", "COP"],
+  ["car_unmet_kwh", "Unmet charging, kWh"],
+  ["heat_unmet_kwh", "Unmet heat, kWh"],
 ]);
 const PRESENCE = new Map([["online", "online"], ["offline", "offline"], ["done", "finished"]]);
 const LISTED_MEMBERS = 1000;
 
 const isCharge = (name) => /(^|_)soc$/.test(name);
+const labelled = (name) => FIGURE_LABELS.get(name) ?? titled(name);
 const signed = (gain) => html("b", { class: gain < -0.005 ? "over" : "" }, `${gain >= 0.005 ? "+" : ""}${number(gain, 2)}`);
 
 function showMembers(run, slot, chosen, choose) {
   const presence = new Map(run.presence), bills = new Map(run.bills.rows.map((row) => [row[0], row[1]]));
   const names = [...new Set([...run.members, ...bills.keys()])];
-  const batteries = run.members.some((name) => run.series.get(name)?.soc);
+  const charges = [...new Set(run.members.flatMap((name) => Object.keys(run.series.get(name) ?? {}).filter(isCharge)))].sort().reverse();
   const rows = names.slice(0, LISTED_MEMBERS).map((name) => {
-    const columns = run.series.get(name) ?? {}, soc = columns.soc?.[slot] ?? null;
+    const columns = run.series.get(name) ?? {};
     const own = run.gains.get(name);
     // The recorder leaves with the others, so it does not hear every farewell.
     const state = presence.get(name) === "online" && !run.live ? "done" : presence.get(name);
@@ -26,12 +38,12 @@ function showMembers(run, slot, chosen, choose) {
       html("button", { type: "button" }, name),
       html("span", { class: `presence ${PRESENCE.get(state) ?? ""}` }, PRESENCE.get(state) ?? "not seen"),
       number(columns.power_kw?.[slot]),
-      ...(batteries ? [soc === null ? "" : `${number(soc * 100, 0)} %`] : []),
+      ...charges.map((each) => columns[each]?.[slot] ?? null).map((soc) => (soc === null ? "" : `${number(soc * 100, 0)} %`)),
       number(bills.get(name), 2),
       ...(run.gains.size ? (own ? [number(own.alone, 2), signed(own.gain)] : ["", ""]) : []),
     ];
   });
-  const head = ["Member", "Status", "Power, kW", ...(batteries ? ["Battery"] : []), `Bill, ${run.about.currency}`];
+  const head = ["Member", "Status", "Power, kW", ...charges.map(labelled), `Bill, ${run.about.currency}`];
   if (run.gains.size) head.push("Bill with no market", "Gain");
   byId("members").replaceChildren(...table(head, rows));
   [...byId("members").tBodies[0].rows].forEach((row, index) => {
@@ -62,7 +74,7 @@ function showMember(run, name) {
   const panels = new Map([
     ["Charge, %", used.filter(isCharge)],
     [`Prices, ${unit}`, prices],
-    ...used.filter((each) => !powers.includes(each) && !prices.includes(each) && !isCharge(each)).map((each) => [titled(each), [each]]),
+    ...used.filter((each) => !powers.includes(each) && !prices.includes(each) && !isCharge(each)).map((each) => [labelled(each), [each]]),
   ].filter(([, figures]) => figures.length));
   const select = byId("member-figure"), title = panels.has(select.dataset.chosen) ? select.dataset.chosen : [...panels.keys()][0];
   select.replaceChildren(...[...panels.keys()].map((each) => html("option", each === title ? { selected: "" } : {}, each)));
@@ -71,7 +83,7 @@ function showMember(run, name) {
   traces.push(...priceParts(Object.fromEntries(below.map((each) => [each, columns[each]])), times, { yaxis: "y2" }));
   below.filter((each) => !isPricePart(each)).forEach((each, index) => {
     const values = columns[each].map((value) => (value !== null && isCharge(each) ? value * 100 : value));
-    traces.push(line(titled(each), times, values, [COLOURS.blue, COLOURS.brown, COLOURS.pink][index % 3], { yaxis: "y2" }));
+    traces.push(line(labelled(each), times, values, [COLOURS.blue, COLOURS.brown, COLOURS.pink][index % 3], { yaxis: "y2" }));
   });
   byId("member-name").textContent = name;
   const [, total, ...parts] = run.bills.rows.find((row) => row[0] === name) ?? [name, 0];

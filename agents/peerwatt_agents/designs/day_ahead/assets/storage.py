@@ -9,7 +9,7 @@ from scipy import sparse
 
 from peerwatt_agents.designs.day_ahead.assets.asset import Asset, Call
 from peerwatt_agents.designs.day_ahead.assets.programme import Programme
-from peerwatt_agents.devices.stores import battery_store, states_of_charge
+from peerwatt_agents.devices.battery import battery_store, states_of_charge
 from peerwatt_agents.participant.role import DeviceState, WindowResult
 from peerwatt_schemas.community.member import Battery
 from peerwatt_schemas.config.day_ahead import BidderSettings

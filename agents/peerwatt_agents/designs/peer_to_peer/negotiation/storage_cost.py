@@ -22,7 +22,11 @@ _LAST_RESORT = 1e4
 _GIVE = 0.2
 """While stores take turns, their balance gives by this share of the trader's size for one typical price."""
 _AGREED = 1e-7
+_ROUGH = 0.1
+"""In a negotiation, turns stop at this share of the first one's move. The next round goes on from there."""
 _MAX_TURNS = 300
+_MAX_WORTH = 1e100
+"""A standing loss compounds, and would overflow in a long window."""
 
 
 class Line(NamedTuple):
@@ -50,12 +54,10 @@ def _best_output(store: Store, wanted: Line) -> Floats:
     # Below a price of zero, losses would count as a gain and the store would charge and discharge at once.
     # There a stored kWh is valued as if there were none.
     giving, taking = wanted.price.clip(full_out, idle), wanted.price.clip(idle, full_in)
-    worths = np.vstack(
-        (
-            np.minimum(giving * store.discharge_efficiency, giving) - store.wear,
-            np.maximum(taking / store.charge_efficiency, taking),
-        )
-    )
+    taken = taking / store.charge_efficiency
+    taken = np.where(store.discharge_kw > 0, np.maximum(taken, taking), taken)
+    given = np.minimum(giving * store.discharge_efficiency, giving) - store.wear
+    worths = np.vstack((np.minimum(given, taken[0]), taken))
     outputs_kw = np.vstack(
         (wanted.power_kw.clip(0.0, store.discharge_kw), wanted.power_kw.clip(-store.charge_kw, 0.0))
     )
@@ -65,9 +67,11 @@ def _best_output(store: Store, wanted: Line) -> Floats:
     corners = np.zeros(gains_kwh.shape, bool)
     corners[1:] |= rises
     corners[:-1] |= rises
-    active = np.flatnonzero(rises.any(axis=0))
+    if drains := store.drains:
+        corners[0] |= ~rises.any(axis=0)
+    active = np.flatnonzero(corners.any(axis=0))
     cuts = corners.sum(axis=0)[active].cumsum().tolist()
-    every_worth, every_gain = worths.T[corners.T], gains_kwh.T[corners.T]
+    every_worth, every_gain = worths.T[corners.T], (gains_kwh - store.draw_kwh).T[corners.T]
     # A floor or a ceiling also binds the last slot before it in which the store can act.
     floors = np.maximum.reduceat(store.floor_kwh, active).tolist() if len(active) else []
     ceilings = np.minimum.reduceat(store.ceiling_kwh, active).tolist() if len(active) else []
@@ -77,6 +81,11 @@ def _best_output(store: Store, wanted: Line) -> Floats:
     for end, floor, ceiling in zip(cuts, floors, ceilings, strict=True):
         own_worth, own_gain = every_worth[begin:end], every_gain[begin:end]
         begin = end
+        if drains:
+            # What is worth w after the slot was worth less before it, by the share that is lost.
+            worth, stored = worth / store.retention, stored * store.retention
+            if worth[-1] > _MAX_WORTH or worth[0] < -_MAX_WORTH:
+                worth = worth.clip(-_MAX_WORTH, _MAX_WORTH)
         merged = np.concatenate((worth, own_worth))
         merged.sort()
         worth, stored = merged, np.interp(merged, worth, stored) + np.interp(merged, own_worth, own_gain)
@@ -99,7 +108,8 @@ def _best_output(store: Store, wanted: Line) -> Floats:
     # What is left over at the end of the window is worth nothing.
     settled, later = np.zeros(len(idle)), 0.0
     for slot, (lowest, highest) in zip(active.tolist()[::-1], bands[::-1], strict=True):
-        later = settled[slot] = min(max(later, lowest), highest)
+        settled[slot] = later = min(max(later, lowest), highest)
+        later *= store.retention
     return store.output_kw(_read(worths, gains_kwh, settled[None])[0])
 
 
@@ -116,6 +126,9 @@ class StorageCost:
         self.max_kw: Floats = np.clip(connection_kw, self._least_kw, self._most_kw)
         self._size_kw = float((self._most_kw - self._least_kw).max()) or 1.0
         self._value: Floats | None = None
+        # A battery beside cars that only charge is solved in full, which keeps the bills that it always had.
+        plain = not any(each.drains for each in stores) and not any(s.discharge_kw.any() for s in stores[1:])
+        self._rough_share = 0.0 if plain or len(stores) == 1 else _ROUGH
         self.own_kw = np.zeros(len(own.a))
         """With `outputs_kw`, one for each store: the parts of the latest answer."""
         self.outputs_kw = [np.zeros(len(own.a)) for _ in stores]
@@ -130,7 +143,12 @@ class StorageCost:
         first_kw, last_kw = (partner_demand.trades_kw(end).sum(axis=0) for end in (cheapest, dearest))
         power_kw = np.vstack((first_kw, total_kw.clip(last_kw, first_kw), last_kw)).clip(low_kw, high_kw)
         value = marginal - steering.tariff - steering.weight * (power_kw - steering.target_kw)
-        net_kw = self.meet(Line(value, power_kw))
+        net_kw = self.meet(Line(value, power_kw), self._rough_share)
+        if (
+            self._rough_share
+            and np.abs(net_kw - net_kw.clip(low_kw, high_kw)).max() > _AGREED * self._size_kw
+        ):
+            net_kw = self.meet(Line(value, power_kw))
         return net_kw, partner_demand.marginal_for(net_kw)
 
     def between(self, import_price: Floats, export_price: Floats, high_kw: Floats | float = np.inf) -> Floats:
@@ -141,14 +159,14 @@ class StorageCost:
         high_kw = np.clip(high_kw, self.min_kw, self.max_kw)
         return self.meet(Line(price, np.array((high_kw, zero, zero, self.min_kw)).clip(self.min_kw, high_kw)))
 
-    def meet(self, demand: Line) -> Floats:
+    def meet(self, demand: Line, rough_share: float = 0.0) -> Floats:
         """The best net power, where `demand` is what the world outside takes at each price."""
         typical = float(np.median(np.abs(demand.price))) or 1.0
         wanted = self._wanted(demand, typical)
         if len(self.stores) == 1:
             self.outputs_kw = [_best_output(self.stores[0], wanted)]
         else:
-            self._take_turns(wanted, typical)
+            self._take_turns(wanted, typical, rough_share)
         stored_kw = np.sum(self.outputs_kw, axis=0)
         value = _read(wanted.power_kw[::-1], wanted.price[::-1], stored_kw[None])
         self.own_kw = self._own_at(value[0], typical)
@@ -181,11 +199,12 @@ class StorageCost:
             np.vstack((power_kw[0] + span_kw, power_kw[0], power_kw, power_kw[-1], power_kw[-1] - span_kw)),
         )
 
-    def _take_turns(self, wanted: Line, typical: float) -> None:
+    def _take_turns(self, wanted: Line, typical: float, rough_share: float) -> None:
         """The method of multipliers on the home's balance. Plain turns would stall where a cap binds."""
         give = _GIVE * self._size_kw / typical
         outputs_kw = self.outputs_kw
         value = np.zeros_like(self.own_kw) if self._value is None else self._value
+        agreed_kw = _AGREED * self._size_kw
         for turn in range(1, _MAX_TURNS + 1):
             yielding_kw = wanted.power_kw - give * (wanted.price - value)
             moved_kw = 0.0
@@ -199,7 +218,9 @@ class StorageCost:
             before = value
             value = _read(yielding_kw[::-1], wanted.price[::-1], np.sum(outputs_kw, axis=0)[None])[0]
             gave_kw = give * float(np.abs(value - before).max())
-            if max(moved_kw, gave_kw) <= _AGREED * self._size_kw:
+            if turn == 1:
+                agreed_kw = max(agreed_kw, rough_share * max(moved_kw, gave_kw))
+            if max(moved_kw, gave_kw) <= agreed_kw:
                 break
             if turn % 5 == 0 and gave_kw > 10 * moved_kw:
                 give /= 4
