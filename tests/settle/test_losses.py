@@ -101,6 +101,19 @@ def test_with_no_market_a_member_would_pay_for_losses_too(tmp_path):
     assert list(by_meters.gain) == pytest.approx(list(billed.members.gain), abs=0.011)
 
 
+def test_a_member_that_loses_by_them_is_told_why(tmp_path):
+    """The neighbours' trade adds to the losses, and the shop has no part in it."""
+    members = [
+        {"name": "engine", "bus": 4, "generator": 60.0, "cost": {"a": 1e-4, "b": 0.12}},
+        {"name": "mill", "bus": 1, "load": 60.0},
+        {"name": "shop", "bus": 1, "load": 30.0, "import_price": 0.11},
+    ]
+    gains = simulate(lane(cable_run(), tmp_path, "added", members), tmp_path).summary["gains"]
+
+    assert list(gains["worse_off"]) == ["shop"]
+    assert "The grid's losses are billed" in gains["notes"][0]
+
+
 def test_those_of_the_grids_own_loads_are_named_or_left_out(tmp_path):
     net = cable_run()
     pandapower.create_load(net, 4, 0.03)

@@ -127,4 +127,6 @@ def _cause(ledger: Ledger, losers: list[Gain], summary: Mapping[str, Any]) -> st
         return f"{keeps}To mend this, set {' and '.join(mends)} under `grid` in the community file."
     if about.rules.rights == "registered":
         return "Rights by registered capacity do not follow what each member would have fed in or drawn."
+    if about.rules.losses != "unbilled":
+        return "The grid's losses are billed, and a member's share of them can be higher than with no market."
     return ""
