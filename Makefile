@@ -5,19 +5,32 @@ BIN := $(VENV)/bin
 # Packages are installed uncompiled, which is quicker. Without this, every process would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-compose test-drills generate lint bench clean
+.PHONY: run test test-compose test-drills test-home-assistant generate lint bench clean
 
 run: $(VENV)/.installed
 	$(BIN)/peerwatt run $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not compose and not drill" $(ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not compose and not drill and not home_assistant" $(ARGS)
 
 test-compose: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 3 --dist loadfile -m "compose and not drill" $(ARGS)
 
 test-drills: $(VENV)/.installed-dev
 	$(BIN)/pytest -m drill $(ARGS)
+
+# Home Assistant needs a newer Python than Peerwatt, and pins its own libraries.
+HOME_ASSISTANT ?= $(VENV)/home-assistant
+
+test-home-assistant: $(VENV)/.installed-dev $(HOME_ASSISTANT)/.installed
+	PEERWATT_HOME_ASSISTANT=$(abspath $(HOME_ASSISTANT))/bin/python $(BIN)/pytest -m home_assistant $(ARGS)
+
+$(HOME_ASSISTANT)/.installed:
+	micromamba create --yes --quiet --prefix $(abspath $(HOME_ASSISTANT)) --channel conda-forge python=3.14 pip
+	$(HOME_ASSISTANT)/bin/pip install --quiet --no-compile --no-deps homeassistant==2026.12.2
+	$(HOME_ASSISTANT)/bin/pip install --quiet --no-compile homeassistant==2026.12.2 paho-mqtt aiohasupervisor==0.11.0 \
+		--constraint $(HOME_ASSISTANT)/lib/python3.14/site-packages/homeassistant/package_constraints.txt
+	touch $@
 
 generate: $(VENV)/.installed-dev
 	$(BIN)/python -m peerwatt_schemas.documents schemas/json

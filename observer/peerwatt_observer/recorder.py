@@ -12,6 +12,7 @@ from peerwatt_observer.ledger.connections import connection_problems
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_observer.ledger.outcomes import outcomes, outcomes_since
 from peerwatt_observer.ledger.pulse import PulseWriter
+from peerwatt_observer.ledger.running_bills import RunningBills
 from peerwatt_observer.trace.writer import TraceWriter
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
 from peerwatt_schemas.config.process import ParticipantInfo, ProcessConfig, RecorderSettings
@@ -41,6 +42,10 @@ class Recorder(Role):
         self._unwritten: set[str] = set()
         self._served_at: dict[str, float] = {}
         self._mismatched: set[str] = set()
+        self._estimated: dict[str, str] = {}
+        self._bills = RunningBills(ledger, config.run)
+        self._told: set[str] = set()
+        self._placed: set[str] = set()
         self._effects: list[Effect] = []
         # The ledger knows the guests from before a restart, and the members that have left.
         for known in map(ParticipantInfo.model_validate, ledger.get("about", {}).get("seats", [])):
@@ -57,6 +62,7 @@ class Recorder(Role):
     def _take_on(self, settings: RecorderSettings) -> None:
         self._about, self._pulse.settings = settings.about, settings
         self._patience_seconds, self._caps = settings.patience_seconds, settings.caps
+        self._settings = settings
         self._settlement = books_of(settings.about).settlement(settings)
         self._ledger.put(roles=self._ledger.get("roles", {}) | settings.roles)
         self._admit(settings.about.participants)
@@ -85,6 +91,8 @@ class Recorder(Role):
             self._pulse.heard_clock(finished=message.phase == "finished" or self._leave_at < math.inf)
             if message.phase == "finished":
                 self._leave_at = min(self._leave_at, now + _FAREWELL_SECONDS)
+            # A broker that was restarted has lost the guest list.
+            self._placed = set(message.guests or ()) - self._settings.roles.keys()
             if newcomers := [
                 ParticipantInfo(name=name) for name in message.guests or () if name not in self._admitted
             ]:
@@ -100,7 +108,7 @@ class Recorder(Role):
                 self._verdict.absent
             )
             if awaited <= positions.keys() or now >= self._book_by:
-                self._book(self._verdict, positions)
+                self._book(self._verdict, positions, now)
         if now >= self._trace.flush_at:
             self._trace.flush()
         # Once a step, so that a flood of statuses costs one commit.
@@ -128,6 +136,9 @@ class Recorder(Role):
         if self._presence.get(sender) != status.state:
             self._presence[sender] = status.state
             self._unwritten.add(sender)
+            self._told.discard(sender)
+        if status.state == "online" and sender not in self._told and sender in self._guests | self._placed:
+            self._send_bill(sender, now)
         rested = now >= self._served_at.get(sender, -math.inf) + REPEAT_SECONDS / 2
         if status.lacks_slot is not None and rested:
             self._served_at[sender] = now
@@ -158,7 +169,7 @@ class Recorder(Role):
         elif self._verdict is None:
             self._verdict, self._book_by = verdict, now + self._patience_seconds
 
-    def _book(self, verdict: Verdict, positions: Mapping[str, Position]) -> None:
+    def _book(self, verdict: Verdict, positions: Mapping[str, Position], now: float) -> None:
         if verdict.members:
             booking = self._settlement.settle(verdict, positions)
         else:
@@ -171,6 +182,13 @@ class Recorder(Role):
         self._ledger.book(verdict, booking)
         self._pulse.booked()
         self._verdict, self._book_by, self._positions = None, math.inf, {}
+        for name, cause in booking.estimated.items() - self._estimated.items():
+            self.log.warning(
+                "the power of %s is estimated from window %d on: %s", name, verdict.window, cause
+            )
+        self._estimated = booking.estimated
+        for name in sorted((self._guests | self._placed) & verdict.members.keys()):
+            self._send_bill(name, now, (verdict.excluded or {}).get(name))
         for name, outcome in outcomes(self._ledger, verdict.window).items():
             self._effects.append(Send(outcome, name))
             if outcome.status == "mismatch" and name not in self._mismatched:
@@ -179,6 +197,10 @@ class Recorder(Role):
                     "the trades of %s do not add up to its report, in window %d", name, verdict.window
                 )
         self._confirm(verdict.window, verdict.first_slot + len(verdict.times))
+
+    def _send_bill(self, name: str, now: float, excluded: str | None = None) -> None:
+        self._told.add(name)
+        self._effects.append(Send(self._bills.bill(name, self._settings, now, excluded), name))
 
     def _confirm(self, window: int, next_slot: int) -> None:
         self._effects.append(Send(Receipt(run=self._run, window=window, next_slot=next_slot), COORDINATOR))

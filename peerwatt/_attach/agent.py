@@ -1,6 +1,7 @@
 """Reads what `peerwatt agent` was given, and runs it."""
 
 import contextlib
+import functools
 import importlib.util
 import json
 import logging
@@ -18,8 +19,9 @@ from peerwatt._files.mistakes import Mistakes
 from peerwatt._files.yaml_file import Document
 from peerwatt._loader.spelling import read_as_meant
 from peerwatt._process.main import load_node, serve_nodes, start_logging
+from peerwatt_agents.guest.device import Device
 from peerwatt_agents.guest.own_code import OwnCode
-from peerwatt_agents.guest.role import Device, Guest
+from peerwatt_agents.guest.role import Guest
 from peerwatt_broker.runtime.node import Node
 from peerwatt_broker.saved_state import FolderState
 from peerwatt_schemas.base import COORDINATOR
@@ -46,7 +48,7 @@ def run_agent(path: Path) -> None:
     if "partners" in fields:
         raise InputError(
             f"{path} is an invitation. Name it under `invitation:` in a file that also says what the agent "
-            "trades, with `home:` or `python:`; see agents/examples/"
+            "trades, with `home:`, `offers:` or `python:`; see agents/examples/"
         )
     start_logging()
     file = read_agent_file(path)
@@ -65,19 +67,20 @@ def run_agent(path: Path) -> None:
     saved_state = FolderState(folder)
     device: Device
     link = None
-    if file.home:
-        if (battery := file.home.battery) and (
-            battery.control == "market" or battery.wear or battery.soc_end
-        ):
-            logging.getLogger(f"peerwatt.{name}").warning(
-                "home.battery: control, wear and soc_end have no effect; this battery serves its own home"
-            )
-        link = HomeLink(file.home, invitation, path.parent)
-        device = link.meters
+    battery = file.home.battery if file.home else None
+    if battery and battery.control != "market" and (battery.wear or battery.soc_end):
+        logging.getLogger(f"peerwatt.{name}").warning(
+            "home.battery: wear and soc_end have no effect without `control: market`"
+        )
+    if linked := file.home or file.offers:
+        link = HomeLink(linked, invitation, path.parent)
+        device = link.controller
     else:
-        device = OwnCode(name, _instantiate(path.parent, file), invitation.connection_kw)
-    check_access(invitation)
+        make = functools.partial(_instantiate, path.parent, file)
+        device = OwnCode(name, make(), invitation.connection_kw, renew=make)
+    # The home comes first: its devices need set points while the market is out of reach.
     with link or contextlib.nullcontext():
+        check_access(invitation)
         logging.getLogger(f"peerwatt.{name}").info("joining %s", invitation.community)
         guest = Guest(config, saved_state.load(), invitation, device)
         if file.opening == "secret":
@@ -115,7 +118,8 @@ def _instantiate(folder: Path, file: AgentFile) -> Any:
     if not path.is_file() or spec is None or spec.loader is None:
         raise InputError(f"python: there is no file {path}")
     # As when the file is run as a script, it may import its neighbours.
-    sys.path.append(str(path.parent))
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     try:
         spec.loader.exec_module(module)

@@ -15,11 +15,6 @@ from pydantic.fields import FieldInfo
 
 from peerwatt._files.mistakes import Mistakes
 from peerwatt._files.yaml_file import Document, Place, key_spelling, scalar
-from peerwatt._loader.profiles import FileProfile
-from peerwatt._series.dates import date_order, to_days
-from peerwatt._series.options import Ambiguous, Reasons, zone_name
-from peerwatt._series.stamps import FIRST, OFFSET, SECONDS, read_stamps
-from peerwatt._series.units import CURRENCIES
 
 _SWITCHES = {"yes": True, "on": True, "true": True, "no": False, "off": False, "false": False}
 _DATA_FILE = re.compile(r".+\.(?:csv|tsv|txt|xlsx|json)", re.IGNORECASE)
@@ -34,12 +29,17 @@ class _Expected:
     models: list[type[BaseModel]] = field(default_factory=list)
     items: "_Expected | None" = None
     values: "_Expected | None" = None
+    is_profile: bool = False
 
     def allow(self, annotation: Any) -> "_Expected":
         origin, inner = typing.get_origin(annotation), typing.get_args(annotation)
         if isinstance(annotation, FieldInfo):
             if isinstance(annotation.json_schema_extra, dict) and "profile" in annotation.json_schema_extra:
+                # The reader of series is imported late throughout, which keeps a home's process small.
+                from peerwatt._loader.profiles import FileProfile
+
                 self.models.append(FileProfile)
+                self.is_profile = True
             self.allow(annotation.annotation)
         elif origin is Literal:
             self.words += inner
@@ -74,6 +74,10 @@ def _number(text: str) -> Any:
 
 
 def _moment(text: str, may_be_daily: bool) -> datetime | time:
+    from peerwatt._series.dates import date_order, to_days
+    from peerwatt._series.options import Ambiguous, Reasons
+    from peerwatt._series.stamps import FIRST, OFFSET, SECONDS, read_stamps
+
     fields = read_stamps(" ".join(text.split())).fields
     if may_be_daily and np.isnan(fields[0, FIRST]):
         if np.isnan(fields[0, SECONDS]):
@@ -97,7 +101,7 @@ def _meant(value: Any, typed: str, key: str | int, expected: _Expected) -> Any:
     for word in expected.words:
         if key_spelling(str(word)) == key_spelling(text) or (word == value and type(value) is not bool):
             return word
-    if FileProfile in expected.models and _DATA_FILE.fullmatch(typed):
+    if expected.is_profile and _DATA_FILE.fullmatch(typed):
         raise ValueError(f"expected a number, a list or a file; write {{file: {typed}}}")
     if bool in kinds and text.lower() in _SWITCHES:
         return _SWITCHES[text.lower()]
@@ -105,8 +109,12 @@ def _meant(value: Any, typed: str, key: str | int, expected: _Expected) -> Any:
         return _moment(text, time in kinds)
     if str in kinds:
         if key == "timezone" and type(None) not in kinds:
+            from peerwatt._series.options import zone_name
+
             return zone_name(text)
         if key == "currency":
+            from peerwatt._series.units import CURRENCIES
+
             return text.upper() if CURRENCIES.get(text.lower()) == text.upper() else text
         # 7 is the index of a bus, and 007 is a name.
         return value if type(value) in kinds and str(value) == typed else typed

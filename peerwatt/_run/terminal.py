@@ -117,6 +117,8 @@ def print_summary(results: Results) -> None:
         out.print(
             f"{name} was silent in {slots} slots, and a fallback stands in for its power.", style="yellow"
         )
+    for name, slots in summary.get("estimated_slots", {}).items():
+        out.print(f"{name} had no usable reading in {slots} slots, which are estimates.", style="yellow")
     for car in summary["unmet_charging"][:_MAX_PROBLEMS]:
         short = f"a car of {car['agent']} left {car['missing_kwh']:.3g} kWh short of its need"
         out.print(f"{car['time'][:16].replace('T', ' ')}  {short}", style="yellow", soft_wrap=True)

@@ -12,6 +12,10 @@ MAX_POWER_KW = 1e12
 MAX_PRICE = 1e12
 MAX_WINDOW_SLOTS = 2_880
 MAX_MEMBERS = 10_000
+ESTIMATE_MINUTES = 120
+"""For how long a guest is billed an estimate of its draw. After that it is booked at nothing."""
+CREDIBLE_CONNECTIONS = 2
+"""A fuse carries more than its rating for a while, but not this many times as much."""
 
 # A name is also an account, a topic level, a folder and a spreadsheet cell, so it holds nothing special.
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"

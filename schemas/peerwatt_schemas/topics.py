@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID, RECORDER
 from peerwatt_schemas.messages.admission import OPERATOR, Admission, GuestList
+from peerwatt_schemas.messages.bill import Bill
 from peerwatt_schemas.messages.closing import Outcome, Receipt, Verdict
 from peerwatt_schemas.messages.horizon import Horizon
 from peerwatt_schemas.messages.keys import PublicKeys
@@ -49,6 +50,7 @@ CHANNELS = {
         Channel(Position, NAMED, RECORDER, max_bytes=2**24),
         Channel(Verdict, COORDINATOR, RECORDER, max_bytes=MAX_PAYLOAD_BYTES),
         Channel(Outcome, RECORDER, NAMED, qos=1, max_bytes=MAX_PAYLOAD_BYTES),
+        Channel(Bill, RECORDER, NAMED, qos=1),
         Channel(Receipt, RECORDER, COORDINATOR),
         Channel(Offer, NAMED, NAMED),
         Channel(Schedule, NAMED, NAMED),

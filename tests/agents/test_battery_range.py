@@ -5,8 +5,10 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import QuadraticCost
+from peerwatt_agents.guest.device import Slot
+from peerwatt_agents.guest.market_view import KeptView, MarketView
 from peerwatt_agents.guest.meters import Meters
-from peerwatt_agents.guest.role import Slot
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.config.agent_file import Home
 from support.markets import community, simulate
@@ -50,9 +52,10 @@ def test_one_that_plans_returns_to_its_range_with_energy_that_is_metered(tmp_pat
 
 def test_a_reading_under_the_floor_is_taken_as_it_is():
     readings = {"load": {"topic": "load", "unit": "kW"}, "soc": {"topic": "soc", "unit": "%"}}
-    meters = Meters("home", Home(**readings, battery=BATTERY | {"power_kw": 20}), 30, lambda: 0, print)
+    meters = Meters("home", Home(**readings, battery=BATTERY | {"power_kw": 20}), 30, lambda: 0)
     meters.hear("load", b"-9")
     meters.hear("soc", b"5")
-    offer = meters.cost_model([Slot(datetime(2024, 6, 1, tzinfo=UTC), 1.0)], None)
+    outlook = MarketView(30, KeptView()).outlook([Slot(datetime(2024, 6, 1, tzinfo=UTC), 1.0)])
+    offer = meters.offer(outlook, QuadraticCost(*np.zeros((4, 1)))).cost_model
     # From 5 % to 90 % takes 8.5 of the 9 kWh.
     assert offer.max_kw == pytest.approx([0.5])

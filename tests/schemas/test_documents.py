@@ -46,7 +46,7 @@ def test_asyncapi_describes_each_channel_with_a_valid_schema():
 def test_the_pages_table_has_each_topics_qos_and_retention():
     rows = re.findall(r"^\| `([a-z]+)[^`]*` \| (?:read|write) \| (\d) \| (yes|no) \|", PAGE, re.M)
 
-    assert len(rows) == 8
+    assert len(rows) == 10
     for kind, qos, retained in rows:
         assert (CHANNELS[kind].qos, CHANNELS[kind].retain) == (int(qos), retained == "yes")
 
@@ -79,6 +79,6 @@ def test_the_examples_fit_the_schema_of_an_agents_file():
     examples = sorted((ROOT / "agents" / "examples").glob("*.yaml"))
     validator = jsonschema.Draft202012Validator(schema("agent"))
 
-    assert len(examples) == 4
+    assert len(examples) == 5
     for path in examples:
         validator.validate(yaml.safe_load(path.read_text("utf-8")))

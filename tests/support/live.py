@@ -9,6 +9,8 @@ import subprocess
 
 from paho.mqtt.client import CallbackAPIVersion, Client
 
+from peerwatt_broker.server.accounts import Account
+from peerwatt_broker.server.local import LocalBroker
 from peerwatt_observer.ledger.database import Ledger
 from support.markets import cli, command, wait_for, write
 
@@ -74,6 +76,20 @@ def running(arguments, log, **options):
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()
+
+
+@contextlib.contextmanager
+def own_broker(folder):
+    """A home's Mosquitto, with the accounts `peerwatt` and `house`."""
+    folder = folder / "home"
+    folder.mkdir()
+    accounts = [Account(name, ["#"], ["#"], "secret") for name in ("peerwatt", "house")]
+    broker = LocalBroker(folder, accounts, folder / "log")
+    try:
+        broker.wait_until_listening()
+        yield {"host": broker.host, "port": broker.port, "username": "peerwatt", "password": "secret"}
+    finally:
+        broker.stop()
 
 
 class Listener:

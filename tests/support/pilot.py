@@ -39,22 +39,30 @@ class Pilot:
                 simulation.configs[config.name], simulation.saved_states[config.name] = config, MemoryState()
                 simulation.start(config.name)
 
-    def admit(self, *names, bus=None):
+    def admit(self, *names, bus=None, connection_kw=100):
         self.seq += 1
-        participants = [ParticipantInfo(name=name, bus=bus, connection_kw=100) for name in names]
+        participants = [
+            ParticipantInfo(
+                name=name, bus=bus.get(name) if isinstance(bus, dict) else bus, connection_kw=connection_kw
+            )
+            for name in names
+        ]
         payload = (
             GuestList(run=self.folder.run, seq=self.seq, participants=participants).model_dump_json().encode()
         )
         self.network.publish(OPERATOR, Packet(f"peerwatt/v1/{self.loaded.community.name}/guests", payload))
         self.network.run(seconds=0.1)
 
-    def attach(self, name, device):
+    def attach(self, name, device, *, secret=False):
         who = {"community": self.loaded.community.name, "run": self.folder.run, "name": name}
         partners = [*(member.name for member in self.loaded.community.members), "external-grid"]
         broker = Connection(host="", port=0)
         invitation = Invitation(**who, connection_kw=100, currency="EUR", partners=partners, broker=broker)
         config = ProcessConfig(**who, role="prosumer", settings={})
-        self.network.attach(Node(config, MemoryState(), Guest(config, None, invitation, device)))
+        guest = Guest(config, None, invitation, device)
+        if secret:
+            guest.open_in_secret(0)
+        self.network.attach(Node(config, MemoryState(), guest))
 
     def until_slot(self, slot):
         with Ledger(self.folder.ledger) as ledger:

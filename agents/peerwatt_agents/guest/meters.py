@@ -1,128 +1,182 @@
-"""A home that is known by its meters: from readings to an offer, and from the outcome to a set point."""
+"""A home that is known by its meters: from readings and forecasts to an offer, or to a plan of its own."""
 
-import json
+import dataclasses
 import logging
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
+import numpy as np
+from pydantic import Field
+
 from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
-from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, QuadraticCost
-from peerwatt_agents.guest.role import Cleared, Slot
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import QuadraticCost
+from peerwatt_agents.designs.peer_to_peer.storage_plan import StoragePlan
+from peerwatt_agents.guest.device import Offer, Slot
+from peerwatt_agents.guest.forecast_topic import PublishedForecast
+from peerwatt_agents.guest.history import History, Quantity, Sums, blended
+from peerwatt_agents.guest.readings import Readings
+from peerwatt_agents.guest.source import Alone, Outlook
+from peerwatt_agents.guest.stores import NOW, HomeStores, Stay
+from peerwatt_schemas.base import CREDIBLE_CONNECTIONS, Record
+from peerwatt_schemas.community.file import Calendar
 from peerwatt_schemas.community.member import Member
-from peerwatt_schemas.config.agent_file import UNITS, ChargeReading, Home, PowerReading, Reading
+from peerwatt_schemas.config.agent_file import Home
+from peerwatt_schemas.messages.window import EstimateCause
+from peerwatt_schemas.profile import Floats
 
-_MAX_PAYLOAD_BYTES = 2**18
-_MAX_KW = 1e6
+_QUANTITIES: tuple[Quantity, Quantity] = ("load", "pv")
+_SAMPLE_SECONDS = 300.0
 
 
-def parse(reading: Reading, payload: bytes) -> float:
-    """In kW, or as a share. The `ValueError` says what came instead."""
-    value: Any = payload[:_MAX_PAYLOAD_BYTES].decode("utf-8", "replace").strip()
-    shown = repr(value[:40])
-    if reading.path:
-        try:
-            value = json.loads(value)
-            for step in reading.path.split("."):
-                value = value[int(step)] if isinstance(value, list) else value[step]
-        except (ValueError, LookupError, TypeError, RecursionError):
-            raise ValueError(f"has no {reading.path} in {shown}") from None
-        shown = repr(value)[:40]
-    try:
-        number = float(value.strip('"') if isinstance(value, str) else value) * UNITS[reading.unit]
-    except (ValueError, TypeError, OverflowError):
-        number = math.nan
-    if isinstance(value, bool) or math.isnan(number):
-        raise ValueError(f"is {shown}, which is no number")
-    low, high = (0.0, 1.0) if isinstance(reading, ChargeReading) else (-_MAX_KW, _MAX_KW)
-    if not low <= number <= high:
-        raise ValueError(f"is {shown}, which cannot be right in {reading.unit}")
-    return number * reading.sign if isinstance(reading, PowerReading) else number
+class _Kept(Record):
+    history: dict[Quantity, Sums] = Field(default_factory=dict)
+    stays: dict[str, Stay] = Field(default_factory=dict)
+
+
+class _HomeOffer(Offer):
+    def __init__(self, plan: HomePlan | StoragePlan, stores: HomeStores) -> None:
+        super().__init__(plan.cost_model)
+        self._plan, self._stores = plan, stores
+
+    def set_points(self, net_kw: Floats) -> dict[str, Floats]:
+        return self._stores.set_points(self._plan, net_kw)
+
+    def curtails(self, net_kw: Floats) -> Floats:
+        return np.array(self._plan.carry_out(net_kw).private_record["curtailed_kw"])
 
 
 class Meters:
-    """With no load reading it falls back. With none for PV or charge, it counts on no PV or no battery."""
+    """With no reading of the load it estimates. With none of PV or charge, it counts on no PV or battery."""
 
     def __init__(
-        self,
-        name: str,
-        home: Home,
-        connection_kw: float,
-        clock: Callable[[], float],
-        publish: Callable[[str, str], None],
+        self, name: str, home: Home, connection_kw: float, clock: Callable[[], float], kept: Any = None
     ) -> None:
         self._name, self._home, self._connection_kw = name, home, connection_kw
-        self._clock, self._publish = clock, publish
-        self._log = logging.getLogger(f"peerwatt.{name}")
-        given = {"load": home.load, "pv": home.pv, "soc": home.soc}
-        self.readings = {key: reading for key, reading in given.items() if reading}
-        self._latest: dict[str, tuple[float, float] | str] = dict.fromkeys(self.readings, "has not arrived")
-        self._missing: dict[str, str] = {}
-        self._battery_kw: list[float] = []
+        self._log = log = logging.getLogger(f"peerwatt.{name}")
+        memory = _Kept.model_validate(kept or {})
+        self._stores = stores = HomeStores(home, memory.stays)
+        self._histories = {key: History(key, memory.history.get(key, {})) for key in _QUANTITIES}
+        loads = {"load": home.load} | {f"load_{at}": each for at, each in enumerate(home.other_loads, 2)}
+        self._parts = {
+            "load": {key: each for key, each in loads.items() if each},
+            "pv": {"pv": home.pv} if home.pv else {},
+        }
+        self._credible_kw = CREDIBLE_CONNECTIONS * connection_kw
+        max_kw = self._credible_kw + stores.power_kw
+        self._readings = Readings(
+            self._parts["load"] | self._parts["pv"] | stores.readings, max_kw, clock, log
+        )
+        self._forecasts = {
+            key: PublishedForecast(source, (reading and reading.max_kw) or max_kw, log)
+            for key, source, reading in (
+                ("load", home.load_forecast, home.load),
+                ("pv", home.pv_forecast, home.pv),
+            )
+            if source
+        }
+        self.topics = self._readings.topics | {each.topic for each in self._forecasts.values()}
+        self.labels, self.plans = stores.labels, stores.plans
+        self.missing: dict[str, str] = {}
+
+    def kept(self) -> Any:
+        history = {key: each.sums for key, each in self._histories.items()}
+        return _Kept(history=history, stays=self._stores.stays).model_dump(mode="json")
 
     def hear(self, topic: str, payload: bytes) -> None:
-        for key, reading in self.readings.items():
-            if reading.topic == topic:
-                try:
-                    self._latest[key] = parse(reading, payload), self._clock()
-                except ValueError as error:
-                    self._latest[key] = str(error)
+        self._readings.hear(topic, payload)
+        for forecast in self._forecasts.values():
+            if forecast.topic == topic:
+                forecast.hear(payload)
 
-    def cost_model(self, slots: list[Slot], fallback: QuadraticCost) -> CostModel:
-        home, values = self._home, self._fresh_values()
-        self._battery_kw = [0.0] * len(slots)
-        if "load" in self._missing:
-            return fallback
+    def elapse(self, until: datetime, seconds: float, set_points: Mapping[str, float]) -> None:
+        values = self._values()
+        self._stores.count(values, set_points, seconds / 3600)
+        parts = int(np.ceil(seconds / _SAMPLE_SECONDS))
+        for key, history in self._histories.items():
+            for part in range(parts if key in values else 0):
+                middle = until.astimezone(UTC) - timedelta(seconds=seconds * (part + 0.5) / parts)
+                history.add(middle.astimezone(until.tzinfo), values[key], seconds / parts)
+
+    def offer(self, outlook: Outlook, fallback: QuadraticCost) -> Offer:
+        values = self._values()
+        if "load" in values:
+            return _HomeOffer(self._plan(outlook.slots, values, anew=True), self._stores)
+        impossible = any(map(self._readings.is_impossible, self._parts["load"]))
+        cause: EstimateCause = "impossible" if impossible or self._load_is_read else "missing"
+        if np.isnan(self._expected_kw("load", outlook.slots)[0]):
+            return Offer(fallback, cause)
+        power_kw, _ = self._alone(outlook, values)
+        power_kw = power_kw.clip(-self._connection_kw)
+        return Offer(QuadraticCost(fallback.a, fallback.b, power_kw, power_kw), cause)
+
+    def alone(self, outlook: Outlook) -> Alone:
+        values = self._values()
+        power_kw, set_points = self._alone(outlook, values)
+        known = "load" in values and "pv" not in self.missing
+        return Alone(
+            float(power_kw[0]) if known else None, {key: float(kw[0]) for key, kw in set_points.items()}
+        )
+
+    @property
+    def _load_is_read(self) -> bool:
+        return not self._parts["load"].keys() & self._readings.missing.keys()
+
+    def _values(self) -> dict[str, float]:
+        """`load` is the sum of the loads, and is left out unless it can be believed."""
+        values, before = self._readings.fresh(), self.missing
+        self.missing = dict(self._readings.missing)
+        load_kw = sum(values.pop(key, np.nan) for key in self._parts["load"])
+        if load_kw - values.get("pv", 0.0) - self._stores.power_kw * ("soc" in values) > self._credible_kw:
+            self.missing["load"] = f"is {load_kw:g} kW in all, which the connection cannot carry"
+            if "load" not in before:
+                self._log.warning("the load %s", self.missing["load"])
+        elif self._load_is_read:
+            values["load"] = load_kw
+        return values
+
+    def _expected_kw(self, key: Quantity, slots: list[Slot]) -> Floats:
+        usual_kw = self._histories[key].usual_kw(slots)
+        published_kw = self._forecasts[key].expected_kw(slots) if key in self._forecasts else usual_kw
+        return np.where(np.isnan(published_kw), usual_kw, published_kw)
+
+    def _plan(self, slots: list[Slot], values: Mapping[str, float], *, anew: bool) -> HomePlan | StoragePlan:
+        home, hours, count = self._home, slots[0].hours, len(slots)
+        load_kw = blended("load", self._expected_kw("load", slots), values.get("load"), hours)
+        pv_kw = np.zeros(count)
+        if "pv" in values:
+            pv_kw = blended("pv", self._expected_kw("pv", slots), values["pv"], hours)
         # A meter at the connection reads below zero when the home feeds in, and an inverter does at night.
-        surplus_kw = values.get("pv", 0.0) - values.get("load", 0.0)
+        surplus_kw = pv_kw - np.nan_to_num(load_kw)
+        surplus_kw[1:] = surplus_kw[1:].clip(-self._connection_kw)
+        start = slots[0].start
+        calendar = Calendar(
+            start=start.astimezone(UTC) - timedelta(hours=hours * NOW),
+            timezone=getattr(start.tzinfo, "key", "UTC"),
+            slot_minutes=round(hours * 60),
+            slots=NOW + count,
+        )
+        starting = self._stores.starting(values, calendar, count, anew=anew)
         member = Member(
             name=self._name,
             connection_kw=self._connection_kw,
-            load=max(-surplus_kw, 0.0),
-            pv=max(surplus_kw, 0.0),
-            battery=home.battery if "soc" in values else None,
+            load=[0.0] * NOW + (-surplus_kw).clip(0.0).tolist(),
+            pv=[0.0] * NOW + surplus_kw.clip(0.0).tolist(),
             flexibility=home.flexibility,
             cost=home.cost,
             utility=home.utility,
+            **starting.fields,
         )
-        state = {"soc": values["soc"]} if member.battery else {}
-        plan = HomePlan(member, slots[0].hours, 0, len(slots), state)
-        self._battery_kw = (plan.surplus_kw - surplus_kw).tolist()
-        return plan.cost_model
+        if member.plans_ahead:
+            return StoragePlan(member, calendar, NOW, count, starting.state)
+        return HomePlan(member, hours, NOW, count, starting.state)
 
-    def cleared(self, slots: list[Cleared]) -> None:
-        schedule = [
-            {
-                "start": slot.start.isoformat(),
-                "end": slot.end.isoformat(),
-                "setpoint_kw": round(power_kw, 4) + 0.0,
-                "battery_kw": round(battery_kw, 4) + 0.0,
-                "price": None if price is None else round(price, 5),
-            }
-            for (slot, power_kw, price), battery_kw in zip(slots, self._battery_kw, strict=False)
-        ]
-        first = schedule[0]
-        for key in ("setpoint_kw", "battery_kw", "price"):
-            if first[key] is not None:
-                self._publish(key, str(first[key]))
-        priced = [each for each in schedule if each["price"] is not None]
-        rates = [{"start": each["start"], "end": each["end"], "value": each["price"]} for each in priced]
-        self._publish("rates", json.dumps(rates))
-        self._publish("state", json.dumps(first | {"missing": sorted(self._missing), "schedule": schedule}))
-
-    def _fresh_values(self) -> dict[str, float]:
-        values, missing = {}, {}
-        for key, reading in self.readings.items():
-            latest = self._latest[key]
-            if isinstance(latest, str):
-                missing[key] = latest
-            elif self._clock() - latest[1] > (reading.stale_seconds or math.inf):
-                missing[key] = f"is older than {reading.stale_seconds:g} s"
-            else:
-                values[key] = latest[0]
-            if key in missing and missing[key] != self._missing.get(key):
-                self._log.warning("the %s reading on %s %s", key, reading.topic, missing[key])
-            elif key in self._missing and key not in missing:
-                self._log.info("the %s reading is back", key)
-        self._missing = missing
-        return values
+    def _alone(self, outlook: Outlook, values: Mapping[str, float]) -> tuple[Floats, dict[str, Floats]]:
+        plan = self._plan(outlook.slots, values, anew=False)
+        low_kw, high_kw = (kw.clip(plan.cost_model.min_kw, plan.cost_model.max_kw) for kw in outlook.range_kw)
+        if isinstance(plan, StoragePlan):
+            plan.cost_model.min_kw, plan.cost_model.max_kw = low_kw, high_kw
+        else:
+            plan.cost_model = dataclasses.replace(plan.cost_model, min_kw=low_kw, max_kw=high_kw)
+        power_kw, _ = plan.without_market(outlook.import_price, outlook.export_price)
+        return power_kw, self._stores.set_points(plan, power_kw)

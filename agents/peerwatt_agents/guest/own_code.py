@@ -3,6 +3,7 @@
 The class has `bounds(slot)`, and either `cost(slot)` or `respond(slot, price)`. It may have `cleared`.
 """
 
+import ctypes
 import logging
 import math
 import numbers
@@ -13,19 +14,25 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, QuadraticCost, Steering
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import QuadraticCost, Steering
 from peerwatt_agents.designs.peer_to_peer.negotiation.partner_demand import PartnerDemand
-from peerwatt_agents.guest.role import Cleared, Slot
+from peerwatt_agents.guest.device import Agreement, Offer, Slot
 from peerwatt_schemas.errors import InputError
+from peerwatt_schemas.messages.bill import Bill
 from peerwatt_schemas.profile import Floats, Indices
 
 _T = TypeVar("_T")
 _PRICE_RANGE = 1e6
 _HALVINGS = 45
+_MAX_SKIPPED_WINDOWS = 15
 
 
 class _BadAnswer(Exception):
     """The owner's code returned something that cannot be used."""
+
+
+class _Abandoned(BaseException):
+    """Raised inside a call of the owner's code that nobody waits for any more."""
 
 
 def _numbers(method: str, answer: Any, count: int) -> list[float]:
@@ -38,7 +45,17 @@ def _numbers(method: str, answer: Any, count: int) -> list[float]:
 
 
 class OwnCode:
-    def __init__(self, name: str, code: Any, connection_kw: float, patience_seconds: float = 5.0) -> None:
+    looks_ahead = False
+
+    def __init__(
+        self,
+        name: str,
+        code: Any,
+        connection_kw: float,
+        patience_seconds: float = 5.0,
+        renew: Callable[[], Any] | None = None,
+    ) -> None:
+        """`renew` makes another instance, for one that keeps hanging may be waiting for its own lock."""
         has = {method for method in ("bounds", "cost", "respond") if callable(getattr(code, method, None))}
         if has not in ({"bounds", "cost"}, {"bounds", "respond"}):
             expected = "bounds(slot), and either cost(slot) or respond(slot, price)"
@@ -46,25 +63,44 @@ class OwnCode:
         self._code, self._responds = code, "respond" in has
         self._connection_kw, self._patience_seconds = connection_kw, patience_seconds
         self._log = logging.getLogger(f"peerwatt.{name}")
-        self._worker: threading.Thread | None = None
+        self._renew = renew
+        self._hung: list[threading.Thread] = []
+        self._windows_since_hang = math.inf
 
-    def cost_model(self, slots: list[Slot], fallback: QuadraticCost) -> CostModel:
-        curve = self.guarded(lambda: QuadraticCost(*np.array([self._terms(slot) for slot in slots]).T))
+    def offer(self, slots: list[Slot], fallback: QuadraticCost) -> Offer:
+        self._windows_since_hang += 1
+        curve = self.guarded(lambda: self._curve(slots))
         if curve is None:
-            return fallback
-        return _Response(self, slots, curve, fallback) if self._responds else curve
+            return Offer(fallback, "missing")
+        offer = Offer(curve)
+        if self._responds:
+            offer.cost_model = _Response(self, slots, curve, fallback, offer)
+        return offer
 
-    def cleared(self, slots: list[Cleared]) -> None:
+    def cleared(self, agreement: Agreement) -> None:
         if hasattr(self._code, "cleared"):
-            self.guarded(lambda: [self._code.cleared(*each) for each in slots])
+            booked = agreement.booked
+            self.guarded(
+                lambda: [self._code.cleared(each.slot, each.power_kw, each.price) for each in booked]
+            )
+
+    def left_out(self) -> None:
+        """The class has no method for this."""
+
+    def billed(self, bill: Bill) -> None:
+        if hasattr(self._code, "billed"):
+            self.guarded(lambda: self._code.billed(bill))
 
     def response_kw(self, slot: Slot, price: float) -> float:
         return _numbers("respond", self._code.respond(slot, price), 1)[0]
 
     def guarded(self, work: Callable[[], _T]) -> _T | None:
         """None, with the cause in the log, if the owner's code fails or takes too long."""
-        if self._worker and self._worker.is_alive():
-            self._log.error("your code is still busy with an earlier call; the fallback stands in")
+        self._hung = [thread for thread in self._hung if thread.is_alive()]
+        # Each try may cost the market a wait, and this process a thread. So the tries grow rarer.
+        if self._hung and self._windows_since_hang <= min(
+            2 ** (len(self._hung) - 1) - 1, _MAX_SKIPPED_WINDOWS
+        ):
             return None
         results: list[_T] = []
 
@@ -73,16 +109,36 @@ class OwnCode:
                 results.append(work())
             except _BadAnswer as error:
                 self._log.error("your code failed: %s", error)
+            except _Abandoned:
+                pass
             except BaseException:
                 self._log.error("your code failed:\n%s", traceback.format_exc().rstrip())
 
-        self._worker = threading.Thread(target=run, daemon=True)
-        self._worker.start()
-        self._worker.join(self._patience_seconds)
-        if self._worker.is_alive():
-            self._log.error("your code did not answer within %g s", self._patience_seconds)
+        worker = threading.Thread(target=run, daemon=True)
+        worker.start()
+        worker.join(self._patience_seconds)
+        if worker.is_alive():
+            self._log.error("your code did not answer within %g s; it is tried again", self._patience_seconds)
+            # This ends a loop at once, and a blocked call as soon as it returns.
+            thread = ctypes.c_ulong(worker.ident or 0)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Abandoned))
+            self._hung.append(worker)
+            self._windows_since_hang = 0
             return None
         return results[0] if results else None
+
+    def _curve(self, slots: list[Slot]) -> QuadraticCost:
+        if self._renew and len(self._hung) > 1:
+            self._log.warning("your code has hung again, so its class is instantiated anew")
+            self._code = self._renew()
+        curve = QuadraticCost(*np.array([self._terms(slot) for slot in slots]).T)
+        if not self._responds:
+            self.note_answer()
+        return curve
+
+    def note_answer(self) -> None:
+        """The code works again, whatever has become of its earlier calls."""
+        self._hung = []
 
     def _terms(self, slot: Slot) -> tuple[float, float, float, float]:
         low, high = _numbers("bounds", self._code.bounds(slot), 2)
@@ -101,23 +157,26 @@ class _Response:
     coupled = False
 
     def __init__(
-        self, owner: OwnCode, slots: list[Slot], bounds: QuadraticCost, fallback: QuadraticCost
+        self, owner: OwnCode, slots: list[Slot], bounds: QuadraticCost, fallback: QuadraticCost, offer: Offer
     ) -> None:
         self.min_kw, self.max_kw = bounds.min_kw, bounds.max_kw
         self._owner, self._slots = owner, slots
         held_kw = np.clip(fallback.min_kw, self.min_kw, self.max_kw)
         self._fallback = QuadraticCost(fallback.a, fallback.b, held_kw, held_kw)
-        self._failed = False
+        self._offer = offer
 
     def respond(
         self, partner_demand: PartnerDemand, steering: Steering, slots: Indices
     ) -> tuple[Floats, Floats]:
         curve = (
             None
-            if self._failed
+            if self._offer.estimated
             else self._owner.guarded(lambda: self._narrow(partner_demand, steering, slots))
         )
-        self._failed = curve is None
+        if curve is None:
+            self._offer.estimated = "missing"
+        else:
+            self._owner.note_answer()
         return (curve or self._fallback).respond(partner_demand, steering, slots)
 
     def _narrow(self, partner_demand: PartnerDemand, steering: Steering, slots: Indices) -> QuadraticCost:

@@ -1,102 +1,133 @@
 """A trader that was invited to a running community. What it offers comes from a `Device`."""
 
-from datetime import UTC, datetime, timedelta
-from typing import NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 
-from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, QuadraticCost
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import QuadraticCost
 from peerwatt_agents.designs.peer_to_peer.trader import Plan, Trader
+from peerwatt_agents.guest.agreement import as_booked, planned
+from peerwatt_agents.guest.device import Agreement, Device, Offer, Slot, slots_from
 from peerwatt_agents.participant.role import DeviceState, WindowResult
+from peerwatt_schemas.base import ESTIMATE_MINUTES
 from peerwatt_schemas.config.process import ProcessConfig, Terms
 from peerwatt_schemas.messages.admission import Invitation
+from peerwatt_schemas.messages.bill import Bill
 from peerwatt_schemas.messages.closing import Outcome
+from peerwatt_schemas.messages.horizon import Horizon
 from peerwatt_schemas.messages.window import Clock, Message
 from peerwatt_schemas.profile import Floats
 
 
-class Slot(NamedTuple):
-    start: datetime
-    hours: float
-
-    @property
-    def end(self) -> datetime:
-        return self.start + timedelta(hours=self.hours)
-
-
-class Cleared(NamedTuple):
-    """What the ledger holds for one slot."""
-
-    slot: Slot
-    power_kw: float
-    price: float | None
-    """The mean of its contracts' prices, by power. None: it traded nothing."""
-
-
-class Device(Protocol):
-    def cost_model(self, slots: list[Slot], fallback: QuadraticCost) -> CostModel:
-        """What it offers in a window; `fallback` when it cannot tell."""
-
-    def cleared(self, slots: list[Cleared]) -> None:
-        """The window has closed."""
-
-
-class _Offer(Plan):
-    def __init__(self, cost_model: CostModel) -> None:
-        self.cost_model = cost_model
+class _OfferedPlan(Plan):
+    def __init__(self, offer: Offer, first_slot: int, state: DeviceState) -> None:
+        self.offer, self.cost_model = offer, offer.cost_model
+        self._estimated_since = state.get("estimated_since", first_slot)
+        self._net_kw = np.zeros(0)
 
     def carry_out(self, net_kw: Floats) -> WindowResult:
+        self._net_kw = net_kw
+        state = {"estimated_since": self._estimated_since} if self.offer.estimated else {}
         return WindowResult(
-            private_record={"power_kw": net_kw.tolist()}, state={"last_kw": float(net_kw[-1])}
+            private_record={"power_kw": net_kw.tolist()}, state=state | self.state_after(len(net_kw))
         )
+
+    def state_after(self, slots: int) -> DeviceState:
+        return {"last_kw": float(self._net_kw[slots - 1])}
 
 
 class Guest(Trader):
+    _plan: _OfferedPlan
+
     def __init__(
         self, config: ProcessConfig, saved: str | None, invitation: Invitation, device: Device
     ) -> None:
         super().__init__(config, saved, dict.fromkeys(invitation.partners, Terms()), self._offer)
         self._device = device
         self._slots: list[Slot] = []
-        self._awaited_window: int | None = None
+        self._concluded: tuple[int, Agreement] | None = None
+        self._awaited: set[int] = set()
+        self._billed_slots = -1
+        self._marks_estimates = False
+        """The recorder of the first release drops a position that is marked."""
 
     def receive(self, sender: str, message: Message, now: float) -> None:
+        if isinstance(message, Bill):
+            self._note_bill(message)
+            return
         if isinstance(message, Clock) and self.name not in (message.guests or ()):
             # With no place yet, it does as an absent member does: says that it is there, and waits.
             message = message.model_copy(update={"absent": [*message.absent, self.name]})
+        self._marks_estimates |= isinstance(message, Horizon)
         super().receive(sender, message, now)
-        if isinstance(message, Outcome) and message.window == self._awaited_window:
-            self._awaited_window = None
+        if isinstance(message, Outcome) and message.window in self._awaited:
+            self._awaited = {window for window in self._awaited if window > message.window}
             self._pass_on(message)
 
     def begin(self, clock: Clock, state: DeviceState) -> None:
-        length = timedelta(minutes=clock.slot_minutes)
-        starts = (clock.start.astimezone(UTC) + length * slot for slot in range(clock.slots))
-        self._slots = [
-            Slot(start.astimezone(clock.start.tzinfo), clock.slot_minutes / 60) for start in starts
-        ]
-        self._awaited_window = clock.window
+        self._slots = slots_from(clock.start, clock.slot_minutes, clock.slots)
+        # The next clock can overtake the outcome.
+        self._awaited = {max(self._awaited, default=clock.window), clock.window}
         super().begin(clock, state)
 
+    def hear(self, sender: str, message: Message, now: float) -> None:
+        # Until its report shows that it looks ahead, and the window opens again, it is sent too few slots.
+        clock = self.clock
+        if not (clock and clock.slots_with(self.name) < clock.slots):
+            super().hear(sender, message, now)
+
+    def report_fields(self, final: bool) -> dict[str, Any]:
+        asks = isinstance(self.clock, Horizon) and self._device.looks_ahead
+        return super().report_fields(final) | {"wants_horizon": asks or None}
+
+    def conclude(self) -> tuple[dict[str, Any], WindowResult]:
+        fields, result = super().conclude()
+        negotiation, offer = self._negotiation, self._plan.offer
+        plan, count = planned(self._slots, negotiation, self._terms, offer), negotiation.booked_slots
+        self._concluded = negotiation.window, Agreement(plan[:count], plan[count:], bool(offer.estimated))
+        return fields | {"estimated": offer.estimated if self._marks_estimates else None}, result
+
     def go_alone(self, first_slot: int, slots: int, state: DeviceState) -> WindowResult:
-        return WindowResult(private_record={}, state=state)
+        # The coordinator has estimated these slots, and that time counts too.
+        return WindowResult(private_record={}, state={"estimated_since": first_slot} | state)
 
     def _offer(self, first_slot: int, slots: int, state: DeviceState) -> Plan:
-        # As for a silent member: it goes on drawing what it last drew, and promises no feed-in.
-        held_kw = np.full(slots, min(state.get("last_kw", 0.0), 0.0))
-        fallback = QuadraticCost(np.zeros(slots), np.zeros(slots), held_kw, held_kw)
-        return _Offer(self._device.cost_model(self._slots, fallback))
+        minutes = round(self._slots[0].hours * 60)
+        since = first_slot + np.arange(slots) - state.get("estimated_since", first_slot)
+        in_time = since * minutes < ESTIMATE_MINUTES
+
+        def estimate(power_kw: Floats) -> QuadraticCost:
+            # As for a silent member: a draw for a bounded time, and no promise of any feed-in.
+            held_kw = np.where(in_time, np.minimum(power_kw, 0.0), 0.0)
+            return QuadraticCost(np.zeros(slots), np.zeros(slots), held_kw, held_kw)
+
+        offer = self._device.offer(self._slots, estimate(np.full(slots, state.get("last_kw", 0.0))))
+        if offer.estimated:
+            offer.cost_model = estimate(offer.cost_model.max_kw)
+        return _OfferedPlan(offer, first_slot, state)
+
+    def _note_bill(self, bill: Bill) -> None:
+        billed_slots = bill.first_slot + len(bill.energy)
+        if bill.run != self._run or billed_slots < self._billed_slots:
+            return
+        if bill.excluded and billed_slots > self._billed_slots:
+            self.log.warning("the coordinator excluded this agent from a window: %s", bill.excluded)
+        self._billed_slots, self._marks_estimates = billed_slots, True
+        self._device.billed(bill)
 
     def _pass_on(self, outcome: Outcome) -> None:
         if outcome.status == "silent":
             self.log.warning("window %d closed without this agent", outcome.window)
-            return
-        cleared = []
-        for at, (slot, power_kw) in enumerate(zip(self._slots, outcome.power_kw, strict=False)):
-            deals = [(abs(trade.power_kw[at]), trade.price[at]) for trade in outcome.contracts.values()]
-            volume_kw = sum(kw for kw, _ in deals)
-            price = sum(kw * each for kw, each in deals) / volume_kw if volume_kw else None
-            cleared.append(Cleared(slot, power_kw, price))
-            at_price = "" if price is None else f" at {price:.4f}"
-            self.log.info("%s: %+.3f kW%s", f"{slot.start:%Y-%m-%d %H:%M}", power_kw, at_price)
-        self._device.cleared(cleared)
+            self._device.left_out()
+        elif self._concluded and self._concluded[0] == outcome.window:
+            agreement = self._concluded[1]
+            booked = as_booked(agreement.booked, outcome)
+            for entry in booked:
+                self.log.info(
+                    "%s: %+.3f kW%s%s",
+                    f"{entry.slot.start:%Y-%m-%d %H:%M}",
+                    entry.power_kw,
+                    "" if entry.price is None else f" at {entry.price:.4f}",
+                    " (estimated)" * agreement.estimated,
+                )
+            self._device.cleared(agreement._replace(booked=booked))

@@ -20,6 +20,8 @@ class Attendance:
         self.last_kw = dict(last_kw)
         self.reported_kw: dict[str, list[float]] = {}
         """What each last said of the open window."""
+        self.estimate_slots: dict[str, int] = {}
+        """For each guest: in how many of the window's slots an estimate may still be billed."""
         self._silence_seconds = silence_seconds
         self._anyone_at = -float("inf")
         self._heard_at: dict[str, float] = dict.fromkeys(self.names, -float("inf"))
@@ -73,4 +75,5 @@ class Attendance:
     def fallback_kw(self, name: str, slots: int) -> list[float]:
         """It draws what it last reported, or else last drew. Nobody is paid for unconfirmed feed-in."""
         known_kw = self.reported_kw.get(name) or [self.last_kw.get(name, 0.0)] * slots
-        return [min(power, 0.0) for power in known_kw]
+        bound = self.estimate_slots.get(name, len(known_kw))
+        return [min(power, 0.0) if slot < bound else 0.0 for slot, power in enumerate(known_kw)]

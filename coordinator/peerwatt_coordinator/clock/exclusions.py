@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
+from peerwatt_schemas.base import COORDINATOR, CREDIBLE_CONNECTIONS, EXTERNAL_GRID
 from peerwatt_schemas.config.process import CoordinatorSettings, ParticipantInfo
 from peerwatt_schemas.messages.window import Report
 
@@ -64,7 +64,9 @@ class ExclusionRules:
         self._check_at = math.inf
         self._unsettled_before: int | None = None
 
-    def open(self, participants: Iterable[ParticipantInfo], now: float) -> None:
+    def open(
+        self, participants: Iterable[ParticipantInfo], guests: Iterable[ParticipantInfo], now: float
+    ) -> None:
         self.excluded, self.deadlocked = {}, False
         self._limit_kw = {
             participant.name: min(_CONNECTIONS * (participant.connection_kw or math.inf), self._grid_kw)
@@ -72,6 +74,10 @@ class ExclusionRules:
             if participant.name != EXTERNAL_GRID
             and (participant.bus is not None or participant.connection_kw)
         }
+        # A guest's power comes from a meter, which can be broken, and not from a file that was checked.
+        for guest in guests:
+            connection_kw = guest.connection_kw or math.inf
+            self._limit_kw[guest.name] = min(CREDIBLE_CONNECTIONS * connection_kw, self._grid_kw)
         self._returns.clear()
         self._disputes.clear()
         self._check_at, self._unsettled_before = now + self._period_seconds, None

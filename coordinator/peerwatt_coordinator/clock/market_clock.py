@@ -270,7 +270,8 @@ class MarketClock(Role):
             self._miss(over)
             return
         self._attendance.excuse(now)
-        self._exclusions.open([*settings.participants, *guests.admitted], now)
+        self._exclusions.open(settings.participants, guests.admitted, now)
+        self._attendance.estimate_slots = self._memory.estimate_slots(settings)
         self._deadline = now + settings.deadline_seconds
         self._time_up = self._deadline - min(
             settings.silence_seconds, _CLOSING_SHARE * settings.deadline_seconds

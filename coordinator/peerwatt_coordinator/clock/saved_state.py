@@ -1,11 +1,12 @@
 """What the coordinator saves: its place in the calendar, its guests, and a verdict that is not yet booked."""
 
+import math
 from typing import Self
 
 from pydantic import Field
 
 from peerwatt_coordinator.clock.guests import Guests
-from peerwatt_schemas.base import MAX_WINDOW_SLOTS, Record
+from peerwatt_schemas.base import ESTIMATE_MINUTES, MAX_WINDOW_SLOTS, Record
 from peerwatt_schemas.config.process import CoordinatorSettings
 from peerwatt_schemas.messages.closing import Verdict
 
@@ -44,6 +45,11 @@ class SavedMarket(Record):
         calendar = settings.calendar
         over = int((now - calendar.time(self.next_slot).timestamp()) // (60 * calendar.slot_minutes))
         return max(0, min(over, self.window_slots(settings)))
+
+    def estimate_slots(self, settings: CoordinatorSettings) -> dict[str, int]:
+        """For each guest: for how many more slots its last draw stands in if it is silent."""
+        bound, now = math.ceil(ESTIMATE_MINUTES / settings.calendar.slot_minutes), self.next_slot
+        return {each.name: bound - (now - self.missed.get(each.name, now)) for each in self.guests.admitted}
 
     def after(self, verdict: Verdict, last_kw: dict[str, float]) -> Self:
         """Once the verdict is in the ledger."""

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from peerwatt_observer.ledger.rates import Rates
 
-MemberStatus = Literal["cleared", "silent", "mismatch", "missed"]
+MemberStatus = Literal["cleared", "estimated", "silent", "mismatch", "missed"]
 
 
 class Dispatch(NamedTuple):
@@ -59,6 +59,8 @@ class Booking:
     """Slots of the window, counted from 0."""
     problems: dict[int, str] = field(default_factory=dict)
     """By slot of the run: limits that are broken, beside those of the grid check."""
+    estimated: dict[str, str] = field(default_factory=dict)
+    """Who had to guess its power in this window, and why."""
     figures: dict[str, list[float]] = field(default_factory=dict)
     """Public figures for each slot, such as `import_price`."""
     agent_figures: dict[str, dict[str, list[float]]] = field(default_factory=dict)

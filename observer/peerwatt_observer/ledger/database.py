@@ -160,6 +160,7 @@ class Ledger:
         """All of a window, or none of it."""
         slots = []
         exclusions = [f"{name} was excluded: {cause}" for name, cause in (verdict.excluded or {}).items()]
+        exclusions += [f"{name} is estimated: {cause}" for name, cause in booking.estimated.items()]
         for offset, time in enumerate(verdict.times):
             check = verdict.grid[offset] if verdict.grid else GridCheck()
             states = check.model_dump_json(include={"state", "unsteered"}) if check.state else None

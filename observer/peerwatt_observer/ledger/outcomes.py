@@ -9,6 +9,8 @@ from peerwatt_schemas.messages.closing import Outcome
 from peerwatt_schemas.messages.window import Trade
 
 _SLOTS_AT_ONCE = 100
+_AS_TOLD = {"missed": "silent", "estimated": "cleared"}
+"""A released agent knows neither. A missed slot closed without it, and it knows what it estimated."""
 
 
 def _within(value: float, limit: float) -> float:
@@ -29,8 +31,7 @@ def outcomes(ledger: Ledger, window: int, only: str | None = None) -> dict[str, 
             power_kw[name] = [0.0] * slots
         power_kw[name][slot - first_slot] = _within(power, MAX_POWER_KW)
         if statuses.get(name, "cleared") == "cleared":
-            # To a participant, a missed slot is one that closed without it.
-            statuses[name] = "silent" if status == "missed" else status
+            statuses[name] = _AS_TOLD.get(status, status)
     trades: dict[str, dict[str, tuple[list[float], list[float]]]] = {name: {} for name in power_kw}
     query = """SELECT slot, seller, buyer, power_kw, price FROM contracts
         WHERE slot BETWEEN ? AND ? AND coalesce(?, seller) IN (seller, buyer)"""

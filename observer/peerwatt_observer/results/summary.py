@@ -88,6 +88,9 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "silent_slots": dict(
             ledger.rows("SELECT agent, count(*) FROM dispatch WHERE status = 'silent' GROUP BY 1")
         ),
+        "estimated_slots": dict(
+            ledger.rows("SELECT agent, count(*) FROM dispatch WHERE status = 'estimated' GROUP BY 1")
+        ),
         "unmet_charging": [
             {"agent": agent, "time": time, "missing_kwh": missing_kwh}
             for agent, time, missing_kwh in ledger.rows(

@@ -50,7 +50,7 @@ def invite(
     def way_in(account: Account) -> Connection:
         return outside.model_copy(update={"username": account.name, "password": account.password})
 
-    trading, agent, devices = map(way_in, guest.accounts(entries.community))
+    trading, agent, devices = map(way_in, guest.accounts(entries.community)[:3])
     return Invitation(
         community=entries.community,
         run=entries.run,

@@ -27,6 +27,7 @@ from peerwatt_schemas.topics import Topics
 NEEDS_MOSQUITTO = (
     "guests need Mosquitto, and the embedded broker takes none; install Mosquitto and start again"
 )
+_DEVICES = 8
 
 
 def _password() -> str:
@@ -42,17 +43,18 @@ class GuestEntry(Record):
         """Outside the community's topics, so that the recorder does not see a home's readings."""
         return f"peerwatt/home/{community}/{self.participant.name}/"
 
-    def accounts(self, community: str) -> tuple[Account, Account, Account]:
-        """To trade; for the agent at the home's topics; and for the home's devices."""
+    def accounts(self, community: str) -> list[Account]:
+        """To trade; for the agent at the home's topics; and for the home's devices, which need one each."""
         name, kind, topics = self.participant.name, ROLES["prosumer"], Topics(community)
         # Its own status is the echo that proves access. Any version's clock tells it of a mismatch.
         reads = [*kind.read_filters(topics, name), topics.of("status", name), f"peerwatt/+/{community}/clock"]
         home = [self.home_root(community) + "#"]
-        return (
+        devices = [f"{name}.devices", *(f"{name}.devices.{number}" for number in range(2, _DEVICES + 1))]
+        return [
             Account(name, reads, kind.write_filters(topics, name), self.password),
             Account(f"{name}.agent", home, home, self.password),
-            Account(f"{name}.devices", home, home, self.devices_password),
-        )
+            *(Account(each, home, home, self.devices_password) for each in devices),
+        ]
 
 
 class RegistryData(Record):

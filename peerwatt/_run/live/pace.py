@@ -70,6 +70,7 @@ def paced_configs(configs: list[ProcessConfig], loaded: LoadedCommunity, pace: f
                 settings["deadline_seconds"] = min(settings["deadline_seconds"], window_seconds)
         elif config.name == RECORDER:
             settings |= {"stall_seconds": settings["stall_seconds"] + window_seconds, "real_time": pace == 1}
+            settings["pace"] = pace
             if community.keep_trace_hours is None:
                 settings |= {"keep_trace_hours": _TRACE_HOURS, "keep_trace_bytes": _TRACE_BYTES}
         return config.model_copy(update={"settings": settings})

@@ -29,12 +29,15 @@ def _known_zone(name: str) -> str:
     return name
 
 
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
+
+
 class Calendar(Record):
     """When the slots are."""
 
     start: datetime
     """When the first slot begins. It is local time in `timezone`, unless it has an offset."""
-    timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
+    timezone: TimeZone = "UTC"
     """The community's time zone, such as `Europe/Berlin`."""
     slot_minutes: Annotated[int, Field(ge=1, le=1440, strict=True)] = 15
     """The length of a slot. Each power and price holds for one slot."""

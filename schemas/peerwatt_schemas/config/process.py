@@ -171,6 +171,7 @@ class RecorderSettings(Record):
     sharing_fees: dict[Name, ByDirection] = Field(default_factory=dict)
     """The mean of each party's fees on trades inside the community."""
     retail: RetailTerms | None = None
+    pace: float | None = None
     patience_seconds: float = 30.0
     """How long a verdict waits for a missing position."""
     caps: list[Cap] = Field(default_factory=list)

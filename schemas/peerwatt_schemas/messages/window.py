@@ -27,6 +27,9 @@ RELAXATION = 0.65
 """The share of a partner's estimate in ADMM's anchor. Plain ADMM has a half; more is faster, but needs the
 two ends' penalties to be more alike."""
 
+EstimateCause = Literal["missing", "impossible"]
+"""What became of the reading that a guest's power should have come from."""
+
 ByBus = Field(max_length=MAX_MEMBERS)
 _R = TypeVar("_R", bound=Record)
 
@@ -310,3 +313,5 @@ class Position(Message):
     """From the external grid alone."""
     silent: list[Name] | None = None
     """From an aggregator: the customers for whose power a fallback stands in."""
+    estimated: EstimateCause | None = None
+    """From a guest that had to guess its power."""

@@ -1,6 +1,5 @@
 """Pace, participants and devices, with the real roles on simulated time."""
 
-import logging
 import threading
 from datetime import UTC, datetime, timedelta
 
@@ -11,10 +10,10 @@ from peerwatt._results.folder import RunFolder
 from peerwatt._run.live.amending import LiveCommunity
 from peerwatt._run.live.pace import close_private_records
 from peerwatt._run.live.site import Site
-from peerwatt_agents.guest.meters import Meters, parse
 from peerwatt_agents.guest.own_code import OwnCode
+from peerwatt_agents.guest.readings import parse
 from peerwatt_observer.ledger.database import Ledger
-from peerwatt_schemas.config.agent_file import ChargeReading, Home, PowerReading
+from peerwatt_schemas.config.agent_file import ChargeReading, PowerReading
 from peerwatt_schemas.errors import InputError
 from support.checks import power_kw
 from support.markets import community
@@ -181,6 +180,7 @@ def test_an_error_in_the_owners_code_is_shown_and_the_market_goes_on(tmp_path, c
     assert shown in caplog.text
     assert results.ok
     assert power_kw(results).guest.iloc[2] == power_kw(results).guest.iloc[1]
+    assert results.summary["estimated_slots"] == {"guest": 1}
 
 
 def test_code_that_never_returns_does_not_hang_the_market(tmp_path, caplog):
@@ -195,42 +195,35 @@ def test_code_that_never_returns_does_not_hang_the_market(tmp_path, caplog):
     assert results.ok
 
 
+@pytest.mark.parametrize("fault", ["one call", "a loop", "its own lock"])
+def test_code_that_hung_is_tried_again_and_recovers(tmp_path, fault):
+    release, ended = threading.Event(), threading.Event()
+
+    class Stuck(Buyer):
+        def bounds(self, slot):
+            if fault != "its own lock":
+                self.bounds = super().bounds
+            try:
+                while fault == "a loop" and not release.is_set():
+                    pass
+                release.wait()
+            finally:
+                ended.set()
+
+    try:
+        device = OwnCode("guest", Stuck(), 10, patience_seconds=0.3, renew=Buyer)
+        results = with_guest(tmp_path, device, slots=4).results()
+        assert ended.wait(60) if fault == "a loop" else not ended.is_set()
+    finally:
+        release.set()
+
+    assert results.summary["estimated_slots"] == {"guest": 3 if fault == "its own lock" else 1}
+    assert power_kw(results).guest.iloc[4] == pytest.approx(-13 / 3, abs=2e-3)
+
+
 def test_a_class_without_the_methods_is_refused():
     with pytest.raises(InputError, match="either cost"):
         OwnCode("guest", object(), 10)
-
-
-def test_a_home_trades_what_its_meters_and_battery_leave_and_copes_without_them(tmp_path, caplog):
-    caplog.set_level(logging.INFO)
-    home = Home(
-        load={"topic": "load", "unit": "W", "stale_seconds": 600},
-        pv={"topic": "pv", "unit": "kW", "sign": -1, "stale_seconds": None},
-        soc={"topic": "soc", "unit": "%", "stale_seconds": None},
-        battery={"capacity_kwh": 10, "power_kw": 1},
-    )
-    published, now = {}, [0.0]
-    meters = Meters("guest", home, 10, lambda: now[0], published.__setitem__)
-    for topic, payload in {"load": b"4000", "pv": b"-0.5", "soc": b"80"}.items():
-        meters.hear(topic, payload)
-    pilot = with_guest(tmp_path, meters)
-    assert (published["setpoint_kw"], published["battery_kw"]) == ("-2.5", "1.0")
-    assert float(published["price"]) == pytest.approx(0.12 + 0.02 * 2.5, abs=1e-4)
-
-    meters.hear("soc", b"unavailable")
-    pilot.until_slot(3)
-    assert (published["setpoint_kw"], published["battery_kw"]) == ("-3.5", "0.0")
-    meters.hear("load", b"100")
-    now[0] = 601
-    pilot.until_slot(4)
-    assert published["setpoint_kw"] == "-3.5"
-    assert '"missing": ["load", "soc"]' in published["state"]
-    meters.hear("load", b"100")
-    pilot.until_slot(5)
-    assert published["setpoint_kw"] == "0.4"
-    assert (
-        caplog.text.count("'unavailable', which is no number") == caplog.text.count("older than 600 s") == 1
-    )
-    assert pilot.results().ok
 
 
 @pytest.mark.parametrize(

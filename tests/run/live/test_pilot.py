@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from datetime import UTC, datetime
 
 import pytest
 import yaml
@@ -10,13 +9,11 @@ import yaml
 from peerwatt._attach.agent import read_agent_file, run_agent
 from peerwatt._attach.home_link import HomeLink
 from peerwatt._run.live.options import live_options
-from peerwatt_agents.guest.role import Cleared, Slot
 from peerwatt_broker.server import certificates
-from peerwatt_broker.server.accounts import Account
-from peerwatt_broker.server.local import LocalBroker, free_port
+from peerwatt_broker.server.local import free_port
 from peerwatt_schemas.errors import InputError, RunError
 from peerwatt_schemas.messages.admission import Invitation
-from support.live import Listener, LiveRun
+from support.live import Listener, LiveRun, own_broker
 from support.markets import command, community, wait_for
 from support.needs import ROOT, need_mosquitto
 
@@ -27,15 +24,13 @@ ROOF = [{"name": "roof", "pv": 2.0}]
 @pytest.fixture
 def home_broker(tmp_path):
     need_mosquitto()
-    folder = tmp_path / "home"
-    folder.mkdir()
-    accounts = [Account(name, ["#"], ["#"], "secret") for name in ("peerwatt", "house")]
-    broker = LocalBroker(folder, accounts, folder / "log")
-    try:
-        broker.wait_until_listening()
-        yield {"host": broker.host, "port": broker.port, "username": "peerwatt", "password": "secret"}
-    finally:
-        broker.stop()
+    with own_broker(tmp_path) as broker:
+        yield broker
+
+
+def agreed(listener, topic):
+    state = json.loads(listener.wait(topic))
+    return state if state["mode"] == "market" else None
 
 
 def recipe(name, folder, broker):
@@ -56,12 +51,11 @@ def test_home_assistant_joins_a_sealed_community_over_the_operators_certificate(
         Listener(home_broker | {"username": "house"}, "#") as assistant,
         LiveRun(tmp_path, contents, *options) as run,
     ):
-        for sensor, state in {"house_power": "4500", "pv_power": "500.0", "battery_level": "90"}.items():
-            assistant.say(f"statestream/sensor/{sensor}/state", state, retain=True)
+        assistant.say("home/readings", '{"load": "4500", "pv": "500.0", "soc": "90"}', retain=True)
         invitation = run.invite("home")
         run.start("home", command("agent", recipe("home-assistant.yaml", tmp_path, home_broker)))
         device = json.loads(assistant.wait(config))
-        state = json.loads(assistant.wait(device["state_topic"]))
+        state = wait_for(lambda: agreed(assistant, device["state_topic"]), "a set point from the market")
 
         assistant.heard.clear()
         assistant.say("homeassistant/status", "online")
@@ -77,9 +71,9 @@ def test_home_assistant_joins_a_sealed_community_over_the_operators_certificate(
 
     assert invitation["broker"]["ca_certificate"] == (tmp_path / "ca").read_text()
     assert (tmp_path / "home.invitation.json").stat().st_mode & 0o077 == 0
-    assert {key: state[key] for key in device["components"]} == pytest.approx(
-        {"setpoint_kw": -1.0, "battery_kw": 3.0, "price": 0.1}, abs=1e-3
-    )
+    expected = {"setpoint_kw": -1.0, "battery_kw": 3.0, "price": 0.1, "buy_price": 0.1, "sell_price": 0.1}
+    assert device["components"].keys() <= state.keys()
+    assert {key: state[key] for key in expected} == pytest.approx(expected, abs=1e-3)
     assert "refused" not in "".join(
         path.read_text() for path in run.results.glob("logs/*r.log") if "broker" not in path.name
     )
@@ -87,8 +81,7 @@ def test_home_assistant_joins_a_sealed_community_over_the_operators_certificate(
     assert invitation["broker"]["password"].encode() not in everything
 
 
-def test_evcc_gives_its_readings_and_takes_the_price_as_rates(tmp_path, home_broker):
-
+def test_a_home_with_evcc_and_no_market_gets_set_points_until_its_agent_leaves(tmp_path, home_broker):
     invitation = Invitation(
         community="street",
         run="one",
@@ -99,22 +92,18 @@ def test_evcc_gives_its_readings_and_takes_the_price_as_rates(tmp_path, home_bro
         broker=home_broker,
     )
     home = read_agent_file(recipe("evcc.yaml", tmp_path, home_broker)).home
-    slot = Slot(datetime(2024, 6, 1, 12, tzinfo=UTC), 0.25)
     with Listener(home_broker | {"username": "house"}, "peerwatt/#") as evcc:
-        for topic, payload in {"homePower": "400", "pvPower": "5400", "battery/soc": "100"}.items():
+        for topic, payload in {"homePower": "400", "pvPower": "7400", "battery/soc": "100"}.items():
             evcc.say(f"evcc/site/{topic}", payload, retain=True)
-        with HomeLink(home, invitation, tmp_path) as link:
+        evcc.say("evcc/loadpoints/1/chargePower", "2000", retain=True)
+        with HomeLink(home, invitation, tmp_path):
             assert evcc.wait("peerwatt/availability") == b"online"
-            wait_for(
-                lambda: getattr(link.meters.cost_model([slot], None), "max_kw", 0) == 5.0, "the readings"
-            )
-            link.meters.cleared([Cleared(slot, 5.0, 0.21)])
-            rates = json.loads(evcc.wait("peerwatt/rates"))
+            wait_for(lambda: evcc.wait("peerwatt/setpoint_kw") == b"5.0", "the readings")
+            assert evcc.wait("peerwatt/mode") == b"alone"
         wait_for(lambda: evcc.wait("peerwatt/availability") == b"offline", "the farewell")
 
-    assert rates == [
-        {"start": "2024-06-01T12:00:00+00:00", "end": "2024-06-01T12:15:00+00:00", "value": 0.21}
-    ]
+    assert evcc.wait("peerwatt/setpoint_kw") == b""
+    assert json.loads((tmp_path / "home.state" / "home.json").read_text())["format"] == 1
     wrong = home.model_copy(update={"broker": home.broker.model_copy(update={"password": "guess"})})
     with pytest.raises(RunError, match="password is wrong"), HomeLink(wrong, invitation, tmp_path):
         pass

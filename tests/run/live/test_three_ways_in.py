@@ -36,7 +36,8 @@ def pilot(tmp_path_factory):
     with LiveRun(folder, contents, "--pace", 1200) as run:
         invitations = {name: run.invite(name) for name in GUESTS}
         home = invitations["meter"]["home"]
-        with Listener(home["devices"], home["root"] + "market/#") as meter:
+        second = home["devices"] | {"username": "meter.devices.2"}
+        with Listener(home["devices"]) as meter, Listener(second, home["root"] + "market/#") as display:
             meter.say(home["root"] + "meter", '{"em": {"power": 1500}}', retain=True)
             agents = {
                 "meter": run.start("meter", command("agent", "meter.yaml")),
@@ -47,7 +48,8 @@ def pilot(tmp_path_factory):
                 ),
             }
             wait_for(lambda: len(run.rows(_ALL_TRADING)) >= 2, "two windows with all three")
-            state = json.loads(meter.wait(home["root"] + "market/state"))
+            state = json.loads(display.wait(home["root"] + "market/state"))
+            assert meter.drops == display.drops == 0
         megabytes = psutil.Process(agents["meter"].pid).memory_info().rss / 2**20
         for name in GUESTS:
             assert run.cli("revoke", name).returncode == 0

@@ -53,6 +53,9 @@ class Settlement:
             for name, member_result in verdict.members.items()
             if member_result.present and name in positions
         }
+        booking.estimated = {
+            name: f"its reading is {cause}" for name in offers if (cause := positions[name].estimated)
+        }
         rest_kw = {name: np.array(member_result.power_kw) for name, member_result in verdict.members.items()}
         voided_kw = {name: np.zeros(slots) for name in verdict.members}
         # As for the traders, a price of zero is only as exact as a typical one allows.
@@ -158,7 +161,8 @@ class Settlement:
             meant_kw = offers[EXTERNAL_GRID][0] if offers and EXTERNAL_GRID in offers else 0.0
             unmatched = np.abs(rest_kw - meant_kw) > allowed_kw
             booking.unsettled.update(np.flatnonzero(mismatch | unmatched).tolist())
-            statuses = ["mismatch" if wrong else "cleared" for wrong in mismatch]
+            status: MemberStatus = "estimated" if name in booking.estimated else "cleared"
+            statuses = ["mismatch" if wrong else status for wrong in mismatch]
         rows = zip(member_result.power_kw, tariff.tolist(), statuses, strict=True)
         booking.dispatch += [Dispatch(slot, name, *row) for slot, row in enumerate(rows, verdict.first_slot)]
 

@@ -20,6 +20,7 @@ _FADE = 0.002
 _MEMORY = 0.3
 """The weight of earlier answers in "lately"."""
 _PEAK_MEMORY = 0.9
+_DUST_KW = 1e-4
 _RANGE = 1e4
 _MAX_KICK = 5.0
 """In typical prices: the most that a difference in power may add to the price in one step."""
@@ -40,6 +41,8 @@ class Penalty:
         self._state[:-2, rows] = last._state[:-2, cells[0], cells[1]]
         # Each new slot copies the one before it, so the largest size would otherwise never be forgotten.
         self._state[1, :, -1] *= _PEAK_MEMORY
+        # A penalty that was sized by dust is vast, and the two ends' never meet while nothing is traded.
+        self.forget(self._state[1] < _DUST_KW)
 
     def forget(self, cells: Flags) -> None:
         self._state[:, cells] = 0.0

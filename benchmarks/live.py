@@ -1,0 +1,233 @@
+"""How much of their worth batteries and cars keep in live operation: `python benchmarks/live.py PART`.
+
+What the devices of `village-storage` save is what the community pays without them, less what it pays with
+them. Without them there is no battery, and each car charges at full power from its arrival.
+
+paced     The bundled day with its true profiles, on simulated time, against a study of it.
+history   A SimBench week in which every member is an attached home, with its past week and its latest reading
+          to forecast from. Each follows its set points, and is billed on its meter by `settle`. It needs the
+          extra `simbench`.
+window    The time that a window takes to close over MQTT, looking a day ahead, against a study of that day.
+"""
+
+import argparse
+import copy
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+
+import peerwatt
+from peerwatt._loader.community_file import load
+from peerwatt_agents.devices.cars import stays
+from peerwatt_observer.ledger.database import Ledger
+from peerwatt_schemas.community.file import Community
+from peerwatt_schemas.community.member import Member
+from peerwatt_schemas.profile import Floats, values
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support.homes import AttachedHome, reading
+from support.pilot import Pilot
+
+FOLDER = Path(peerwatt.__file__).parent / "communities" / "village-storage"
+DAY, WEEK, HOURS = 96, 672, 0.25
+CONNECTION_KW = 150
+
+
+def village(days: int | None = None) -> tuple[dict, dict[str, Floats]]:
+    """With `days`: from Monday 16 May 2016, and each member's load and PV in the week before."""
+    contents = yaml.safe_load((FOLDER / "community.yaml").read_text("utf-8"))
+    contents["grid"]["file"] = str(FOLDER / contents["grid"]["file"])
+    for entry, member in zip(contents["members"], load("village-storage").community.members, strict=True):
+        entry |= {key: getattr(member, key) for key in ("load", "pv") if key in entry}
+    if days is None:
+        return contents, {}
+    import simbench
+
+    net = simbench.get_simbench_net("1-LV-rural1--2-sw")
+    powers = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
+    monday, before = list(net.profiles["load"]["time"]).index("16.05.2016 00:00"), {}
+    for entry in contents["members"]:
+        bus = net.bus.index[net.bus.name == entry["bus"]][0]
+        load_kw, pv_kw = (
+            1e3 * powers[table, "p_mw"].loc[:, net[table].bus == bus].sum(axis=1).to_numpy()
+            for table in ("load", "sgen")
+        )
+        if not np.allclose(load_kw[monday + 4 * DAY :][:DAY], entry["load"], atol=1e-3):
+            raise SystemExit(f"SimBench's 20 May is not the bundled day of {entry['name']}")
+        before[entry["name"]] = np.array((load_kw, pv_kw))[:, monday - WEEK : monday]
+        entry |= {
+            "load": load_kw[monday:][: days * DAY].tolist(),
+            "pv": pv_kw[monday:][: days * DAY].tolist(),
+        }
+    return contents | {"start": "2016-05-16 00:00", "slots": days * DAY}, before
+
+
+def without_devices(contents: dict) -> dict:
+    community, contents = load(contents).community, copy.deepcopy(contents)
+    for entry, member in zip(contents["members"], community.members, strict=True):
+        load_kw, edges = values(member.load, 0, community.slots), np.arange(community.slots + 1.0)
+        for car in member.cars:
+            for arrive, depart in stays(car, community, 0, community.slots):
+                # As in a study, a stay that the run's ends cut short has its share of the need.
+                share = (min(depart, community.slots) - max(arrive, 0)) / (depart - arrive)
+                full = max(arrive, 0) + share * car.energy_kwh / car.charger_kw / HOURS
+                load_kw += car.charger_kw * np.diff(edges.clip(max(arrive, 0), full))
+        entry |= {"load": load_kw.tolist(), "battery": None, "cars": []}
+    return contents
+
+
+def study_cost(contents: dict, out: Path) -> float:
+    results = peerwatt.run(contents, out=out, transport="memory")
+    assert results.ok
+    return -results.summary["welfare"]
+
+
+def paced_cost(contents: dict, out: Path) -> float:
+    pilot = Pilot(out, contents)
+    assert pilot.network.run(seconds=7200)
+    results = pilot.results()
+    assert results.ok
+    assert not results.summary["unmet_charging"]
+    return -results.summary["welfare"]
+
+
+class Household:
+    """The real home behind an agent. It follows the set points, and curtails to its feed-in limit."""
+
+    def __init__(self, pilot: Pilot, member: Member, community: Community, before_kw: Floats) -> None:
+        self.member, self.meter_kw, self.wear, self.car_kwh = member, [], 0.0, 0.0
+        keys = {key: reading(key, max_kw=CONNECTION_KW) for key in ("load", "pv")}
+        keys["cars"] = [car.model_dump(exclude_unset=True) for car in member.cars]
+        if member.battery:
+            keys |= {"battery": member.battery, "soc": reading("soc", "share")}
+        self.soc = member.battery.soc if member.battery else 0.0
+        self.home = home = AttachedHome(pilot.network, member.name, CONNECTION_KW, tick_seconds=0, **keys)
+        for slot, (load_kw, pv_kw) in enumerate(before_kw.T.tolist(), 1 - WEEK):
+            home.say(load=load_kw, pv=pv_kw, soc=self.soc)
+            home.source.elapse(community.time(slot), 900, {})
+        # As in a study, a car that is plugged in when the run begins has had its share.
+        self.had_kwh = sum(
+            car.energy_kwh * -arrive / (depart - arrive)
+            for car in member.cars
+            for arrive, depart in stays(car, community, 0, 1)
+        )
+
+    def live(self, slot: int) -> None:
+        """Its readings are the slot's means, which the agent thus knows only once it has been traded."""
+        state, battery = self.home.state, self.member.battery
+        load_kw, pv_kw = (float(values(each, slot, 1)[0]) for each in (self.member.load, self.member.pv))
+        battery_kw, car_kw = state["battery_kw"], state.get("car_kw", 0.0)
+        # The inverter keeps to the limit: the battery stops discharging first, and then PV is curtailed.
+        over_kw = max(pv_kw - load_kw + battery_kw - car_kw - state["feed_in_limit_kw"], 0.0)
+        battery_kw -= min(over_kw, max(battery_kw, 0.0))
+        if battery:
+            rate = 1 / battery.discharge_efficiency if battery_kw > 0 else battery.charge_efficiency
+            self.wear += battery.wear * max(battery_kw, 0.0) * rate * HOURS
+            self.soc = float(np.clip(self.soc - battery_kw * rate * HOURS / battery.capacity_kwh, 0, 1))
+        self.car_kwh += car_kw * HOURS
+        self.meter_kw.append(min(pv_kw - load_kw + battery_kw - car_kw, state["feed_in_limit_kw"]))
+        self.home.say(load=load_kw, pv=pv_kw, soc=self.soc)
+
+
+def history_cost(contents: dict, before_kw: dict[str, Floats], out: Path) -> float:
+    community = load(contents).community
+    # The homes are guests, and join from the second slot of a community that has no power of its own.
+    host = {"name": "host", "bus": contents["members"][0]["bus"], "load": 0.0}
+    start = str((community.time(0) - timedelta(minutes=15)).replace(tzinfo=None))
+    pilot = Pilot(out, contents | {"members": [host], "start": start, "market": {"silence_seconds": 300}})
+    pilot.until_slot(1)
+    pilot.admit(*before_kw, bus=load(contents).buses, connection_kw=CONNECTION_KW)
+    homes = [Household(pilot, member, community, before_kw[member.name]) for member in community.members]
+    for each in homes:
+        pilot.attach(each.member.name, each.home.controller, secret=True)
+    for slot in range(community.slots):
+        pilot.until_slot(slot + 2)
+        for each in homes:
+            each.live(slot)
+        if slot % DAY == DAY - 1:
+            print(f"  day {slot // DAY + 1} after {time.process_time():.0f} CPU seconds", flush=True)
+    results = pilot.results()
+    print(f"  {results.summary['unsettled_slots']} unsettled, {results.summary['violations']} over a limit")
+
+    times = [community.time(slot).isoformat() for slot in range(community.slots)]
+    (out / "meters").mkdir()
+    for name, power_kw in {"host": [0.0] * len(times), **{e.member.name: e.meter_kw for e in homes}}.items():
+        table = {"time": times, "import_kw": np.maximum(np.negative(power_kw), 0)}
+        pd.DataFrame(table | {"export_kw": np.maximum(power_kw, 0)}).to_csv(
+            out / "meters" / f"{name}.csv", index=False
+        )
+    peerwatt.settle(
+        results.folder, out / "meters", out / "bills", start=times[0], accept=["host", *before_kw]
+    )
+    bills = pd.read_csv(out / "bills" / "bills.csv").set_index("agent").amount
+
+    # A study ends with its batteries as full as they began, and with the cars' share of the last stay.
+    bare = load(without_devices(contents)).community.members
+    short_kwh = 0.0
+    for each, plain in zip(homes, bare, strict=True):
+        short_kwh += (sum(plain.load) - sum(each.member.load)) * HOURS - each.car_kwh
+        if battery := each.member.battery:
+            short_kwh += (battery.soc - each.soc) * battery.capacity_kwh / battery.charge_efficiency
+    supplier = community.external_grid
+    owed = short_kwh * (supplier.import_price if short_kwh > 0 else supplier.export_price)
+    billed, wear = bills[list(before_kw)].sum(), sum(each.wear for each in homes)
+    print(f"  bills {billed:.2f}, wear {wear:.2f}, and {owed:.2f} for ending {short_kwh:.1f} kWh short")
+    return billed + wear + owed
+
+
+def window_seconds(out: Path, windows: int) -> int:
+    contents, _ = village()
+    started = time.monotonic()
+    peerwatt.run(contents, out=out / "study")
+    study = time.monotonic() - started
+    for entry in contents["members"]:
+        entry |= {key: entry[key] * 2 for key in ("load", "pv") if key in entry}
+    (out / "live.yaml").write_text(json.dumps(contents | {"slots": 2 * DAY}, default=str))
+    # At this pace each window opens as soon as the last has closed.
+    arguments = ["run", str(out / "live.yaml"), "--out", str(out / "live"), "--pace", "100000"]
+    closed_at: list[float] = []
+    with subprocess.Popen([sys.executable, "-m", "peerwatt", *arguments], stdout=subprocess.DEVNULL) as run:
+        while len(closed_at) <= windows and run.poll() is None:
+            time.sleep(0.05)
+            if (out / "live" / "logs" / "recorder.log").exists():
+                with Ledger(out / "live") as ledger:
+                    closed_at += [time.monotonic()] * (ledger.next_slot - len(closed_at))
+        run.terminate()
+    seconds = np.diff(closed_at)
+    median = statistics.median(seconds)
+    print(f"{len(seconds)} windows: median {median:.2f} s, longest {seconds.max():.2f} s")
+    print(f"a study of the day took {study:.1f} s; the median window is {median / study:.3f} of that")
+    return int(median >= 10)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("part", choices=("paced", "history", "window"))
+    parser.add_argument("--days", type=int, default=7, help="of history")
+    parser.add_argument("--windows", type=int, default=DAY - 1, help="of window")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder)
+        if options.part == "window":
+            return window_seconds(out, options.windows)
+        contents, before_kw = village(options.days if options.part == "history" else None)
+        live = history_cost(contents, before_kw, out) if before_kw else paced_cost(contents, out)
+        bare, study = study_cost(without_devices(contents), out / "bare"), study_cost(contents, out / "study")
+    kept = 100 * (bare - live) / (bare - study)
+    print(
+        f"cost without devices {bare:.2f}, in a study {study:.2f}, live {live:.2f} EUR: {kept:.1f} % is kept"
+    )
+    return int(kept < (70 if before_kw else 95))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
