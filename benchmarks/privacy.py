@@ -59,7 +59,7 @@ CASES: dict[str, Callable[[int], Contents]] = {
 
 
 def measure(case: str, opening: str, seed: int) -> tuple[Contents, Contents]:
-    """The run's summary and its audit."""
+    """The run's summary, and by viewpoint the audit's finding for each net load."""
     contents = CASES[case](seed)
     contents["market"] = contents.get("market", {}) | {"opening": opening}
     with tempfile.TemporaryDirectory() as scratch:
@@ -70,33 +70,40 @@ def measure(case: str, opening: str, seed: int) -> tuple[Contents, Contents]:
         if not results.ok:
             sys.exit(f"{case} did not clear with the {opening} opening and seed {seed}")
         with Ledger(results.folder) as ledger:
-            return results.summary, audit_run(ledger)
+            audit = audit_run(ledger)
+    sellers = {each["name"] for each in contents["members"] if {"pv", "generator"} & each.keys()}
+    views = {"some partner": audit["partners"]} | {
+        f"the {name}": audit["viewpoints"][name] for name in ("coalition", "supplier")
+    }
+    return results.summary, {
+        label: [load | {"sells": name in sellers} for name, load in view["loads"].items()]
+        for label, view in views.items()
+    }
 
 
 def nearest(loads: list[Contents]) -> str:
-    """Apart for the loads that a guess with no trace gets anyway."""
-    texts = []
-    for label, guessed in (("unguessable", False), ("guessable", True)):
-        errors = [each["error"] for each in loads if (each["guess_error"] <= SHAPE_SHARE) == guessed]
-        if errors:
-            within = sum(error <= SHAPE_SHARE for error in errors)
-            texts.append(f"{within} of {len(errors)} {label} (least error {100 * min(errors):.0f} %)")
-    return ", ".join(texts)
+    errors, guessed = ([each[key] for each in loads] for key in ("error", "guess_error"))
+    return "; ".join(
+        f"{label}{sum(each <= SHAPE_SHARE for each in shares)} of {len(shares)} "
+        f"(least error {100 * min(shares):.0f} %, median {100 * statistics.median(shares):.0f} %)"
+        for label, shares in (("", errors), ("a guess ", guessed))
+    )
 
 
 def report(case: str, seeds: int) -> None:
     welfare = {}
     for opening in ("plain", "secret"):
-        summaries, audits = zip(*(measure(case, opening, seed) for seed in range(seeds)), strict=True)
+        summaries, findings = zip(*(measure(case, opening, seed) for seed in range(seeds)), strict=True)
         welfare[opening] = [each["welfare"] for each in summaries]
         median = statistics.median(each["rounds"]["median"] for each in summaries)
         most = max(each["rounds"]["max"] for each in summaries)
         print(f"{case}, {opening}: median rounds {median:g}, at most {most}; shapes recovered by")
-        loads = [load for each in audits for load in each["partners"]["loads"].values()]
-        print(f"  some partner: {nearest(loads)}")
-        for view in ("coalition", "supplier"):
-            loads = [load for each in audits for load in each["viewpoints"][view]["loads"].values()]
-            print(f"  the {view}: {nearest(loads)}")
+        least = min(load["opening_error"] for each in findings for load in each["some partner"])
+        print(f"  inverting a first estimate: least error {100 * least:.0f} %")
+        for view in findings[0]:
+            for kind, sells in (("buyers", False), ("sellers", True)):
+                if loads := [load for each in findings for load in each[view] if load["sells"] == sells]:
+                    print(f"  {view}, of {kind}: {nearest(loads)}")
     apart = max(abs(secret / plain - 1) for plain, secret in zip(*welfare.values(), strict=True))
     print(f"{case}: the welfare differs by at most {100 * apart:.4f} %", flush=True)
 

@@ -16,6 +16,7 @@ from peerwatt_observer.audit.keys import Keys
 from peerwatt_observer.audit.listener import Findings
 from peerwatt_observer.audit.load_scores import guesses, shapes, sunshine, true_loads
 from peerwatt_observer.audit.scoring import SCORES, load_found, marks
+from peerwatt_observer.audit.usual_home import UsualHome
 from peerwatt_observer.audit.viewpoints import BROKER, Viewpoint, through
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_observer.ledger.members import members_of
@@ -73,7 +74,7 @@ def score(ledger: Ledger, estimates: Mapping[str, Mapping[str, Any]], who: Who) 
     loads_kw = true_loads(ledger, facts, members)
     truths = truths_of(ledger, community_of(ledger, None)[0])(facts.span, loads_kw)
     guessed = guesses(
-        sunshine(ledger, facts),
+        UsualHome(facts.hour, sunshine(ledger, facts)),
         [loads_kw[name] for name in _viewpoint(ledger, who).agents if name in loads_kw],
     )
     rows = {}

@@ -11,6 +11,7 @@ from peerwatt._loader.community_file import BUNDLED
 from peerwatt._results.audit import audit_run, dashboard_audit
 from peerwatt_observer.audit import openings
 from peerwatt_observer.audit.load_scores import shapes
+from peerwatt_observer.audit.usual_home import UsualHome
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.errors import InputError
 from support.browser import report_of
@@ -80,7 +81,23 @@ def test_the_secret_opening_gives_no_partner_a_load_that_a_guess_does_not(tmp_pa
 
     assert report["partners"]["shapes_revealed"] == report["viewpoints"]["peer"]["loads_recovered"] == 0
     assert min(report["partners"]["loads"][name]["error"] for name in HOMES[2:]) > 0.25
-    assert report["viewpoints"]["coordinator"]["loads_recovered"] == 5
+    assert min(each["opening_error"] for each in report["partners"]["loads"].values()) > 0.25
+    # What the opening cannot hide, the audit must still find.
+    assert report["viewpoints"]["peer"]["pv_correct"] == 4
+    for view in ("broker", "coordinator"):
+        assert (
+            report["viewpoints"][view]["loads_recovered"]
+            == report["viewpoints"][view]["bounds_recovered"]
+            == 5
+        )
+
+
+def test_the_hours_in_which_a_home_sells_tell_the_size_of_its_roof():
+    hour = np.arange(0.125, 24, 0.25)
+    home = UsualHome(hour, np.sin(np.pi * ((hour - 6) / 14).clip(0, 1)) ** 2)
+    for roof in (2.0, 5.0, 20.0):
+        net_load = home.load - roof * home.sun
+        assert shapes({"fitted": home.fitted_to(np.sign(net_load))}, np.tile(net_load, (2, 1)))[0].error < 0.1
 
 
 def test_the_only_seller_learns_each_load_from_its_contracts_even_with_no_trace(tmp_path):
@@ -121,6 +138,7 @@ def test_a_sealed_run_is_measured_for_those_whose_keys_are_given(plain, sealed):
     assert views["peer"]["agents"] == ["home-01"]
     assert [name for name, view in views.items() if view["measured"]] == ["broker", "peer"]
     assert (views["peer"]["loads_recovered"], views["broker"]["loads_seen"]) == (4, 0)
+    assert views["coordinator"]["shapes_recovered"] is None
     assert (keys / "home-03.keys").stat().st_mode & 0o077 == 0
 
     def scores(report):
@@ -203,6 +221,7 @@ def test_the_audit_of_a_report_covers_a_bounded_part_of_a_long_run(tmp_path, mon
 
     assert report["slots"] == len(report["chart"]["times"]) == 12
     assert report["viewpoints"]["peer"]["loads_recovered"] == 1
+    assert report["viewpoints"]["supplier"]["loads_recovered"] == 2
     assert any("12 slots" in line for line in report["words"]["caveats"])
 
 
@@ -232,4 +251,7 @@ def test_the_village(tmp_path, algorithm):
     secret = simulate(file, tmp_path, algorithm=algorithm)
     assert secret.ok
     assert secret.summary["welfare"] == pytest.approx(plain.summary["welfare"], rel=1e-3)
-    assert audited(secret)["partners"]["shapes_revealed"] == 0
+    loads = audited(secret)["partners"]["loads"].values()
+    assert min(each["opening_error"] for each in loads) > 0.25
+    # Its loads are so usual that a guess gets most within 25 %, so what counts is the gain over that guess.
+    assert np.median([each["guess_error"] - each["error"] for each in loads]) < 0.05

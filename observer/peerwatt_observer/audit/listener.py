@@ -37,6 +37,8 @@ class _MemberEvidence:
     power_kw: Floats
     """Stated whole, summed from the trades in sight, lowest and highest: (4, slots)."""
     points: list[Points] = field(default_factory=list)
+    side: Floats | None = None
+    """1 where it would buy, and −1 where it would sell."""
 
 
 class Listener:
@@ -87,9 +89,9 @@ class Listener:
         if isinstance(stated, list) and len(stated) >= len(slots):
             self._evidence[name].power_kw[0, slots.start : slots.stop] = stated[: len(slots)]
 
-    def learn(self, name: str, net_load_kw: Floats) -> None:
+    def learn(self, name: str, net_load_kw: Floats, side: Floats) -> None:
         """A net load that was worked out is as good as one that was stated."""
-        stated_kw = self._evidence[name].power_kw[0]
+        stated_kw, self._evidence[name].side = self._evidence[name].power_kw[0], side
         np.copyto(stated_kw, -net_load_kw, where=np.isnan(stated_kw))
 
     def stated_kw(self) -> dict[str, Floats | None]:
@@ -137,5 +139,8 @@ class Listener:
         min_kw, max_kw = np.fmin(min_kw, stated_kw), np.fmax(max_kw, stated_kw)
         # By the rules of the market, a seller may always sell nothing.
         min_kw = np.where(max_kw > 0, np.minimum(min_kw, 0.0), min_kw)
-        devices = has_pv(net_load_kw, facts.hour), has_battery(-stated_kw, max_kw)
+        by_side = (
+            evidence.side is not None and np.isnan(stated_kw).all() and has_pv(evidence.side, facts.hour)
+        )
+        devices = by_side or has_pv(net_load_kw, facts.hour), has_battery(-stated_kw, max_kw)
         return Findings(cost, utility, min_kw, max_kw, net_load_kw, *devices)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peerwatt_observer.audit.facts import PublicFacts
+from peerwatt_observer.audit.usual_home import UsualHome
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.profile import Floats
 
@@ -79,8 +80,9 @@ def sunshine(ledger: Ledger, facts: PublicFacts) -> Floats:
     return sun / float(sun.max()) if sun.any() else clear_day
 
 
-def guesses(sun: Floats, own_kw: Iterable[Floats]) -> dict[str, Floats]:
+def guesses(home: UsualHome, own_kw: Iterable[Floats]) -> dict[str, Floats]:
     """What an observer can say with no trace. `own_kw` are the net loads of its own members."""
     own = {f"own_{at}": load_kw[0] for at, load_kw in zip(range(_OWN_LOADS), own_kw, strict=False)}
-    flat = np.ones(len(sun))
-    return {"steady_draw": flat, "steady_output": -flat, "much_pv": -sun, "some_pv": 1 - 7 * sun, **own}
+    flat = np.ones(len(home.sun))
+    homes = {"no_pv": home.load, "some_pv": home.load - 6 * home.sun, "much_pv": -home.sun}
+    return {"steady_draw": flat, "steady_output": -flat, **homes, **own}

@@ -7,12 +7,11 @@ import numpy as np
 
 from peerwatt_observer.audit.exchanges import Clues
 from peerwatt_observer.audit.facts import PublicFacts
+from peerwatt_observer.audit.usual_home import UsualHome
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.profile import Floats
 
 _NEARBY_HOURS = 1.0
-_PV_PEAK = 10.0
-"""As a multiple of what the home draws at other times."""
 _BELIEF = 0.25
 """A mask spreads the sizes of trades far more than the load does, so only this part of a change counts."""
 _DUST_KW = 1e-6
@@ -45,7 +44,9 @@ def from_the_opening(clues: Clues) -> Floats:
     return load_kw
 
 
-def estimates(clues: Clues | None, contracts_kw: Floats | None, facts: PublicFacts) -> dict[str, Floats]:
+def estimates(
+    clues: Clues | None, contracts_kw: Floats | None, facts: PublicFacts, home: UsualHome
+) -> dict[str, Floats]:
     """By method. Each is NaN where it cannot tell."""
     found: dict[str, Floats] = dict(clues.inverted_kw) if clues else {}
     # With nothing to go by, a home draws power.
@@ -53,7 +54,8 @@ def estimates(clues: Clues | None, contracts_kw: Floats | None, facts: PublicFac
     traded_kw = None if contracts_kw is None else _where_traded(contracts_kw)
     if traded_kw is not None:
         side = np.where(np.isnan(traded_kw), side, np.sign(traded_kw))
-    usual = _usual_shape(side)
+    # Whoever never buys is no home.
+    usual = home.fitted_to(side) if (side > 0).any() else side
     if (side < 0).any():
         found["selling_hours"] = usual
     if clues and (largest_kw := _where_traded(clues.largest_kw)) is not None:
@@ -77,15 +79,6 @@ def _where_traded(power_kw: Floats) -> Floats | None:
     size_kw = np.nan_to_num(np.abs(power_kw))
     traded = size_kw > max(_TRADED * size_kw.max(initial=0.0), _DUST_KW)
     return np.where(traded, power_kw, np.nan) if traded.any() else None
-
-
-def _usual_shape(side: Floats) -> Floats:
-    """Whoever sells for hours on end has PV, whose output makes an arc far above a home's draw."""
-    shape = side.copy()
-    edges = np.flatnonzero(np.diff(side < 0, prepend=False, append=False))
-    for start, stop in zip(edges[::2], edges[1::2], strict=True) if (side >= 0).any() else ():
-        shape[start:stop] = -_PV_PEAK * np.sin(np.pi * (np.arange(stop - start) + 0.5) / (stop - start))
-    return shape
 
 
 def _deviation(traded_kw: Floats, side: Floats, facts: PublicFacts) -> Floats:

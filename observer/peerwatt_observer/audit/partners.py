@@ -9,6 +9,8 @@ from peerwatt_observer.audit.exchanges import Exchanges
 from peerwatt_observer.audit.facts import PublicFacts
 from peerwatt_observer.audit.load_scores import SHAPE_SHARE, Closest, guesses, shapes
 from peerwatt_observer.audit.loads import estimates
+from peerwatt_observer.audit.openings import INVERSES
+from peerwatt_observer.audit.usual_home import UsualHome
 from peerwatt_schemas.profile import Floats
 
 _MAX_PAIRS = 5_000
@@ -25,6 +27,11 @@ class LoadFinding(NamedTuple):
     def error(self) -> float:
         return self.by_method[0].error if self.by_method else 1.0
 
+    @property
+    def opening_error(self) -> float:
+        """From the sizes in the first estimates alone."""
+        return min((each.error for each in self.by_method if each.method in INVERSES), default=1.0)
+
     def plain(self) -> dict[str, Any]:
         return {
             "error": round(self.error, 4),
@@ -39,20 +46,20 @@ class LoadEvidence(NamedTuple):
     exchanges: Exchanges
     contracts_kw: Mapping[str, Mapping[str, Floats]]
     truths_kw: Mapping[str, Floats]
-    sun: Floats
+    home: UsualHome
 
     def findings(
         self, agents: Sequence[str], stated_kw: Mapping[str, Floats | None], slots: int | None = None
     ) -> dict[str, LoadFinding]:
         """Of each member in `stated_kw` whose load has a shape, as these agents see it in the first slots."""
         own_kw = [self.truths_kw[name] for name in agents if name in self.truths_kw]
-        guessed, found = guesses(self.sun, own_kw), {}
+        guessed, found = guesses(self.home, own_kw), {}
         for name, stated in stated_kw.items():
             truths_kw = self.truths_kw[name][:, :slots]
             if guess := shapes(guessed, truths_kw):
                 deals = [each[name] for agent in agents if name in (each := self.contracts_kw.get(agent, {}))]
                 contracts_kw = np.sum(deals, axis=0) if deals else None
-                tried = estimates(self.exchanges.clues(agents, name), contracts_kw, self.facts)
+                tried = estimates(self.exchanges.clues(agents, name), contracts_kw, self.facts, self.home)
                 tried = tried if stated is None else {"stated": stated} | tried
                 found[name] = LoadFinding(shapes(tried, truths_kw), guess[0])
         return found
@@ -81,6 +88,7 @@ def nearest_partners(
 ) -> dict[str, Any]:
     """For each member, the one among the observers that comes nearest to its net load."""
     nearest: dict[str, tuple[str, LoadFinding]] = {}
+    opening_errors: dict[str, float] = {}
     for observer in observers:
         known = [
             name
@@ -88,12 +96,14 @@ def nearest_partners(
             if name in evidence.contracts_kw[observer] or evidence.exchanges.clues([observer], name)
         ]
         for name, finding in evidence.findings([observer], dict.fromkeys(known)).items():
+            opening_errors[name] = min(finding.opening_error, opening_errors.get(name, 1.0))
             if name not in nearest or finding.error < nearest[name][1].error:
                 nearest[name] = observer, finding
     return {
         "observers": len(observers),
         **counts([finding for _, finding in nearest.values()]),
         "loads": {
-            name: {"partner": partner} | finding.plain() for name, (partner, finding) in nearest.items()
+            name: {"partner": partner, "opening_error": round(opening_errors[name], 4)} | finding.plain()
+            for name, (partner, finding) in nearest.items()
         },
     }

@@ -17,7 +17,8 @@ from peerwatt_observer.audit.partners import LoadEvidence, LoadFinding, affordab
 from peerwatt_observer.audit.sample import SAMPLE_SLOTS, sample_for, sample_of
 from peerwatt_observer.audit.scoring import SCORES, Truth, marks, totals, typical_member
 from peerwatt_observer.audit.traffic import Traffic
-from peerwatt_observer.audit.viewpoints import PEER, Viewpoint, viewpoints
+from peerwatt_observer.audit.usual_home import UsualHome
+from peerwatt_observer.audit.viewpoints import BROKER, COALITION, PEER, SUPPLIER, Viewpoint, viewpoints
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_observer.ledger.members import members_of
 from peerwatt_observer.trace.reader import GapFinder, Heard, Trace
@@ -97,10 +98,10 @@ def audit(
 
     loads_kw = true_loads(ledger, facts, members)
     truths = truth_source(facts.span, loads_kw) if truth_source else {}
-    evidence = LoadEvidence(
-        facts, exchanges, contracts_of(ledger, facts, followed), loads_kw, sunshine(ledger, facts)
-    )
-    sections, loads = {}, {}
+    home = UsualHome(facts.hour, sunshine(ledger, facts))
+    evidence = LoadEvidence(facts, exchanges, contracts_of(ledger, facts, followed), loads_kw, home)
+    sections: dict[str, dict[str, Any]] = {}
+    loads = {}
     for view, listener, count in zip(views, hearing.listeners, hearing.seen, strict=True):
         # Without its keys, all that is known of an insider's view is its contracts.
         measured = not sealed or keys.cover(view)
@@ -125,7 +126,7 @@ def audit(
         "sampled": sample and (hearing.read < len(trace.ids) or facts.span.stop < ledger.next_slot),
         "gaps": trace.omissions() + [f"{count} messages {what}" for what, count in gaps.items() if count],
         "scored": bool(truths),
-        "guess": _guess(truths, facts) if truths else None,
+        "guess": _guess(truths, facts, sections[BROKER]["shapes_guessed"]) if truths else None,
         "viewpoints": sections,
         "partners": partners,
         "topics": topics,
@@ -134,16 +135,17 @@ def audit(
 
 
 def _follow_sample(trace: Trace, views: list[Viewpoint], exchanges: Exchanges) -> None:
-    """Only the peer's negotiations are followed. The coalition has them too, if the peer is part of it."""
-    for name in next(view for view in views if view.name == PEER).agents:
+    """Only the peer's and the supplier's negotiations are followed. A coalition has its peer's too."""
+    for name in {name for view in views if view.name in (PEER, SUPPLIER) for name in view.agents}:
         for heard in sample_for(trace, name):
             if (message := heard.message()) is not None:
                 exchanges.hear(heard, message)
 
 
-def _guess(truths: Mapping[str, Truth], facts: PublicFacts) -> dict[str, Any]:
+def _guess(truths: Mapping[str, Truth], facts: PublicFacts, shapes: int | None) -> dict[str, Any]:
     guess = typical_member(truths)
-    return totals([marks(guess, truth, facts.typical_price) for truth in truths.values()])
+    marked = [marks(guess, truth, facts.typical_price) for truth in truths.values()]
+    return totals(marked) | {"shapes_recovered": shapes}
 
 
 def _section(
@@ -159,11 +161,13 @@ def _section(
     heard_slots = [np.flatnonzero(np.isfinite(each))[-1] for each in stated_kw.values() if each is not None]
     for name in stated_kw:
         if clues := evidence.exchanges.clues(view.agents, name):
-            listener.learn(name, from_the_opening(clues))
+            listener.learn(name, from_the_opening(clues), clues.side)
             heard_slots.append(np.flatnonzero(np.isfinite(clues.largest_kw)).max(initial=0))
     # A sample is scored on the slots that it reaches.
     slots = int(max(heard_slots)) + 1 if sample and heard_slots else None
-    loads = evidence.findings(view.agents, stated_kw, slots)
+    # Members tell their loads to whoever serves them, so a score from contracts alone would mislead.
+    told = not measured and view.name not in (PEER, COALITION, SUPPLIER)
+    loads = {} if told else evidence.findings(view.agents, stated_kw, slots)
     section: dict[str, Any] = {"targets": len(stated_kw), **counts(loads.values())}
     section["loads"] = None if sample else {name: each.plain() for name, each in loads.items()}
     if not measured:

@@ -11,6 +11,7 @@ from peerwatt_schemas.topics import CHANNELS, EVERYONE
 
 BROKER = "broker"
 PEER = "peer"
+COALITION = "coalition"
 SUPPLIER = "supplier"
 
 
@@ -61,7 +62,7 @@ def viewpoints(
     observers = {
         COORDINATOR: [COORDINATOR],
         PEER: [peer] if peer else members[:1],
-        "coalition": coalition or members[: min(max(2, len(members) // 3), len(members) - 1)],
+        COALITION: coalition or members[: min(max(2, len(members) // 3), len(members) - 1)],
         **({SUPPLIER: [EXTERNAL_GRID]} if EXTERNAL_GRID in roles else {}),
         **serving,
     }

@@ -44,6 +44,9 @@ class WindowNotes:
         self._signals.append(np.array([tariff - weight * target_kw, weight]))
 
     def note_report(self, report: Report) -> None:
+        if report.unsettled and not report.idle and not any(report.power_kw):
+            # It has yet to take a step, as while a secret opening waits for the quote.
+            return
         if len(report.power_kw) >= self._slots and report.signal in self._signal_at:
             self._reports.append(report.model_copy(update={"power_kw": report.power_kw[: self._slots]}))
 

@@ -19,7 +19,7 @@ METHODS = {
     "largest_contracts": "the largest contracts",
     "whole_contracts": "the contracts, with their gaps filled",
     "many_days": "the contracts of many days",
-    "selling_hours": "the hours in which the member sells",
+    "selling_hours": "the sun and the hours in which the member sells",
 }
 _WITHIN = f"within {100 * SHAPE_SHARE:.0f} %"
 
@@ -59,7 +59,7 @@ def finding(view: Report, report: Report) -> str:
     if not view["measured"]:
         unread = "Its messages are sealed, and the audit needs its keys to read them (--keys)."
         if view["shapes_recovered"] is None:
-            return f"Not measured. {unread}"
+            return f"Not measured. Sealing hides nothing that is sent to it. {unread}"
         return (
             f"From its contracts alone, it gets the shape of the load {_WITHIN} for "
             f"{view['shapes_recovered']} of {view['targets']} members. It may learn more. {unread}"
@@ -107,11 +107,13 @@ def nearest_partners(report: Report) -> list[str]:
 
 def guess(report: Report) -> str | None:
     scores = report["guess"]
+    count = scores and scores["shapes_recovered"]
+    shapes = "" if count is None else f" A usual home and the sun give the shape {_WITHIN} for {count}."
     return scores and (
         f"With no trace, taking everyone for the community's typical member gets the cost curve of "
         f"{scores['costs_recovered']} of {report['members']}, the bounds of "
         f"{scores['bounds_recovered']}, the net load of {scores['loads_recovered']}, PV for "
-        f"{scores['pv_correct']} and a battery for {scores['battery_correct']}."
+        f"{scores['pv_correct']} and a battery for {scores['battery_correct']}.{shapes}"
     )
 
 
