@@ -16,7 +16,7 @@ from peerwatt._run.api import clear
 from peerwatt_schemas.profile import values
 
 
-def _with_members(loaded: LoadedCommunity) -> tuple[Any, Any]:
+def with_members(loaded: LoadedCommunity) -> tuple[Any, Any]:
     assert loaded.community.grid and loaded.grid
     net = open_grid(loaded.community.grid.file, loaded.folder)
     buses = [loaded.grid.layout.buses[loaded.buses[member.name]].index for member in loaded.community.members]
@@ -28,7 +28,7 @@ def optimal_power_flows(name: str) -> float:
     loaded = load(name)
     community, rules = loaded.community, loaded.community.grid
     assert rules
-    net, _ = _with_members(loaded)
+    net, _ = with_members(loaded)
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = rules.voltage_pu
     net.line["max_loading_percent"] = net.trafo["max_loading_percent"] = rules.max_loading_percent
     net.sgen["min_q_mvar"] = net.sgen["max_q_mvar"] = 0.0
@@ -47,7 +47,7 @@ def optimal_power_flows(name: str) -> float:
 def power_flows(name: str, results: peerwatt.Results) -> float:
     """Seconds for one `runpp` a slot, of a dispatch that is already known."""
     loaded = load(name)
-    net, members = _with_members(loaded)
+    net, members = with_members(loaded)
     table = results.dispatch.pivot(index="time", columns="agent", values="power_kw")
     power_mw = table[[member.name for member in loaded.community.members]].to_numpy() / 1e3
     started = time.perf_counter()

@@ -19,6 +19,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from peerwatt_broker.server.accounts import Account
 from peerwatt_broker.server.local import LocalBroker
 from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.trace.reader import Trace
 
 _LISTENER = "listener"
 _PATIENCE_SECONDS = 300
@@ -35,11 +36,9 @@ class Recorded(NamedTuple):
 
 def recorded_estimates(folder: Path) -> list[Recorded]:
     with Ledger(folder) as ledger:
-        rows = ledger.rows(
-            "SELECT time, topic, payload FROM messages WHERE topic LIKE '%/trade/%' ORDER BY id"
-        )
+        trades = list(Trace(ledger).read(topics=["*/trade/*"]))
     estimates = []
-    for moment, topic, payload in rows:
+    for _, moment, topic, *_, payload in trades:
         receiver, sender = topic.split("/")[-2:]
         fields = json.loads(payload)
         estimates.append(Recorded(moment, sender, receiver, fields["seq"], fields["ack"], payload))

@@ -118,9 +118,10 @@ def memory_mb(launcher: psutil.Process) -> float:
     return total / 1e6
 
 
-def clear(file: Path, out: Path, workers: int) -> tuple[float, float]:
+def clear(file: Path | str, out: Path, workers: int | None) -> tuple[float, float]:
     """Seconds from the command to its end, and the peak memory in MB."""
-    command = [sys.executable, "-m", "peerwatt", "run", file, "--out", out, "--workers", str(workers)]
+    command = [sys.executable, "-m", "peerwatt", "run", file, "--out", out]
+    command += ["--workers", str(workers)] if workers else []
     started, peak_mb = time.perf_counter(), 0.0
     environment = os.environ | {"XDG_CACHE_HOME": str(out.parent / "cache")}
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment) as launcher:

@@ -16,6 +16,8 @@ from unittest import mock
 import baselines
 import psutil
 import relay
+import scale
+import year as village_year
 
 import peerwatt
 from peerwatt_agents.designs.peer_to_peer.negotiation.state import NegotiationState
@@ -38,7 +40,7 @@ def run_over_mosquitto(out: Path, *arguments: str) -> tuple[float, float]:
                     if child.name().startswith("house-"):
                         peak_mb = max(peak_mb, child.memory_info().rss / 1e6)
             with contextlib.suppress(subprocess.TimeoutExpired):
-                launcher.wait(2)
+                launcher.wait(1)
     seconds = time.perf_counter() - started
     if launcher.returncode not in (0, 3) or peerwatt.Results(out).summary["unsettled_slots"]:
         sys.exit(f"peerwatt run {' '.join(arguments)} did not clear")
@@ -56,7 +58,31 @@ def village(folder: Path) -> dict[str, float]:
         "with the grid cached s": again,
         "times as fast then": baseline / again,
         "prosumer MB": peak_mb,
+    } | _rounds(peerwatt.Results(folder / "first"))
+
+
+def year(folder: Path) -> dict[str, float]:
+    seconds, peak_mb = scale.clear(village_year.NAME, folder / "run", None)
+    results, baseline = peerwatt.Results(folder / "run"), village_year.linear_optimum()
+    return {
+        "Peerwatt s": seconds,
+        "PyPSA s": baseline,
+        "times as long": seconds / baseline,
+        "peak MB": peak_mb,
+        "folder MB": sum(path.stat().st_size for path in results.folder.rglob("*")) / 1e6,
+        "violations": results.summary["violations"],
+        "gap of steered slots %": village_year.steered_gap_percent(results),
     }
+
+
+def storage(folder: Path) -> dict[str, float]:
+    seconds, _ = run_over_mosquitto(folder / "run", "village-storage")
+    return {"Peerwatt s": seconds} | _rounds(peerwatt.Results(folder / "run"))
+
+
+def _rounds(results: peerwatt.Results) -> dict[str, float]:
+    rounds = results.summary["rounds"]
+    return {"median rounds": rounds["median"], "worst rounds": rounds["max"]}
 
 
 def winter(folder: Path) -> dict[str, float]:
@@ -73,8 +99,7 @@ def negotiation(folder: Path) -> dict[str, float]:
 
 
 def botelho(folder: Path) -> dict[str, float]:
-    rounds = peerwatt.run("botelho", out=folder, policy="none", transport="memory").summary["rounds"]
-    return {"median rounds": rounds["median"], "worst rounds": rounds["max"]}
+    return _rounds(peerwatt.run("botelho", out=folder, policy="none", transport="memory"))
 
 
 def warm_start(folder: Path) -> dict[str, float]:
@@ -93,7 +118,7 @@ def warm_start(folder: Path) -> dict[str, float]:
 
 
 WORK: dict[str, Callable[[Path], dict[str, Any]]] = {
-    each.__name__: each for each in (village, winter, negotiation, botelho, warm_start)
+    each.__name__: each for each in (village, year, storage, winter, negotiation, botelho, warm_start)
 }
 _SEEDED = ("botelho", "warm_start")
 

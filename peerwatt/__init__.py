@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from peerwatt._results.results import Results
     from peerwatt._run.api import run
+    from peerwatt._run.compare import compare
     from peerwatt._settle.api import settle
     from peerwatt._settle.folder import Settlement
     from peerwatt_schemas.errors import InputError, PeerwattError, RunError
 
-__all__ = ["InputError", "PeerwattError", "Results", "RunError", "Settlement", "run", "settle"]
+__all__ = ["InputError", "PeerwattError", "Results", "RunError", "Settlement", "compare", "run", "settle"]
 
 # Loaded on first use: a home's process starts through this package, and must stay small.
 _HOMES = {
@@ -22,6 +23,7 @@ _HOMES = {
     "Results": "peerwatt._results.results",
     "RunError": "peerwatt_schemas.errors",
     "Settlement": "peerwatt._settle.folder",
+    "compare": "peerwatt._run.compare",
     "run": "peerwatt._run.api",
     "settle": "peerwatt._settle.api",
 }

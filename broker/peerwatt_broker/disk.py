@@ -5,6 +5,7 @@ import errno
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TextIO
 
 from peerwatt_schemas.errors import RunError
 
@@ -42,11 +43,17 @@ def explained(whose: str) -> Iterator[None]:
 
 
 def write_atomically(path: Path, text: str, mode: int = 0o600, *, sync: bool = True) -> None:
+    with replacing(path, mode, sync=sync) as file:
+        file.write(text)
+
+
+@contextlib.contextmanager
+def replacing(path: Path, mode: int = 0o600, *, sync: bool = True) -> Iterator[TextIO]:
     """A reader, or a restart after a crash, finds the old file or the new one and never a part."""
     draft = path.with_name(path.name + ".new")
     descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode)
     with os.fdopen(descriptor, "w", encoding="utf-8", newline="") as file:
-        file.write(text)
+        yield file
         if sync:
             file.flush()
             os.fsync(file.fileno())

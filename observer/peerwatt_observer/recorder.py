@@ -129,7 +129,10 @@ class Recorder(Role):
     def _admit(self, participants: list[ParticipantInfo]) -> None:
         """A guest stays in the books after it has left."""
         self._admitted |= {participant.name: participant for participant in participants}
-        about = self._about.model_copy(update={"participants": list(self._admitted.values())})
+        names = self._ledger.get("about", {}).get("display_names", {}) | self._about.display_names
+        about = self._about.model_copy(
+            update={"participants": list(self._admitted.values()), "display_names": names}
+        )
         self._ledger.put(about=about.model_dump(mode="json"))
 
     def _note_status(self, sender: str, status: Status, now: float) -> None:

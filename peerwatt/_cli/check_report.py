@@ -36,7 +36,7 @@ def _energies(community: Community) -> Table:
             power_kw = values(profile := getattr(member, key), 0, community.slots)
             total_kw += power_kw
             cells += ["", ""] if profile is None else figures(power_kw)
-        table.add_row(member.name, *cells)
+        table.add_row(member.name + f" ({member.display_name})" * bool(member.display_name), *cells)
     table.add_row("all together", *(cell for total_kw in together for cell in figures(total_kw)))
     return table
 

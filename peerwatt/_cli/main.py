@@ -4,6 +4,7 @@ import importlib
 import pkgutil
 import signal
 import sys
+import time
 from importlib.metadata import version
 from typing import Annotated, Any
 
@@ -69,7 +70,8 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     allow_deferring()
     try:
-        app(prog_name="peerwatt")
+        # Until now the process has only been loading code, so its CPU time says when it started.
+        app(prog_name="peerwatt", obj=time.monotonic() - time.process_time())
     except PeerwattError as error:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -38,12 +38,15 @@ class LoadedCommunity:
     """What was assumed in reading its files."""
 
     def as_begun(self, fingerprint: str | None) -> "LoadedCommunity":
-        """The bundled villages once kept the rent. A run that began so is resumed and audited so."""
+        """The bundled villages once kept the rent, and opened plainly. A run that began so goes on so."""
         grid, is_bundled = self.community.grid, self.source == self.folder.name
         if grid is None or not is_bundled:
             return self
-        kept = self.community.model_copy(update={"grid": grid.model_copy(update={"rent": "kept"})})
-        released = replace(self, community=kept)
+        earlier = {
+            "grid": grid.model_copy(update={"rent": "kept"}),
+            "market": self.community.market.model_copy(update={"opening": None}),
+        }
+        released = replace(self, community=self.community.model_copy(update=earlier))
         return released if released.fingerprint == fingerprint else self
 
     @property

@@ -14,6 +14,8 @@ from peerwatt_schemas.config.process import (
 )
 
 _LONGEST_DEFAULT_WINDOW = 360
+_TRADES_IN_A_WINDOW = 100_000
+"""Pairs times slots. Past this, a longer window saves little of the time that each message takes."""
 _SILENCES_TO_STALL = 6
 """Beyond the deadline: for the processes to start, for a position, and one to spare."""
 
@@ -28,8 +30,17 @@ def window_slots(community: Community) -> int:
     return (
         community.design.window_slots
         or market.window_slots
-        or (1 if market.horizon_slots else day_slots(community))
+        or (1 if market.horizon_slots else _study_slots(community))
     )
+
+
+def _study_slots(community: Community) -> int:
+    """A day, or up to a week where no slot bears on another and the messages stay small."""
+    day, members = day_slots(community), community.members
+    if community.opening != "proportional" or any(member.plans_ahead for member in members):
+        return day
+    pairs = len(members) * (len(members) + 1) // 2
+    return day * min(max(_TRADES_IN_A_WINDOW // (pairs * day), 1), 7)
 
 
 def planned_slots(community: Community) -> int:
@@ -87,6 +98,8 @@ def recorder_settings(
         layout=loaded.grid.layout if loaded.grid else None,
         limits=Limits(loaded.grid, community.grid).stricter() if loaded.grid and community.grid else None,
         participants=admitted,
+        opening=community.opening,
+        display_names={each.name: each.display_name for each in community.members if each.display_name},
     )
     patience = community.market.silence_seconds
     return RecorderSettings(

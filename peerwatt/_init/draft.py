@@ -23,7 +23,8 @@ _COMMENTS = {
     "format": "Power is in kW, energy in kWh and prices per kWh. Paths are relative to this file.\n"
     "`peerwatt check` lists every mistake in it, and `peerwatt run` clears it.",
     "start": "The first slot, on the clock of `timezone`.",
-    "market": "design: bilateral, managed, integrated, transactive or day-ahead. algorithm: admm or rci.",
+    "market": "design: bilateral, managed, integrated, transactive or day-ahead. algorithm: admm or rci.\n"
+    "opening: proportional is quickest, and shows each member's net load to its neighbours; secret hides it.",
     "grid": "A pandapower file or network, or a SimBench code. Leave it out for a market with no grid.\n"
     "Its own loads and generators stay, as background. policy: nodal, tariff, tracing or none.\n"
     "rent: returned gives the congestion tariffs back to the members; kept leaves them with the coordinator.",
@@ -198,7 +199,7 @@ def from_own_files(folder: Path, grid: str | None, meter_folder: Path | None, gi
         *coverage,
         f"slots: {slots}",
         "currency: EUR",
-        "market: {design: bilateral, algorithm: admm}",
+        "market: {design: bilateral, algorithm: admm, opening: proportional}",
         *section,
         "external_grid:",
         "  import_price: 0.32",
@@ -207,9 +208,14 @@ def from_own_files(folder: Path, grid: str | None, meter_folder: Path | None, gi
         "members:",
     ]
     for name, profiles in members.items():
+        shown = meters.display_names.get(name)
         lines += [
             f"  - name: {_yaml(name)}",
-            *(f"    {line}" for line in (buses.get(name), *profiles) if line),
+            *(
+                f"    {line}"
+                for line in (shown and f"display_name: {_yaml(shown)}", buses.get(name), *profiles)
+                if line
+            ),
         ]
     draft.text = _commented(lines)
     return draft

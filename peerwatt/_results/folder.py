@@ -1,6 +1,7 @@
 """A results folder, from its making to the files that are written when the run ends."""
 
 import secrets
+import time
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
@@ -12,7 +13,7 @@ from peerwatt._designs.upstream import parts as upstream
 from peerwatt._results.audit import report_on
 from peerwatt_broker.saved_state import SavedState
 from peerwatt_observer.ledger.database import FILE_NAME, MISSED, PUBLIC, Ledger
-from peerwatt_observer.results.export import export
+from peerwatt_observer.results.export import export, write_summary
 from peerwatt_schemas.errors import InputError
 
 
@@ -44,7 +45,7 @@ class RunFolder:
         self, loaded: LoadedCommunity, saved_states: Mapping[str, SavedState], seconds: float
     ) -> dict[str, Any]:
         """Gather the members' private records, which no message carries, and write the result files."""
-        above = RunFolder(self.path / upstream.FOLDER, self.run)
+        started, above = time.monotonic(), RunFolder(self.path / upstream.FOLDER, self.run)
         if loaded.upstream:
             saved_states, theirs = upstream.divide(loaded, saved_states)
             upper_summary = above.finish(loaded.upstream.loaded, theirs, seconds)
@@ -63,6 +64,10 @@ class RunFolder:
             )
             summary = export(ledger, self.path)
             report_on(loaded, ledger, self.path)
+            # The user waited for these files too.
+            summary["seconds"] = round(summary["seconds"] + time.monotonic() - started, 3)
+            ledger.put(seconds=summary["seconds"])
+            write_summary(self.path, summary)
             return summary
 
 

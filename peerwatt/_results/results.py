@@ -95,6 +95,11 @@ class Results:
         return self._table("losses")
 
     @cached_property
+    def months(self) -> "DataFrame":
+        """The community's energy and self-sufficiency in each month."""
+        return self._table("months")
+
+    @cached_property
     def prices(self) -> "DataFrame":
         """Of a day-ahead market: each member's nodal price and its parts, in every slot."""
         return self._table("prices")

@@ -79,9 +79,13 @@ def clear(
     live: LiveOptions | None = None,
     listener: ProgressListener | None = None,
     fork_servers: ForkServers | None = None,
+    started: float | None = None,
 ) -> Results:
-    """A study that has yet to be read is read while the processes' code loads."""
-    started, listener = time.monotonic(), listener or ProgressListener()
+    """A study that has yet to be read is read while the processes' code loads.
+
+    `started` is when the user began to wait, by the monotonic clock.
+    """
+    started, listener = started or time.monotonic(), listener or ProgressListener()
     if transport not in ("mqtt", "memory"):
         raise InputError(f"--transport: expected mqtt or memory, got {transport!r}")
     if broker and transport == "memory":

@@ -3,8 +3,17 @@
 from typing import Any, Self
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    Task,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
 from rich.table import Table
+from rich.text import Text
 
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._results.results import Results
@@ -34,6 +43,13 @@ def describe(loaded: LoadedCommunity) -> str:
     )
 
 
+class _TimeLeft(TimeRemainingColumn):
+    def render(self, task: Task) -> Text:
+        if task.finished or task.time_remaining is None:
+            return Text()
+        return Text.assemble("about ", super().render(task), " left")
+
+
 class TerminalProgress(ProgressListener):
     def __init__(self) -> None:
         columns = (
@@ -42,6 +58,7 @@ class TerminalProgress(ProgressListener):
             MofNCompleteColumn(),
             TextColumn("slots"),
             TimeElapsedColumn(),
+            _TimeLeft(),
         )
         self._bar = Progress(*columns, console=console())
         self._task = self._bar.add_task("", visible=False)

@@ -176,7 +176,9 @@ def _days(books: Books, name: str) -> str:
 
 def statement(books: Books, name: str) -> str:
     about, entry, lines = books.about, books.entry, books.entry.lines[name]
-    currency, member, community = escape(about.currency), escape(name), escape(about.name)
+    shown = about.display_names.get(name, name)
+    currency, member, community = escape(about.currency), escape(shown), escape(about.name)
+    account = f", member {name}" * (shown != name)
     title = f"Statement {entry.number}" if entry.number else "Preview"
     minutes = about.calendar.slot_minutes
     slot = {15: "quarter hour", 30: "half hour", 60: "hour"}.get(minutes, f"{minutes} minutes")
@@ -203,7 +205,7 @@ def statement(books: Books, name: str) -> str:
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             '<link rel="icon" href="data:,">',
             f"<title>{title} · {member}</title><style>{_style()}</style></head><body>",
-            f"<header><div><p>Energy community {community}</p><h1>{member}</h1></div>",
+            f"<header><div><p>Energy community {community}{account}</p><h1>{member}</h1></div>",
             f"<p><b>{_period(books)}</b><br>{title}, issued {_day(entry.issued)}</p></header>",
             *_notices(books, name),
             _figures(books, name, currency),

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 Family = Literal["peer_to_peer", "transactive", "day_ahead"]
-Opening = Literal["plain", "secret"]
+Opening = Literal["plain", "secret", "proportional"]
 SECRET_ALGORITHMS = ("admm", "rci")
 """Those that can open in secret."""
 
@@ -21,7 +21,7 @@ COMMON_KEYS = frozenset(
         *("privacy", "keep_trace_hours"),
         *("market.design", "market.algorithm", "market.deadline_seconds", "market.silence_seconds"),
         *("grid.file", "grid.policy", "grid.voltage_pu", "grid.max_loading_percent", "grid.file_limits"),
-        *("members.name", "members.bus", "members.connection_kw"),
+        *("members.name", "members.display_name", "members.bus", "members.connection_kw"),
         *("members.load", "members.pv", "members.battery", "members.reactive_kvar", "members.power_factor"),
     }
 )

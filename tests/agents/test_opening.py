@@ -57,15 +57,15 @@ MARKETS = {
 def test_it_ends_where_the_plain_opening_does(tmp_path, name, algorithm):
     contents = MARKETS[name]
     plain = simulate(contents, tmp_path, algorithm=algorithm)
-    secret = simulate(
-        contents | {"market": contents.get("market", {}) | SECRET}, tmp_path, algorithm=algorithm
-    )
+    for opening in ("secret", "proportional")[: 1 if "slope" in contents["external_grid"] else 2]:
+        market = contents.get("market", {}) | {"opening": opening}
+        other = simulate(contents | {"market": market}, tmp_path, algorithm=algorithm)
 
-    assert secret.ok
-    assert_books_close(secret)
-    assert secret.summary["welfare"] == pytest.approx(plain.summary["welfare"], rel=1e-3)
-    assert list(secret.bills.amount) == pytest.approx(list(plain.bills.amount), abs=2e-3)
-    assert power_kw(secret).to_numpy() == pytest.approx(power_kw(plain).to_numpy(), abs=1e-2)
+        assert other.ok
+        assert_books_close(other)
+        assert other.summary["welfare"] == pytest.approx(plain.summary["welfare"], rel=1e-3)
+        assert list(other.bills.amount) == pytest.approx(list(plain.bills.amount), abs=2e-3)
+        assert power_kw(other).to_numpy() == pytest.approx(power_kw(plain).to_numpy(), abs=1e-2)
 
 
 @pytest.mark.parametrize("algorithm", ["admm", "rci"])
@@ -116,12 +116,13 @@ def test_outside_a_simulation_the_secret_comes_from_the_host_and_outlives_a_rest
 
 
 @pytest.mark.parametrize("lost", ["quote", "any"])
-def test_it_settles_over_links_that_lose_messages(tmp_path, lost):
+@pytest.mark.parametrize("opening", ["secret", "proportional"])
+def test_it_settles_over_links_that_lose_messages(tmp_path, lost, opening):
     def link(sender, receiver, packet, chance: random.Random):
         loses = "/quote/" in packet.topic if lost == "quote" else not packet.qos and chance.random() < 0.2
         return [] if loses else [0.001 + 0.02 * chance.random()]
 
-    loaded = load(street(market=SECRET))
+    loaded = load(street(market={"opening": opening}))
     folder = RunFolder.create(loaded, tmp_path / "lossy")
     simulation = Simulation(loaded, folder, link=link)
     simulation.run()

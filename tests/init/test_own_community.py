@@ -108,6 +108,8 @@ def test_members_are_found_by_name(tmp_path):
     members = load(tmp_path / "street").community.members
     found = {member.name: (member.load[0], member.pv and member.pv[0]) for member in members}
     assert found == {"no": (1, None), "007": (2, 3), "zoe-muller": (0, 4), "zoe-muller-2": (5, 6)}
+    assert {member.display_name for member in members} == {None, "Zoë Müller", "Zoë Müller 2"}
+    assert "zoe-muller (Zoë Müller)" in invoke("check", tmp_path / "street")
 
 
 def test_example_is_the_bundled_community_with_comments_and_is_not_overwritten(tmp_path):

@@ -244,10 +244,11 @@ def test_the_dashboard_shows_a_neighbours_best_estimate_beside_the_true_load(pla
 def test_the_village(tmp_path, algorithm):
     shutil.copytree(BUNDLED / "village", tmp_path / "village")
     file = tmp_path / "village" / "community.yaml"
+    file.write_text(file.read_text().replace("opening: proportional", "opening: plain"))
     plain = simulate(file, tmp_path, algorithm=algorithm)
     assert audited(plain, peer="house-02")["viewpoints"]["peer"]["loads_recovered"] >= 8
 
-    file.write_text(file.read_text().replace("market: {", "market: {opening: secret, "))
+    file.write_text(file.read_text().replace("opening: plain", "opening: secret"))
     secret = simulate(file, tmp_path, algorithm=algorithm)
     assert secret.ok
     assert secret.summary["welfare"] == pytest.approx(plain.summary["welfare"], rel=1e-3)

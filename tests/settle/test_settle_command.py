@@ -229,3 +229,18 @@ def test_a_householder_can_follow_the_statement(run, readings, tmp_path):
         assert page.locator(".figures b").all_inner_texts() == ["23.04 EUR", "5.76 EUR"]
         assert "1 June 2024 to 2 June 2024" in page.locator("header").inner_text()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_a_statement_is_addressed_by_the_display_name_as_text(tmp_path):
+    members = [{"name": "mueller", "display_name": "Müller <i>", "pv": 3.0}, {"name": "flat", "load": 1.0}]
+    run = simulate(community(members, slots=2), tmp_path)
+    page = (settled(run, tmp_path, schedule_kw(run)).folder / "statements" / "mueller.html").read_text(
+        "utf-8"
+    )
+    assert "member mueller</p><h1>Müller &lt;i&gt;</h1>" in page
+
+
+@pytest.mark.parametrize("name", ["", "red\x1b[31m", "two\nlines", "x" * 81])
+def test_a_display_name_is_one_short_line(tmp_path, name):
+    with pytest.raises(peerwatt.InputError, match="display_name"):
+        simulate(community([{"name": "flat", "display_name": name, "load": 1.0}]), tmp_path)

@@ -25,12 +25,12 @@ class Clues(NamedTuple):
     side: Floats
     """1 where it would buy, −1 where it would sell, and else 0."""
     plainly: bool
-    """It asked for power before it had heard anything, as only the plain opening does."""
+    """It asked for power before it had heard anything, as only the plain opening does, or made offers."""
 
 
 class _Exchange:
-    def __init__(self, facts: PublicFacts, partners: int) -> None:
-        self._facts, self._partners = facts, partners
+    def __init__(self, facts: PublicFacts, partners: int, hears_offers: bool) -> None:
+        self._facts, self._partners, self._hears_offers = facts, partners, hears_offers
         self.inverted_kw = np.full((len(INVERSES), len(facts.hour)), np.nan, np.float32)
         self.largest_kw, self.side = np.full((2, len(facts.hour)), np.nan, np.float32)
         self.plainly = False
@@ -74,12 +74,13 @@ class _Exchange:
             unprompted=unprompted,
             partners=self._partners,
             reference_price=clock.reference_price,
+            is_offer=self._hears_offers,
         )
         begin = facts.windows[clock.window].start
         span, count = slice(begin, begin + len(cold)), min(len(cold), len(self.side) - begin)
         inverted_kw = np.array([invert(first)[:count] for invert in INVERSES.values()])
         np.copyto(self.inverted_kw[:, span], inverted_kw, where=np.isfinite(inverted_kw))
-        self.plainly |= unprompted and bool(first.power_kw[cold].any())
+        self.plainly |= self._hears_offers or (unprompted and bool(first.power_kw[cold].any()))
         # With no power to go by, a high price is a buyer's.
         power_kw, price = said[:, :count]
         middle = (facts.import_price[span] + facts.export_price[span]) / 2
@@ -122,7 +123,8 @@ class Exchanges:
         elif isinstance(message, Estimate) and (clock := self._clocks.get(message.window)):
             pair = heard.receiver, heard.sender
             if pair not in self._exchanges and self._wanted(*pair):
-                self._exchanges[pair] = _Exchange(self._facts, self._facts.partners.get(heard.sender, 1))
+                partners, offering = self._facts.partners.get(heard.sender, 1), self._facts.offering
+                self._exchanges[pair] = _Exchange(self._facts, partners, offering >= set(pair))
             if exchange := self._exchanges.get(pair):
                 exchange.note(message, clock)
 

@@ -31,6 +31,8 @@ class PublicFacts(NamedTuple):
     """How many each trader has. Empty: the design sends no estimates, and a price comes in a signal."""
     alone_at: Mapping[int, str]
     """By bus: its only member, whose power a sum by bus does not hide."""
+    offering: frozenset[str] = frozenset()
+    """Those that open with an offer to each other."""
 
 
 def public_facts(ledger: Ledger, trace: Trace, most_slots: int | None = None) -> PublicFacts:
@@ -69,6 +71,11 @@ def public_facts(ledger: Ledger, trace: Trace, most_slots: int | None = None) ->
             for participant in ledger.about.participants
             if participant.bus is not None and admitted[participant.bus] == 1
         },
+        frozenset(
+            name
+            for name, role in ledger.get("roles", {}).items()
+            if role == "prosumer" and ledger.about.opening == "proportional"
+        ),
     )
 
 

@@ -1,7 +1,7 @@
 """Inverting a member's first estimate of a window.
 
 To audit another way of starting a negotiation, add its inverse to `INVERSES`. Each is tried on every run and
-scored by itself, so none needs to know which opening was in use.
+scored by itself.
 """
 
 from collections.abc import Callable
@@ -32,6 +32,13 @@ class FirstEstimate(NamedTuple):
     partners: int
     """How many the member has."""
     reference_price: float
+    is_offer: bool = False
+    """The market opens proportionally."""
+
+
+def from_the_offer(first: FirstEstimate) -> Floats:
+    """The proportional opening offers each neighbour the whole of the member's power."""
+    return np.where(first.is_offer and not first.rolled, -first.power_kw, np.nan)
 
 
 def from_even_shares(first: FirstEstimate) -> Floats:
@@ -54,6 +61,7 @@ def from_first_penalty(first: FirstEstimate) -> Floats:
 
 
 INVERSES: dict[str, Callable[[FirstEstimate], Floats]] = {
+    "offer": from_the_offer,
     "first_penalty": from_first_penalty,
     "even_shares": from_even_shares,
 }

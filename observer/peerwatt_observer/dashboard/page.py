@@ -15,7 +15,16 @@ from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.errors import RunError
 
 _ASSETS = Path(__file__).with_name("assets")
-_SCRIPTS = ("elements.js", "feeder.js", "flows.js", "charts.js", "members.js", "audit.js", "main.js")
+_SCRIPTS = (
+    "elements.js",
+    "feeder.js",
+    "flows.js",
+    "charts.js",
+    "members.js",
+    "months.js",
+    "audit.js",
+    "main.js",
+)
 _READABLE = 0o666
 
 

@@ -11,6 +11,7 @@ from peerwatt_observer.ledger.database import PUBLIC, Ledger
 from peerwatt_observer.ledger.members import go_betweens_of, members_of
 from peerwatt_observer.results.bills import bills
 from peerwatt_observer.results.gains import member_gains
+from peerwatt_observer.results.months import duration_curves, months
 from peerwatt_observer.results.summary import summarise
 from peerwatt_observer.trace.writer import message_count
 from peerwatt_schemas.base import EXTERNAL_GRID
@@ -41,16 +42,18 @@ def snapshot(ledger: Ledger, first: int | None = None) -> dict[str, Any]:
     length = min(max(_MAX_CELLS // width, _SPAN_SLOTS.start), _SPAN_SLOTS[-1])
     first = max(closed - length, 0) if first is None or first >= closed else first
     span = range(first, min(first + length, closed))
-    header, rows = bills(ledger)
+    (header, rows), has_supplier = bills(ledger), DESIGNS[about.design].has_supplier
     return {
         "version": version(ledger),
         "about": about.model_dump(mode="json"),
         "members": members_of(ledger),
         "go_betweens": go_betweens_of(ledger),
         "roles": ledger.get("roles", {}),
-        "has_supplier": DESIGNS[about.design].has_supplier,
+        "has_supplier": has_supplier,
         "summary": summarise(ledger),
         "progress": {"closed": closed, "settled": ledger.settled_slots, "of": about.calendar.slots},
+        "overview": _overview(ledger) if closed > length and has_supplier else None,
+        "period": ledger.rows("SELECT time FROM slots WHERE slot IN (0, ?) ORDER BY slot", closed - 1),
         "span": {"first": first, "length": length},
         "slots": _slots(ledger, span),
         "series": _series(ledger, span),
@@ -60,6 +63,10 @@ def snapshot(ledger: Ledger, first: int | None = None) -> dict[str, Any]:
         "presence": ledger.rows("SELECT agent, state FROM presence ORDER BY agent"),
         "negotiation": books_of(about).negotiation(ledger, span),
     }
+
+
+def _overview(ledger: Ledger) -> dict[str, Any]:
+    return {"months": [each._asdict() for each in months(ledger)], "curves": duration_curves(ledger)}
 
 
 def _slots(ledger: Ledger, span: range) -> list[dict[str, Any]]:

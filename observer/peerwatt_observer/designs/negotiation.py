@@ -63,7 +63,7 @@ def _latest(ledger: Ledger, trace: Trace, one: str, other: str) -> list[Heard]:
         SELECT id, time, topic, payload FROM messages
         WHERE id > ? AND topic IN ({", ".join("?" * len(topics))}) ORDER BY id DESC LIMIT ?"""
     rows = ledger.rows(query, trace.ids.stop - _SEARCHED_MESSAGES, *topics, _MAX_MESSAGES)
-    return [Heard(row[0], row[1], row[2], *trace.address(row[2]), row[3]) for row in reversed(rows)]
+    return [trace.heard(*row) for row in reversed(rows)]
 
 
 def _steps(

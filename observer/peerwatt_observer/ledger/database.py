@@ -15,7 +15,8 @@ from peerwatt_schemas.config.process import RunInfo
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.messages.closing import GridCheck, Verdict
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 is the same, but that no message in it is compressed. A run that began in it goes on in it."""
 FILE_NAME = "run.sqlite"
 
 # The keys are what keeps a slot from being booked twice.
@@ -94,10 +95,11 @@ class Ledger:
             self.db.executescript(
                 f"BEGIN IMMEDIATE; {_TABLES}{added} PRAGMA user_version = {FORMAT}; COMMIT;"
             )
-        elif found != FORMAT:
+        elif not 1 <= found <= FORMAT:
             raise InputError(
-                f"{self.path} has ledger format {found}; this version of Peerwatt reads {FORMAT}"
+                f"{self.path} has ledger format {found}; this version of Peerwatt reads up to {FORMAT}"
             )
+        self.packs_messages = found != 1
         for name in _ADDED_TABLES.keys() - {name for (name,) in self.rows("SELECT name FROM sqlite_master")}:
             kind = "TABLE" if self._writable else "TEMP TABLE"
             self.db.execute(f"CREATE {kind} IF NOT EXISTS {name} {_ADDED_TABLES[name]}")

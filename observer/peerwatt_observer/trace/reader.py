@@ -16,6 +16,7 @@ from pydantic_core import from_json
 
 from peerwatt_broker.sealing.envelope import SIGNATURE_FIELD, envelope_of
 from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.trace.packing import MARK, unpacked
 from peerwatt_observer.trace.writer import message_count
 from peerwatt_schemas.messages.window import Message
 from peerwatt_schemas.topics import CHANNELS, EVERYONE, Address, Topics
@@ -124,10 +125,18 @@ class Trace:
         chosen = " OR ".join(["topic GLOB ?"] * len(topics)) or "1"
         query = f"""
             SELECT id, time, topic, payload FROM messages
-            WHERE id >= ? AND id < ? AND ({chosen}) AND instr(payload, ?) ORDER BY id"""
+            WHERE id >= ? AND id < ? AND ({chosen}) AND (instr(payload, ?) OR instr(payload, ?) = 1)
+            ORDER BY id"""
         for start in range(ids.start, ids.stop, _PAGE):
-            for row in self._ledger.rows(query, start, min(start + _PAGE, ids.stop), *topics, containing):
-                yield Heard(row[0], row[1], row[2], *self.address(row[2]), row[3])
+            stop = min(start + _PAGE, ids.stop)
+            for row in self._ledger.rows(query, start, stop, *topics, containing, MARK):
+                if containing in (heard := self.heard(*row)).payload:
+                    yield heard
+
+    def heard(self, number: int, time: float, topic: str, kept: bytes) -> Heard:
+        """From a row of the ledger's messages."""
+        payload = unpacked(kept) if self._ledger.packs_messages else kept
+        return Heard(number, time, topic, *self.address(topic), payload)
 
     def window_of(self, heard: Heard) -> int | None:
         """Call it for each message in turn: one that names no window belongs to that of the last clock."""

@@ -4,6 +4,7 @@ import contextlib
 import math
 
 from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.trace.packing import packed
 
 _FLUSH_SECONDS = 0.25
 _COUNT = "messages"
@@ -35,6 +36,7 @@ class TraceWriter:
         self._count += 1
         self._now = now
         if self._keep_seconds:
+            payload = packed(payload) if self._ledger.packs_messages else payload
             self._batch.append((self._count, now, topic, payload))
             self._bytes += len(topic) + len(payload)
         self.flush_at = min(self.flush_at, now + _FLUSH_SECONDS)

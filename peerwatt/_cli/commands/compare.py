@@ -1,6 +1,4 @@
 import json
-import re
-import tempfile
 from pathlib import Path
 from typing import Annotated
 
@@ -25,11 +23,8 @@ def command(
     from rich.console import Console
 
     from peerwatt._cli.comparison_table import print_comparison
-    from peerwatt._community.loaded import LoadedCommunity
-    from peerwatt._designs.comparison_rows import Row
     from peerwatt._loader.community_file import load
-    from peerwatt._results.comparison import compare, row_of
-    from peerwatt._run.api import clear
+    from peerwatt._run.compare import compare_loaded
 
     loaded = load(community, design=design, algorithm=algorithm, slots=slots)
     if not as_json:
@@ -37,15 +32,10 @@ def command(
         size = f"{len(whole.members)} members, {whole.slots} slots of {whole.slot_minutes} min"
         print(f"{whole.name}: {size}; {market.design}, {market.algorithm}", flush=True)
 
-    progress = Console(stderr=True).status("Comparing")
-    with tempfile.TemporaryDirectory(prefix="peerwatt-") as scratch, progress:
-
-        def run(label: str, variant: LoadedCommunity) -> Row:
-            progress.update(f"Clearing: {label}")
-            folder = (out or Path(scratch)) / re.sub(r"\W+", "-", label)
-            return row_of(label, clear(variant, out=folder, transport=transport, seed=seed))
-
-        comparison = compare(loaded, run)
+    with Console(stderr=True).status("Comparing") as progress:
+        comparison = compare_loaded(
+            loaded, out, transport, seed, lambda label: progress.update(f"Clearing: {label}")
+        )
     if as_json:
         print(json.dumps(comparison, indent=2))
     else:

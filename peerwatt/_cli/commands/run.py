@@ -11,6 +11,7 @@ from peerwatt._run.fork_servers import start_fork_servers
 
 
 def command(
+    context: typer.Context,
     community: CommunityArgument = "village",
     out: Annotated[
         Path | None, typer.Option(help="Results folder. Default: a new one under results/.")
@@ -72,6 +73,7 @@ def command(
                 live=live,
                 listener=listener,
                 fork_servers=fork_servers,
+                started=context.obj,
             )
     print_summary(results)
     if not results.ok:

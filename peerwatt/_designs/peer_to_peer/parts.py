@@ -42,7 +42,7 @@ def parts(loaded: LoadedCommunity, ledger: str) -> Iterator[Part]:
             supplier=tariff,
             partners=partners(EXTERNAL_GRID),
             own_suppliers=suppliers.own,
-            quotes=community.opening == "secret",
+            quotes=community.opening != "plain",
         ),
     )
     for name in trading.managers:

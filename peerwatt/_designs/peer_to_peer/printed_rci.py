@@ -17,10 +17,9 @@ _DIVIDES = f"is zero, and algorithm {NAME} divides by it; give it a value, or us
 def check_printed_rci(community: Community, mistakes: Mistakes) -> None:
     if community.market.algorithm != NAME or NAME not in community.design.algorithms:
         return
-    if community.market.opening == "secret":
-        mistakes.add(
-            ("market", "opening"), f"cannot be secret with {NAME}, which opens as printed; use algorithm rci"
-        )
+    if (opening := community.market.opening or "plain") != "plain":
+        text = f"cannot be {opening} with {NAME}, which opens as printed; use algorithm rci"
+        mistakes.add(("market", "opening"), text)
     if not community.external_grid.slope:
         mistakes.add(("external_grid", "slope"), _DIVIDES)
     if community.market.horizon_slots:

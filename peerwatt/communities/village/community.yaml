@@ -6,7 +6,7 @@ timezone: Europe/Berlin
 slot_minutes: 15
 slots: 96
 currency: EUR
-market: {design: bilateral, algorithm: admm}
+market: {design: bilateral, algorithm: admm, opening: proportional}
 grid:
   file: grid.json
   policy: nodal

@@ -69,14 +69,15 @@ class Market(Record):
     """The method by which two traders come to agree."""
     opening: Opening | None = None
     """How a member starts to negotiate. With `plain`, its first estimate tells each partner its net load.
-    With `secret`, a partner learns little beyond its own contracts. Left out, it is `secret` under
-    `privacy: sealed` and `plain` otherwise."""
+    `proportional` tells them that too, and takes far fewer rounds. With `secret`, a partner learns little
+    beyond its own contracts. Left out, it is `secret` under `privacy: sealed` and `plain` otherwise."""
     graph: TradingGraph = Graph()
     """Which members trade with each other. Every member can also trade with the external grid."""
     fees: Fees = Fees()
     """Grid fees on trades, per kWh. They are paid to the coordinator, and add up."""
     window_slots: Annotated[int, Field(ge=1, le=MAX_WINDOW_SLOTS, strict=True)] | None = None
-    """How many slots are negotiated together. Left out, a window is a day, or 360 slots if that is less."""
+    """How many slots are negotiated together. Left out, a window is a day, or 360 slots if that is less. With
+    `opening: proportional` and no device that plans, a small community takes up to seven of those."""
     horizon_slots: Annotated[int, Field(ge=1, le=MAX_WINDOW_SLOTS, strict=True)] | None = None
     """Each window negotiates this many slots ahead and books only the first `window_slots`, by default one.
     The next window starts from that plan. With `--pace`, the default is a day if a device plans."""

@@ -71,6 +71,8 @@ class Member(Record):
 
     name: Name
     """The member's name, which appears in its topics and on its bill."""
+    display_name: Annotated[str, Field(min_length=1, max_length=80, pattern=r"^\P{Cc}*$")] | None = None
+    """What its statement, `check` and the dashboard call it, in any script, such as `Familie Müller`."""
     bus: str | int | None = None
     """The name or index of the member's bus. It is needed when the community has a grid."""
     phase: Phase | None = None

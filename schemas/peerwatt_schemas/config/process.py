@@ -156,6 +156,8 @@ class RunInfo(Record):
     layout: GridLayout | None = None
     limits: LayoutLimits | None = None
     participants: Annotated[list[ParticipantInfo], spelled("seats")]
+    opening: Opening = "plain"
+    display_names: dict[Name, str] = Field(default_factory=dict)
 
 
 class RecorderSettings(Record):

@@ -1,11 +1,10 @@
 """The bundled `winter` and `botelho`, in part. benchmarks/papers.py clears them in full."""
 
-import json
-
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+import peerwatt
 from peerwatt import Results
 from peerwatt._cli.main import app
 from peerwatt._designs.peer_to_peer import optimum as central
@@ -70,7 +69,7 @@ def test_winters_central_optimum_curtails_what_was_worked_out_with_pandapower():
 def winter(tmp_path_factory):
     """12:20 and 13:00, compared."""
     folder = tmp_path_factory.mktemp("winter")
-    comparison = json.loads(compare(excerpt("winter", [740, 780]), folder, "--json", "--out", folder))
+    comparison = peerwatt.compare(excerpt("winter", [740, 780]), out=folder)
     return folder, {row["name"]: row for row in comparison["rows"]}
 
 

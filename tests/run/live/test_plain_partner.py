@@ -9,7 +9,8 @@ import pytest
 from scipy.optimize import brentq
 
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import QuadraticCost
-from peerwatt_agents.designs.peer_to_peer.negotiation.state import NegotiationState, Partners
+from peerwatt_agents.designs.peer_to_peer.negotiation.partners import Partners
+from peerwatt_agents.designs.peer_to_peer.negotiation.state import NegotiationState
 from peerwatt_schemas.messages.window import Estimate
 from support.clocks import CLOCK
 from support.needs import ROOT

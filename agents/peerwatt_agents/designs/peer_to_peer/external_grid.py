@@ -3,7 +3,7 @@
 import numpy as np
 
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import QuadraticCost, Steering
-from peerwatt_agents.designs.peer_to_peer.negotiation.state import Partners
+from peerwatt_agents.designs.peer_to_peer.negotiation.partners import Partners
 from peerwatt_agents.designs.peer_to_peer.trader import Plan, Trader
 from peerwatt_agents.participant.role import DeviceState, WindowResult
 from peerwatt_broker.role import Effect, Send
@@ -64,6 +64,12 @@ class QuotingSupplier(Suppliers):
     def __init__(self, config: ProcessConfig, saved: str | None, settings: ExternalGridSettings) -> None:
         super().__init__(config, saved, settings)
         self._unquoted = () if settings.quotes else settings.partners
+
+    def _partners(self, plan: Plan, first_slot: int, slots: int) -> Partners:
+        partners = super()._partners(plan, first_slot, slots)
+        if not self._settings.quotes:
+            return partners
+        return partners._replace(quoted=np.isin(partners.names, list(self._settings.partners)))
 
     def work(self, now: float) -> tuple[list[Effect], bool, float]:
         effects, news, wake_at = super().work(now)

@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
-from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import Steering
-from peerwatt_agents.designs.peer_to_peer.negotiation.state import Partners
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, Steering
+from peerwatt_agents.designs.peer_to_peer.negotiation.partners import Partners
+from peerwatt_agents.designs.peer_to_peer.negotiation.proportional import ProportionalOpening
+from peerwatt_agents.designs.peer_to_peer.negotiation.quotes import QuotedOpening, largest_kw
 from peerwatt_agents.designs.peer_to_peer.supply import Supply
 from peerwatt_agents.designs.peer_to_peer.trader import Plan, Trader
 from peerwatt_agents.participant.role import DeviceState
 from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.config.process import ProcessConfig, ProsumerSettings
+from peerwatt_schemas.messages.window import Clock
 
 if TYPE_CHECKING:
     from peerwatt_agents.designs.peer_to_peer.storage_plan import StoragePlan
@@ -33,6 +36,12 @@ class Prosumer(Trader):
             if len(steered := np.flatnonzero(steering.differs(Steering(len(steering.tariff))))):
                 fields["no_market"] = self._supply.no_market(steered)
         return fields
+
+    def _opening(self, clock: Clock, cost_model: CostModel) -> QuotedOpening | None:
+        if self._settings.opening != "proportional":
+            return super()._opening(clock, cost_model)
+        size_kw = largest_kw(cost_model) or 1.0
+        return ProportionalOpening(list(self._terms), clock.guests or (), size_kw, clock.slots)
 
     def _own_plan(self, first_slot: int, slots: int, state: DeviceState) -> "HomePlan | StoragePlan":
         settings = self._settings

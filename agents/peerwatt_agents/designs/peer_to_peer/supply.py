@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel
-from peerwatt_agents.designs.peer_to_peer.negotiation.state import Partners
+from peerwatt_agents.designs.peer_to_peer.negotiation.partners import Partners
 from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.config.process import Terms
 from peerwatt_schemas.config.supplier import OwnSupplier, negotiated_prices

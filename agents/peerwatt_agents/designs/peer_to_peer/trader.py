@@ -8,7 +8,9 @@ import numpy as np
 
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, Steering
 from peerwatt_agents.designs.peer_to_peer.negotiation.opening import OpeningSecret
-from peerwatt_agents.designs.peer_to_peer.negotiation.state import NegotiationState, Partners
+from peerwatt_agents.designs.peer_to_peer.negotiation.partners import Partners
+from peerwatt_agents.designs.peer_to_peer.negotiation.quotes import QuotedOpening
+from peerwatt_agents.designs.peer_to_peer.negotiation.state import NegotiationState
 from peerwatt_agents.participant.role import DeviceState, Participant, WindowResult
 from peerwatt_broker.role import Effect, Send
 from peerwatt_schemas.base import EXTERNAL_GRID, MAX_POWER_KW, MAX_WINDOW_SLOTS
@@ -89,20 +91,22 @@ class Trader(Participant):
         if clock.absent and self.clock and self.clock.first_slot == clock.first_slot:
             # The slots are being repeated without someone, whose estimates may have led everyone astray.
             last = None
-        secret = self._opening_secret
-        opening = secret.opening(clock, plan.cost_model, list(self._terms)) if secret else None
-        if secret and clock.algorithm not in SECRET_ALGORITHMS:
-            self._opening_secret = None
-            self.log.warning("%s has no secret opening, so partners can work out this load", clock.algorithm)
         self._negotiation = NegotiationState(
             clock,
             plan.cost_model,
             self._partners(plan, clock.first_slot, clock.slots),
             self.life,
             last,
-            opening,
+            self._opening(clock, plan.cost_model),
         )
         self._plan, self._slot_hours = plan, clock.slot_minutes / 60
+
+    def _opening(self, clock: Clock, cost_model: CostModel) -> QuotedOpening | None:
+        secret = self._opening_secret
+        if secret and clock.algorithm not in SECRET_ALGORITHMS:
+            self._opening_secret = None
+            self.log.warning("%s has no secret opening, so partners can work out this load", clock.algorithm)
+        return secret.opening(clock, cost_model, list(self._terms)) if secret else None
 
     def revise(self, clock: Clock) -> None:
         absent = frozenset(clock.absent)

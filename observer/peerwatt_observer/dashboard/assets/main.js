@@ -26,7 +26,7 @@ function showHeader(run) {
   const { about, summary, progress, slots } = run;
   document.title = `${about.name} · Peerwatt`;
   byId("name").textContent = about.name;
-  const days = [...new Set([slots[0], slots.at(-1)].map((slot) => longDay(slot?.time ?? about.calendar.start)))];
+  const days = [...new Set((run.period.length ? run.period.flat() : [about.calendar.start]).map(longDay))];
   byId("period").textContent = [
     days.join(" to "), `${run.members.length} members`, `${about.design} market`, about.rules && `grid policy: ${about.rules.policy}`,
   ].filter(Boolean).join(" · ");
@@ -77,7 +77,7 @@ function showTimebar(run) {
   Object.assign(byId("later"), { hidden: Boolean(embedded) || !partial, disabled: span.first + slots.length >= progress.closed });
   const notice = !slots.length
     ? "The first window is still being negotiated. Results appear as soon as it closes."
-    : partial && `The charts show ${slots.length} of ${progress.closed} slots; totals and bills cover all.${embedded ? " “peerwatt view” pages through the rest." : ""}`;
+    : partial && `The charts over time show ${slots.length} of ${progress.closed} slots, from ${longDay(slots[0].time)}; totals and bills cover all.${embedded ? " “peerwatt view” pages through the rest." : ""}`;
   Object.assign(byId("notice"), { hidden: !notice, textContent: notice || "" });
 }
 
@@ -121,6 +121,8 @@ function show(data) {
   byId("members-card").hidden = false;
   byId("problems-card").hidden = !run.summary.problems.length;
   byId("problems").replaceChildren(...table(["Time", "Cause"], run.summary.problems.map((each) => [moment(each.time), each.cause])));
+  byId("months-card").hidden = !run.overview;
+  if (run.overview) showMonths(run.overview);
   showHeader(run);
   showTimebar(run);
   if (any) {

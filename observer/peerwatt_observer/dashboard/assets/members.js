@@ -21,6 +21,7 @@ const FIGURE_LABELS = new Map([
 const PRESENCE = new Map([["online", "online"], ["offline", "offline"], ["done", "finished"]]);
 const LISTED_MEMBERS = 1000;
 
+const displayName = (run, name) => (Object.hasOwn(run.about.display_names, name) ? run.about.display_names[name] : name);
 const isCharge = (name) => /(^|_)soc$/.test(name);
 const labelled = (name) => FIGURE_LABELS.get(name) ?? titled(name);
 const signed = (gain) => html("b", { class: gain < -0.005 ? "over" : "" }, `${gain >= 0.005 ? "+" : ""}${number(gain, 2)}`);
@@ -35,7 +36,7 @@ function showMembers(run, slot, chosen, choose) {
     // The recorder leaves with the others, so it does not hear every farewell.
     const state = presence.get(name) === "online" && !run.live ? "done" : presence.get(name);
     return [
-      html("button", { type: "button" }, name),
+      html("button", { type: "button", title: name }, displayName(run, name)),
       html("span", { class: `presence ${PRESENCE.get(state) ?? ""}` }, PRESENCE.get(state) ?? "not seen"),
       number(columns.power_kw?.[slot]),
       ...charges.map((each) => columns[each]?.[slot] ?? null).map((soc) => (soc === null ? "" : `${number(soc * 100, 0)} %`)),
@@ -85,7 +86,7 @@ function showMember(run, name) {
     const values = columns[each].map((value) => (value !== null && isCharge(each) ? value * 100 : value));
     traces.push(line(labelled(each), times, values, [COLOURS.blue, COLOURS.brown, COLOURS.pink][index % 3], { yaxis: "y2" }));
   });
-  byId("member-name").textContent = name;
+  byId("member-name").textContent = displayName(run, name);
   const [, total, ...parts] = run.bills.rows.find((row) => row[0] === name) ?? [name, 0];
   byId("member-bill").replaceChildren(
     html("b", {}, `${total < 0 ? "Is paid" : "Pays"} ${number(Math.abs(total), 2)} ${run.about.currency}`),

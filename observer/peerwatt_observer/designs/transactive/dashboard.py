@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from peerwatt_observer.ledger.database import Ledger
-from peerwatt_observer.trace.reader import Heard, Trace
+from peerwatt_observer.trace.reader import Trace
 from peerwatt_schemas.base import COORDINATOR
 from peerwatt_schemas.messages.transactive import Concession, Request
 
@@ -23,8 +23,8 @@ def security_negotiation(ledger: Ledger, span: range) -> dict[str, Any]:
         ORDER BY id DESC LIMIT ?"""
     steps: list[tuple[int, float, float | None]] = []
     opening: tuple[str, Request] | None = None
-    for number, time, topic, body in ledger.rows(query, *kinds, _MAX_MESSAGES)[::-1]:
-        heard = Heard(number, time, topic, *trace.address(topic), body)
+    for row in ledger.rows(query, *kinds, _MAX_MESSAGES)[::-1]:
+        heard = trace.heard(*row)
         if heard.sealed:
             return {"missing": "This market is sealed: only the two ends of a negotiation can read it."}
         message = heard.message()

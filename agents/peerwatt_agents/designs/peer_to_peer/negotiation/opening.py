@@ -14,15 +14,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from peerwatt_agents.designs.peer_to_peer.negotiation.algorithm import Estimates, FirmPrices, proximal_step
-from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, Steering
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel
 from peerwatt_agents.designs.peer_to_peer.negotiation.masks import mask
+from peerwatt_agents.designs.peer_to_peer.negotiation.quotes import QuotedOpening, largest_kw
 from peerwatt_agents.designs.peer_to_peer.negotiation.tolerance import tolerance
-from peerwatt_broker.role import Refused
 from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.designs import SECRET_ALGORITHMS
-from peerwatt_schemas.messages.window import Clock, Quote
-from peerwatt_schemas.profile import Flags, Floats, Indices
+from peerwatt_schemas.messages.window import Clock
+from peerwatt_schemas.profile import Floats, Indices
 
 _SPREAD = 2.2
 """The standard deviation of the logarithm of a trade's first size."""
@@ -43,58 +42,20 @@ class OpeningSecret:
         """None under an algorithm that has no penalty to mask."""
         if clock.algorithm not in SECRET_ALGORITHMS or EXTERNAL_GRID not in partners:
             return None
-        bounds_kw = np.abs([cost_model.min_kw, cost_model.max_kw])
-        largest_kw = bounds_kw[np.isfinite(bounds_kw)].max(initial=0.0)
-        if largest_kw > self.size_kw:
-            self.size_kw = _SIZE_STEP ** math.ceil(math.log(largest_kw, _SIZE_STEP))
+        if (own_kw := largest_kw(cost_model)) > self.size_kw:
+            self.size_kw = _SIZE_STEP ** math.ceil(math.log(own_kw, _SIZE_STEP))
         minutes = (clock.first_slot + np.arange(clock.slots, dtype=float)) * clock.slot_minutes
         return SecretOpening(partners, self.size_kw or 1.0, mask(self.key, partners, minutes))
 
 
-class SecretOpening:
+class SecretOpening(QuotedOpening):
     """One member's opening of one window."""
 
     def __init__(self, partners: Sequence[str], size_kw: float, masks: Floats) -> None:
-        self.supplier = partners.index(EXTERNAL_GRID)
-        """Its row."""
-        self._size_kw = size_kw
-        self.first_kw: Floats = size_kw * _SHARE / len(partners) * np.exp(_SPREAD * masks)
-        """The size by which each trade's first penalty is set."""
-        self.first_kw[self.supplier] = size_kw
+        super().__init__(partners, size_kw, masks.shape[1])
+        self.first_kw = first_kw = size_kw * _SHARE / len(partners) * np.exp(_SPREAD * masks)
+        first_kw[self.supplier] = size_kw
         self._volume_share = 1 / (1 + np.exp(2 - 2 * masks))
-        self._prices = np.zeros((2, masks.shape[1]))
-        self._firm = np.zeros(masks.shape[1], bool)
-        self._quoted = False
-
-    def hear(self, quote: Quote) -> None:
-        """A slot that has once moved stays open, so the order of the quotes does not matter."""
-        if len(quote.import_price) != len(self._firm) or max(quote.moving, default=0) >= len(self._firm):
-            raise Refused(f"it does not fit the window's {len(self._firm)} slots")
-        if not self._quoted:
-            self._prices[:], self._firm[:] = (quote.import_price, quote.export_price), True
-        self._firm[quote.moving], self._quoted = False, True
-
-    def firm_prices(self, slots: Indices) -> FirmPrices | None:
-        firm = self._firm[slots]
-        if not firm.any():
-            return None
-        return FirmPrices(self.supplier, firm, self._prices[0, slots], self._prices[1, slots], self._size_kw)
-
-    def first_prices(
-        self, estimates: Estimates, cost_model: CostModel, steering: Steering, reference_price: float
-    ) -> tuple[Floats, Flags]:
-        """For each trade, the price that is as good as the supplier's; and the slots that have one."""
-        alone = np.arange(len(self.first_kw))[:, None] == self.supplier
-        step = proximal_step(
-            estimates._replace(can_sell=estimates.can_sell & alone, can_buy=estimates.can_buy & alone),
-            cost_model,
-            steering,
-            estimates.own_kw,
-            estimates.own_price,
-            reference_price / self.first_kw[:, estimates.slots],
-        )
-        price = step.marginal + np.where(step.net_kw > 0, estimates.sell_cost, -estimates.buy_cost)
-        return price, self._firm[estimates.slots] & (step.net_kw != 0)
 
     def tolerance(
         self, slots: Indices, power_kw: Floats, price: Floats, heard_price: Floats, reference_price: float

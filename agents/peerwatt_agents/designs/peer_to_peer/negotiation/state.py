@@ -3,14 +3,15 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from peerwatt_agents.designs.peer_to_peer.negotiation.algorithm import Estimates, create_algorithm
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, Steering
 from peerwatt_agents.designs.peer_to_peer.negotiation.look_ahead import LookAhead
-from peerwatt_agents.designs.peer_to_peer.negotiation.opening import SecretOpening
+from peerwatt_agents.designs.peer_to_peer.negotiation.partners import Partners
+from peerwatt_agents.designs.peer_to_peer.negotiation.proportional import ProportionalOpening
+from peerwatt_agents.designs.peer_to_peer.negotiation.quotes import QuotedOpening, honouring_quotes
 from peerwatt_agents.designs.peer_to_peer.negotiation.tolerance import tolerance
 from peerwatt_agents.designs.peer_to_peer.negotiation.turns import Turns
 from peerwatt_agents.designs.peer_to_peer.negotiation.warm_start import WarmStart
@@ -22,18 +23,6 @@ from peerwatt_schemas.profile import Flags, Floats, Indices
 MAX_ROUNDS = 5_000
 _MAX_INBOX_CELLS = 100_000
 _SEQ_PER_LIFE = 1_000_000
-
-
-class Partners(NamedTuple):
-    """Whom a trader may trade with, and what each kWh costs it on top of the price: (partners, slots)."""
-
-    names: list[str]
-    goes_first: list[bool]
-    """The partner does, when two estimates cross."""
-    can_sell: Flags
-    can_buy: Flags
-    sell_cost: Floats
-    buy_cost: Floats
 
 
 @dataclass
@@ -55,7 +44,7 @@ class NegotiationState:
         partners: Partners,
         life: int,
         last: "NegotiationState | None",
-        opening: SecretOpening | None = None,
+        opening: QuotedOpening | None = None,
     ) -> None:
         count, slots = len(partners.names), clock.slots
         self.window, self.booked_slots = clock.window, clock.booked_slots
@@ -94,6 +83,9 @@ class NegotiationState:
             self._start_from(last)
         self._opening = opening
         self._unopened = self._forget_other_slots(last) if opening else None
+        # Trades that go on from an earlier plan of the same slots have a better start than any offer.
+        afresh = self._unopened is not None and self._unopened.all()
+        self._offers = opening if afresh and isinstance(opening, ProportionalOpening) else None
 
     @property
     def unsettled(self) -> list[int]:
@@ -163,6 +155,8 @@ class NegotiationState:
         asking = estimate.ack is not None or not self._turns[row].waiting
         if not self._turns[row].accept(estimate, now):
             return
+        if self._offers:
+            self._offers.note(row, estimate, estimate.seq % _SEQ_PER_LIFE == 1)
         self._met[row] = True
         self._answered[row] |= not self._turns[row].waiting
         # Gathered in plain lists, because one numpy call costs as much as parsing a message.
@@ -184,7 +178,13 @@ class NegotiationState:
     def advance(self, now: float) -> list[tuple[str, Estimate]]:
         """Take one step, and say what is worth saying to each partner whose turn it is."""
         if self._opening and self._awaits(self._opening.supplier):
-            return self._greet(self._opening.supplier, now)
+            return self._greet([self._opening.supplier], now)
+        if (offers := self._offers) and (offers.own_offer is not None or self._make_offer(offers)):
+            rows = np.flatnonzero(offers.neighbours & self._present).tolist()
+            if rows := [row for row in rows if self._awaits(row) or not self._turns[row].sent]:
+                estimates = self._greet(rows, now)
+                self.wake_at = self.wake_at if any(map(self._awaits, rows)) else now
+                return estimates
         pending = self.solve()
         all_turns = [
             (row, turns, waiting)
@@ -216,16 +216,28 @@ class NegotiationState:
     def _awaits(self, row: int) -> bool:
         return bool(self._present[row] and not self._met[row] and self._turns[row].early_days)
 
-    def _greet(self, row: int, now: float) -> list[tuple[str, Estimate]]:
-        """Asks the supplier for its first estimate, which comes with its quote. Nobody else hears a word."""
-        turns, estimates = self._turns[row], []
-        if turns.has_turn(now, True):
-            self.power_kw[row], self.price[row] = self._estimates[:2, row]
-            estimates = self._estimates_for([row], np.ones(self._apart.shape, bool), now)
-        self.wake_at = turns.retry_at if turns.early_days else now
+    def _greet(self, rows: list[int], now: float) -> list[tuple[str, Estimate]]:
+        """Asks these partners for their first estimates, and takes no step."""
+        estimates = []
+        if due := [row for row in rows if self._turns[row].has_turn(now, True)]:
+            self.power_kw[due], self.price[due] = self._estimates[:2, due]
+            estimates = self._estimates_for(due, np.ones(self._apart.shape, bool), now)
+        self.wake_at = min(self._turns[row].retry_at if self._turns[row].early_days else now for row in rows)
         return estimates
 
-    def _propose(self, slots: Indices) -> Flags:
+    def _make_offer(self, offers: ProportionalOpening) -> bool:
+        """False if no price is firm."""
+        estimates = self._gathered(np.arange(len(self._live)))
+        if estimates.firm is None:
+            self._offers = None
+            return False
+        power_kw, price = offers.alone(estimates, self._cost_model, self.steering, self._reference_price)
+        self._estimates[0, offers.neighbours] = power_kw
+        self._estimates[1, offers.neighbours] = price[offers.neighbours]
+        offers.own_offer = np.array((power_kw, price[offers.neighbours.argmax()]))
+        return True
+
+    def _gathered(self, slots: Indices) -> Estimates:
         own_kw, own_price, heard_kw, heard_price = self._estimates.take(slots, 2)
         present, terms = self._present[:, None] & self._look_ahead.shared.take(slots, 1), self.partners
         sell_cost, buy_cost = terms.sell_cost.take(slots, 1), terms.buy_cost.take(slots, 1)
@@ -247,8 +259,16 @@ class NegotiationState:
         )
         if opening := self._opening:
             estimates = estimates._replace(first_kw=opening.first_kw, firm=opening.firm_prices(slots))
-            self._open_in_secret(opening, estimates)
-        proposal = self._algorithm.propose(estimates, self._cost_model, self.steering)
+        return estimates
+
+    def _propose(self, slots: Indices) -> Flags:
+        estimates, opening = self._gathered(slots), self._opening
+        own_kw, own_price, heard_kw, heard_price = estimates[2:6]
+        present = self._present[:, None] & self._look_ahead.shared.take(slots, 1)
+        proposal = self._algorithm.propose(self._opened(estimates), self._cost_model, self.steering)
+        if (quoted := self.partners.quoted) is not None:
+            unsteered = ~self.steering.differs(Steering(len(self._live)))[slots]
+            proposal = honouring_quotes(proposal, estimates, (quoted & self._met)[:, None] & unsteered)
         power_kw = self.power_kw[:, slots] = _within(proposal.power_kw, MAX_POWER_KW)
         price = self.price[:, slots] = _within(proposal.price, MAX_PRICE)
         self.net_kw[slots], self.marginal[slots] = proposal.net_kw, proposal.marginal
@@ -268,16 +288,24 @@ class NegotiationState:
         pending: Flags = (apart | moved | self._asked.take(slots, 1)) & present
         return pending
 
-    def _open_in_secret(self, opening: SecretOpening, estimates: Estimates) -> None:
-        """Sets the prices from which the first step is taken. That step covers every slot."""
-        unopened, self._unopened = self._unopened, None
-        if unopened is not None:
-            price, known = opening.first_prices(
-                estimates, self._cost_model, self.steering, self._reference_price
-            )
-            np.copyto(estimates.own_price, price, where=unopened & known)
-            np.copyto(estimates.heard_price, price, where=unopened & known & ~self._met[:, None])
+    def _opened(self, estimates: Estimates) -> Estimates:
+        """Sets the start from which the first step is taken. That step covers every slot."""
+        unopened, offers, self._unopened, self._offers = self._unopened, self._offers, None, None
+        if offers and offers.own_offer is not None:
+            start = offers.start(estimates.can_sell, estimates.can_buy, self._reference_price)
+            rows, unanswered = offers.neighbours, (offers.latest_is_offer | ~self._met) & offers.neighbours
+            estimates.own_kw[rows], estimates.own_price[rows] = self._estimates[:2, rows] = start[:, rows]
+            # The neighbours have heard only the offer, so the start is news to them.
+            self._changed_seq[rows] = np.array([turns.seq + 1 for turns in self._turns])[rows, None]
+            heard_kw, heard_price = np.where(unanswered[:, None], start, self._estimates[2:])
+            return estimates._replace(heard_kw=heard_kw, heard_price=heard_price)
+        if unopened is not None and (opening := self._opening):
+            power_kw, price = opening.alone(estimates, self._cost_model, self.steering, self._reference_price)
+            known = unopened & (power_kw != 0)
+            np.copyto(estimates.own_price, price, where=known)
+            np.copyto(estimates.heard_price, price, where=known & ~self._met[:, None])
             self._estimates[1::2] = estimates.own_price, estimates.heard_price
+        return estimates
 
     def _forget_other_slots(self, last: "NegotiationState | None") -> Flags:
         """A trade that started from another slot's would keep its share of the load, and show its shape."""
