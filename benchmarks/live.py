@@ -4,9 +4,8 @@ What the devices of `village-storage` save is what the community pays without th
 them. Without them there is no battery, and each car charges at full power from its arrival.
 
 paced     The bundled day with its true profiles, on simulated time, against a study of it.
-history   A SimBench week in which every member is an attached home, with its past week and its latest reading
-          to forecast from. Each follows its set points, and is billed on its meter by `settle`. It needs the
-          extra `simbench`.
+history   A week of `village-year` in which every member is an attached home, with its past week and its
+          latest reading to forecast from. Each follows its set points, and `settle` bills its meter.
 window    The time that a window takes to close over MQTT, looking a day ahead, against a study of that day.
 """
 
@@ -18,7 +17,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +24,7 @@ import pandas as pd
 import yaml
 
 import peerwatt
+from peerwatt._designs.peer_to_peer.curtailment import violations_at
 from peerwatt._loader.community_file import load
 from peerwatt_agents.devices.cars import stays
 from peerwatt_observer.ledger.database import Ledger
@@ -50,24 +49,14 @@ def village(days: int | None = None) -> tuple[dict, dict[str, Floats]]:
         entry |= {key: getattr(member, key) for key in ("load", "pv") if key in entry}
     if days is None:
         return contents, {}
-    import simbench
-
-    net = simbench.get_simbench_net("1-LV-rural1--2-sw")
-    powers = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
-    monday, before = list(net.profiles["load"]["time"]).index("16.05.2016 00:00"), {}
-    for entry in contents["members"]:
-        bus = net.bus.index[net.bus.name == entry["bus"]][0]
-        load_kw, pv_kw = (
-            1e3 * powers[table, "p_mw"].loc[:, net[table].bus == bus].sum(axis=1).to_numpy()
-            for table in ("load", "sgen")
+    year, before = load("village-year").community, {}
+    monday = next(slot for slot in range(year.slots) if str(year.time(slot)).startswith("2016-05-16"))
+    for entry, member in zip(contents["members"], year.members, strict=True):
+        both_kw = np.array(
+            [values(each, monday - WEEK, WEEK + days * DAY) for each in (member.load, member.pv)]
         )
-        if not np.allclose(load_kw[monday + 4 * DAY :][:DAY], entry["load"], atol=1e-3):
-            raise SystemExit(f"SimBench's 20 May is not the bundled day of {entry['name']}")
-        before[entry["name"]] = np.array((load_kw, pv_kw))[:, monday - WEEK : monday]
-        entry |= {
-            "load": load_kw[monday:][: days * DAY].tolist(),
-            "pv": pv_kw[monday:][: days * DAY].tolist(),
-        }
+        before[member.name] = both_kw[:, :WEEK]
+        entry |= dict(zip(("load", "pv"), both_kw[:, WEEK:].tolist(), strict=True))
     return contents | {"start": "2016-05-16 00:00", "slots": days * DAY}, before
 
 
@@ -114,12 +103,6 @@ class Household:
         for slot, (load_kw, pv_kw) in enumerate(before_kw.T.tolist(), 1 - WEEK):
             home.say(load=load_kw, pv=pv_kw, soc=self.soc)
             home.source.elapse(community.time(slot), 900, {})
-        # As in a study, a car that is plugged in when the run begins has had its share.
-        self.had_kwh = sum(
-            car.energy_kwh * -arrive / (depart - arrive)
-            for car in member.cars
-            for arrive, depart in stays(car, community, 0, 1)
-        )
 
     def live(self, slot: int) -> None:
         """Its readings are the slot's means, which the agent thus knows only once it has been traded."""
@@ -140,46 +123,49 @@ class Household:
 
 def history_cost(contents: dict, before_kw: dict[str, Floats], out: Path) -> float:
     community = load(contents).community
-    # The homes are guests, and join from the second slot of a community that has no power of its own.
-    host = {"name": "host", "bus": contents["members"][0]["bus"], "load": 0.0}
-    start = str((community.time(0) - timedelta(minutes=15)).replace(tzinfo=None))
-    pilot = Pilot(out, contents | {"members": [host], "start": start, "market": {"silence_seconds": 300}})
-    pilot.until_slot(1)
-    pilot.admit(*before_kw, bus=load(contents).buses, connection_kw=CONNECTION_KW)
+    members = [
+        {"name": each.name, "bus": each.bus, "attached": True, "connection_kw": CONNECTION_KW}
+        for each in community.members
+    ]
+    market = {"silence_seconds": 300}
+    pilot = Pilot(out, contents | {"members": members, "market": market, "keep_trace_hours": 0})
     homes = [Household(pilot, member, community, before_kw[member.name]) for member in community.members]
     for each in homes:
         pilot.attach(each.member.name, each.home.controller, secret=True)
     for slot in range(community.slots):
-        pilot.until_slot(slot + 2)
+        pilot.until_slot(slot + 1)
         for each in homes:
             each.live(slot)
         if slot % DAY == DAY - 1:
             print(f"  day {slot // DAY + 1} after {time.process_time():.0f} CPU seconds", flush=True)
-    results = pilot.results()
-    print(f"  {results.summary['unsettled_slots']} unsettled, {results.summary['violations']} over a limit")
+    summary = pilot.results().summary
+    print(f"  as booked, {summary['unsettled_slots']} slots are unsettled and {summary['violations']} unsafe")
+    return settled_cost(contents, homes, pilot.folder.path, out)
 
-    times = [community.time(slot).isoformat() for slot in range(community.slots)]
+
+def settled_cost(contents: dict, homes: list[Household], run: Path, out: Path) -> float:
+    loaded = load(contents)
+    community, names = loaded.community, [each.member.name for each in homes]
+    meters_kw = np.array([each.meter_kw for each in homes])
+    print(f"  as metered, {violations_at(loaded, meters_kw.T)} of {community.slots} slots break a limit")
+    times = [community.time(slot).isoformat() for slot in range(community.slots + 1)]
     (out / "meters").mkdir()
-    for name, power_kw in {"host": [0.0] * len(times), **{e.member.name: e.meter_kw for e in homes}}.items():
-        table = {"time": times, "import_kw": np.maximum(np.negative(power_kw), 0)}
-        pd.DataFrame(table | {"export_kw": np.maximum(power_kw, 0)}).to_csv(
-            out / "meters" / f"{name}.csv", index=False
-        )
-    peerwatt.settle(
-        results.folder, out / "meters", out / "bills", start=times[0], accept=["host", *before_kw]
-    )
+    for name, power_kw in zip(names, meters_kw, strict=True):
+        table = {"time": times[:-1], "import_kw": (-power_kw).clip(0), "export_kw": power_kw.clip(0)}
+        pd.DataFrame(table).to_csv(out / "meters" / f"{name}.csv", index=False)
+    peerwatt.settle(run, out / "meters", out / "bills", end=times[-1], accept=names)
     bills = pd.read_csv(out / "bills" / "bills.csv").set_index("agent").amount
 
     # A study ends with its batteries as full as they began, and with the cars' share of the last stay.
     bare = load(without_devices(contents)).community.members
     short_kwh = 0.0
-    for each, plain in zip(homes, bare, strict=True):
-        short_kwh += (sum(plain.load) - sum(each.member.load)) * HOURS - each.car_kwh
+    for each, plain, member in zip(homes, bare, community.members, strict=True):
+        short_kwh += (sum(plain.load) - sum(member.load)) * HOURS - each.car_kwh
         if battery := each.member.battery:
             short_kwh += (battery.soc - each.soc) * battery.capacity_kwh / battery.charge_efficiency
     supplier = community.external_grid
     owed = short_kwh * (supplier.import_price if short_kwh > 0 else supplier.export_price)
-    billed, wear = bills[list(before_kw)].sum(), sum(each.wear for each in homes)
+    billed, wear = bills[names].sum(), sum(each.wear for each in homes)
     print(f"  bills {billed:.2f}, wear {wear:.2f}, and {owed:.2f} for ending {short_kwh:.1f} kWh short")
     return billed + wear + owed
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from peerwatt_broker.role import REPEAT_SECONDS, Effect, Refused, Role, Send
+from peerwatt_observer.attached import AttachedMembers
 from peerwatt_observer.designs.missed import missed_booking
 from peerwatt_observer.designs.registry import books_of
 from peerwatt_observer.ledger.caps import cap_problems
@@ -44,6 +45,7 @@ class Recorder(Role):
         self._mismatched: set[str] = set()
         self._estimated: dict[str, str] = {}
         self._bills = RunningBills(ledger, config.run)
+        self._attached = AttachedMembers(config.run)
         self._told: set[str] = set()
         self._placed: set[str] = set()
         self._effects: list[Effect] = []
@@ -93,6 +95,7 @@ class Recorder(Role):
                 self._leave_at = min(self._leave_at, now + _FAREWELL_SECONDS)
             # A broker that was restarted has lost the guest list.
             self._placed = set(message.guests or ()) - self._settings.roles.keys()
+            self._effects += self._attached.moved_to(message.first_slot, self._settings)
             if newcomers := [
                 ParticipantInfo(name=name) for name in message.guests or () if name not in self._admitted
             ]:
@@ -126,6 +129,11 @@ class Recorder(Role):
         self._pulse.close()
         self._ledger.close()
 
+    @property
+    def _outside(self) -> set[str]:
+        """Those who run in their own homes."""
+        return {*self._guests, *self._placed, *self._settings.attached}
+
     def _admit(self, participants: list[ParticipantInfo]) -> None:
         """A guest stays in the books after it has left."""
         self._admitted |= {participant.name: participant for participant in participants}
@@ -140,8 +148,10 @@ class Recorder(Role):
             self._presence[sender] = status.state
             self._unwritten.add(sender)
             self._told.discard(sender)
-        if status.state == "online" and sender not in self._told and sender in self._guests | self._placed:
+        if status.state == "online" and sender not in self._told and sender in self._outside:
             self._send_bill(sender, now)
+        if status.lacks_terms:
+            self._effects += self._attached.asked(sender, self._settings, now)
         rested = now >= self._served_at.get(sender, -math.inf) + REPEAT_SECONDS / 2
         if status.lacks_slot is not None and rested:
             self._served_at[sender] = now
@@ -190,7 +200,7 @@ class Recorder(Role):
                 "the power of %s is estimated from window %d on: %s", name, verdict.window, cause
             )
         self._estimated = booking.estimated
-        for name in sorted((self._guests | self._placed) & verdict.members.keys()):
+        for name in sorted(self._outside & verdict.members.keys()):
             self._send_bill(name, now, (verdict.excluded or {}).get(name))
         for name, outcome in outcomes(self._ledger, verdict.window).items():
             self._effects.append(Send(outcome, name))

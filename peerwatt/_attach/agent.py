@@ -20,8 +20,8 @@ from peerwatt._files.yaml_file import Document
 from peerwatt._loader.spelling import read_as_meant
 from peerwatt._process.main import load_node, serve_nodes, start_logging
 from peerwatt_agents.guest.device import Device
+from peerwatt_agents.guest.member import agent_for
 from peerwatt_agents.guest.own_code import OwnCode
-from peerwatt_agents.guest.role import Guest
 from peerwatt_broker.runtime.node import Node
 from peerwatt_broker.saved_state import FolderState
 from peerwatt_schemas.base import COORDINATOR
@@ -82,7 +82,7 @@ def run_agent(path: Path) -> None:
     with link or contextlib.nullcontext():
         check_access(invitation)
         logging.getLogger(f"peerwatt.{name}").info("joining %s", invitation.community)
-        guest = Guest(config, saved_state.load(), invitation, device)
+        guest = agent_for(config, saved_state.load(), invitation, device)
         if file.opening == "secret":
             guest.open_in_secret()
         serve_nodes([Node(config, saved_state, guest, keys)])

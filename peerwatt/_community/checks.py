@@ -25,6 +25,15 @@ def _members(data: dict[str, Any]) -> Iterator[tuple[int, dict[str, Any]]]:
         yield from ((index, member) for index, member in enumerate(members) if isinstance(member, dict))
 
 
+def check_study(community: Community) -> None:
+    """For a run without a pace."""
+    if names := [member.name for member in community.members if member.attached]:
+        raise InputError(
+            f"{names[0]} is `attached`, so its power comes from its own home, and only a run with --pace "
+            "waits for that. For a study, give it profiles instead"
+        )
+
+
 def stated_keys(record: BaseModel) -> list[str]:
     """Those that differ from their defaults."""
     fields = type(record).model_fields

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from peerwatt._community.checks import check_study
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._loader.community_file import Source, load
 from peerwatt._results.recovery import as_resumed, run_folder
@@ -101,6 +102,8 @@ def clear(
         path = None if out is None else Path(out)
         loaded = as_resumed(loaded, path) if resume else loaded
         key_folder = None if keep_keys is None else _key_folder(loaded, Path(keep_keys))
+        if not live:
+            check_study(loaded.community)
         live_run = LiveRun(live, loaded, transport, own_broker=not broker) if live else None
         connection = parse_broker(broker) if broker else None
         if fork_servers:

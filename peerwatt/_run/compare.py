@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from peerwatt._community.checks import check_study
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._designs.comparison_rows import Row
 from peerwatt._loader.community_file import Source, load
@@ -48,6 +49,7 @@ def compare_loaded(
     seed: int,
     on_row: Callable[[str], None] = lambda label: None,
 ) -> dict[str, Any]:
+    check_study(loaded.community)
     with tempfile.TemporaryDirectory(prefix="peerwatt-") as scratch:
 
         def run(label: str, variant: LoadedCommunity) -> Row:

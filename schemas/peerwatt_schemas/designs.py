@@ -81,7 +81,7 @@ BILATERAL = DesignRules(
             *("market.graph", "market.opening", "market.fees", "market.window_slots"),
             *("grid.phases", "grid.zero_sequence", "grid.max_unbalance_percent", "members.phase"),
             *(*_DEVICES, "members.preferences", "members.import_price", "members.export_price"),
-            "market.horizon_slots",
+            *("market.horizon_slots", "members.attached"),
             *("grid.rent", "grid.rights", "grid.losses", "members.registered_feed_in_kw"),
         }
     ),

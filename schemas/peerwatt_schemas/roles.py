@@ -37,7 +37,7 @@ _TRADER_WRITES = ("key", "trade", "report", "position")
 ROLES = {
     "prosumer": RoleKind(
         "peerwatt_agents.designs.peer_to_peer.prosumer",
-        (*_TRADER_READS, "quote", "bill"),
+        (*_TRADER_READS, "quote", "bill", "terms"),
         _TRADER_WRITES,
         is_member=True,
     ),
@@ -75,7 +75,7 @@ ROLES = {
     "recorder": RoleKind(
         "peerwatt_observer.recorder",
         ("key", "clock", "status", "position", "verdict", "guests"),
-        ("key", "outcome", "bill", "receipt"),
+        ("key", "outcome", "bill", "terms", "receipt"),
         overhears=True,
         own_process=True,
     ),

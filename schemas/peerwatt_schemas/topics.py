@@ -13,6 +13,7 @@ from peerwatt_schemas.messages.bill import Bill
 from peerwatt_schemas.messages.closing import Outcome, Receipt, Verdict
 from peerwatt_schemas.messages.horizon import Horizon
 from peerwatt_schemas.messages.keys import PublicKeys
+from peerwatt_schemas.messages.terms import MemberTerms
 from peerwatt_schemas.messages.transactive import Concession, Offer, Request, Schedule
 from peerwatt_schemas.messages.window import Clock, Estimate, Message, Position, Quote, Report, Signal, Status
 
@@ -51,6 +52,7 @@ CHANNELS = {
         Channel(Verdict, COORDINATOR, RECORDER, max_bytes=MAX_PAYLOAD_BYTES),
         Channel(Outcome, RECORDER, NAMED, qos=1, max_bytes=MAX_PAYLOAD_BYTES),
         Channel(Bill, RECORDER, NAMED, qos=1),
+        Channel(MemberTerms, RECORDER, NAMED, max_bytes=2**22),
         Channel(Receipt, RECORDER, COORDINATOR),
         Channel(Offer, NAMED, NAMED),
         Channel(Schedule, NAMED, NAMED),

@@ -46,7 +46,7 @@ DEVICES = {
         EVERY - {"day-ahead"},
     ),
 }
-GUESTS = {"bilateral"}
+GUESTS = {"bilateral", "managed", "integrated"}
 
 pytestmark = pytest.mark.parametrize("design", DESIGNS)
 
@@ -231,7 +231,7 @@ def test_pace_workers_and_guests(tmp_path, monkeypatch, design):
         return clear(loaded, out=tmp_path / "run", live=live, workers=1)
 
     if design not in GUESTS:
-        refused(tmp_path, lambda: run(for_guests), "guests", design)
+        refused(tmp_path, lambda: run(for_guests), "outside agents", design)
     results = run(for_guests if design in GUESTS else LiveOptions(10**6))
     assert results.ok
     with Ledger(results.folder) as ledger:

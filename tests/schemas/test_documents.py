@@ -46,7 +46,7 @@ def test_asyncapi_describes_each_channel_with_a_valid_schema():
 def test_the_pages_table_has_each_topics_qos_and_retention():
     rows = re.findall(r"^\| `([a-z]+)[^`]*` \| (?:read|write) \| (\d) \| (yes|no) \|", PAGE, re.M)
 
-    assert len(rows) == 10
+    assert len(rows) == 11
     for kind, qos, retained in rows:
         assert (CHANNELS[kind].qos, CHANNELS[kind].retain) == (int(qos), retained == "yes")
 

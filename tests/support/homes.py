@@ -13,6 +13,18 @@ def reading(topic, unit="kW", **keys):
     return {"topic": topic, "unit": unit, "stale_seconds": None} | keys
 
 
+def long_cable(folder):
+    """It takes about 13 kW from bus 1."""
+    import pandapower
+
+    net = pandapower.create_empty_network()
+    near, far = pandapower.create_buses(net, 2, 0.4)
+    pandapower.create_ext_grid(net, near)
+    pandapower.create_line(net, near, far, 1.0, "NAYY 4x50 SE")
+    pandapower.to_json(net, folder / "grid.json")
+    return str(folder / "grid.json")
+
+
 class AttachedHome:
     """`keys` are those under `home` in an agent file, or with `topic` those under `offers`."""
 

@@ -5,9 +5,10 @@ from peerwatt._loader.community_file import load
 from peerwatt._results.folder import RunFolder
 from peerwatt._run.live import history
 from peerwatt._run.live.amending import LiveCommunity, as_run
+from peerwatt._run.live.history import latest_community
 from peerwatt._run.live.site import Site
 from peerwatt._run.simulation import Simulation
-from peerwatt_agents.guest.role import Guest
+from peerwatt_agents.guest.member import agent_for
 from peerwatt_broker.runtime.node import Node
 from peerwatt_broker.runtime.wire import Packet
 from peerwatt_broker.saved_state import MemoryState
@@ -57,12 +58,21 @@ class Pilot:
         who = {"community": self.loaded.community.name, "run": self.folder.run, "name": name}
         partners = [*(member.name for member in self.loaded.community.members), "external-grid"]
         broker = Connection(host="", port=0)
-        invitation = Invitation(**who, connection_kw=100, currency="EUR", partners=partners, broker=broker)
+        member = name in self.attached_names or None
+        invitation = Invitation(
+            **who, member=member, connection_kw=100, currency="EUR", partners=partners, broker=broker
+        )
         config = ProcessConfig(**who, role="prosumer", settings={})
-        guest = Guest(config, None, invitation, device)
+        guest = agent_for(config, None, invitation, device)
         if secret:
             guest.open_in_secret(0)
         self.network.attach(Node(config, MemoryState(), guest))
+
+    @property
+    def attached_names(self):
+        with Ledger(self.folder.ledger) as ledger:
+            latest = latest_community(self.live.site, ledger)
+        return [member.name for member in latest.community.members if member.attached]
 
     def until_slot(self, slot):
         with Ledger(self.folder.ledger) as ledger:

@@ -57,7 +57,7 @@ class Controller:
     ) -> None:
         self.looks_ahead = source.plans or link.look_ahead
         self.set_point_keys = ["setpoint_kw", *dict.fromkeys(("battery_kw", *source.labels)), *_LIMITS]
-        self._source, self._grace_seconds, self._connection_kw = source, link.grace_seconds, connection_kw
+        self._source, self._grace_seconds = source, link.grace_seconds
         self._clock, self._publish = clock, publish
         self._log = logging.getLogger(f"peerwatt.{name}")
         self._view = MarketView(connection_kw, view or KeptView())
@@ -79,6 +79,11 @@ class Controller:
     def hear(self, topic: str, payload: bytes) -> None:
         with self._lock:
             self._source.hear(topic, payload)
+
+    def connected(self, connection_kw: float) -> None:
+        with self._lock:
+            self._view.connection_kw = connection_kw
+            self._source.connected(connection_kw)
 
     def offer(self, slots: list[Slot], fallback: QuadraticCost) -> Offer:
         with self._lock:
@@ -202,13 +207,13 @@ class Controller:
                 fed_in_kwh = power_kw * slot.hours
                 full_price = -(bill.energy[at] + bill.fees[at] + bill.tariffs[at]) / fed_in_kwh
                 tariff = bill.tariffs[at] / fed_in_kwh
-        feed_in_kw = min(planned.feed_in_limit_kw, self._connection_kw)
+        feed_in_kw = min(planned.feed_in_limit_kw, self._view.connection_kw)
         entry = self._frame(slot, tariff) | {
             "setpoint_kw": power_kw,
             **planned.set_points,
             "price": planned.price,
             "feed_in_limit_kw": min(feed_in_kw, max(power_kw, 0.0)) if planned.curtailed else feed_in_kw,
-            "draw_limit_kw": min(planned.draw_limit_kw, self._connection_kw),
+            "draw_limit_kw": min(planned.draw_limit_kw, self._view.connection_kw),
         }
         if full_price is not None:
             entry["sell_price" if power_kw > 0 else "buy_price"] = full_price

@@ -3,6 +3,8 @@
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, QuadraticCost
 from peerwatt_schemas.messages.bill import Bill
 from peerwatt_schemas.messages.window import EstimateCause
@@ -40,6 +42,16 @@ class Offer:
         """The feed-in that this answer does without, in kW."""
         return net_kw * 0.0
 
+    def at_price(self, price: Floats) -> Floats:
+        """The best net power for a price taker."""
+        assert isinstance(self.cost_model, QuadraticCost)
+        return self.cost_model.at_price(price)
+
+    def without_market(self, import_price: Floats, export_price: Floats) -> tuple[Floats, Floats]:
+        """Its net power with a supplier alone, and the part of that draw which it cannot do without."""
+        bought_kw, sold_kw = self.at_price(import_price), self.at_price(export_price)
+        return np.where(bought_kw < 0, bought_kw, sold_kw.clip(0.0)), np.minimum(self.cost_model.max_kw, 0.0)
+
 
 class Planned(NamedTuple):
     """One slot, as the negotiation left it."""
@@ -74,6 +86,9 @@ class Device(Protocol):
     @property
     def looks_ahead(self) -> bool:
         """It has a use for the prices of the coming day."""
+
+    def connected(self, connection_kw: float) -> None:
+        """The community file's limit, which may have changed since the invitation."""
 
     def offer(self, slots: list[Slot], fallback: QuadraticCost) -> Offer:
         """`fallback` is for a device that cannot tell."""

@@ -37,7 +37,7 @@ class KeptView(Record):
 
 class MarketView:
     def __init__(self, connection_kw: float, kept: KeptView) -> None:
-        self._connection_kw, self.kept = connection_kw, kept
+        self.connection_kw, self.kept = connection_kw, kept
         self._offset: tzinfo = UTC
 
     @property
@@ -107,7 +107,7 @@ class MarketView:
         limits = self.kept.last_limit, self.kept.planned_limits.get(round(slot.start.timestamp()), Limit())
         feed_in_kw = [each.feed_in_kw for each in limits if each.feed_in_kw is not None]
         draw_kw = [each.draw_kw for each in limits if each.draw_kw is not None]
-        return min([self._connection_kw, *feed_in_kw]), min([self._connection_kw, *draw_kw])
+        return min([self.connection_kw, *feed_in_kw]), min([self.connection_kw, *draw_kw])
 
     def outlook(self, slots: list[Slot]) -> Outlook:
         prices = np.array([self.supplier_prices(slot) or _NOMINAL_PRICES for slot in slots]).T

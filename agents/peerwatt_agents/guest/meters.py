@@ -1,5 +1,6 @@
 """A home that is known by its meters: from readings and forecasts to an offer, or to a plan of its own."""
 
+import copy
 import dataclasses
 import logging
 from collections.abc import Callable, Mapping
@@ -45,6 +46,10 @@ class _HomeOffer(Offer):
     def curtails(self, net_kw: Floats) -> Floats:
         return np.array(self._plan.carry_out(net_kw).private_record["curtailed_kw"])
 
+    def without_market(self, import_price: Floats, export_price: Floats) -> tuple[Floats, Floats]:
+        # The market's plan must remember its latest answer.
+        return copy.deepcopy(self._plan).without_market(import_price, export_price)
+
 
 class Meters:
     """With no reading of the load it estimates. With none of PV or charge, it counts on no PV or battery."""
@@ -78,6 +83,10 @@ class Meters:
         self.topics = self._readings.topics | {each.topic for each in self._forecasts.values()}
         self.labels, self.plans = stores.labels, stores.plans
         self.missing: dict[str, str] = {}
+
+    def connected(self, connection_kw: float) -> None:
+        self._connection_kw, self._credible_kw = connection_kw, CREDIBLE_CONNECTIONS * connection_kw
+        self._readings.max_kw = self._credible_kw + self._stores.power_kw
 
     def kept(self) -> Any:
         history = {key: each.sums for key, each in self._histories.items()}

@@ -57,6 +57,9 @@ class PublishedOffers:
         self._terms: list[_Terms] = []
         self._fault, self._heard_at = "has not arrived", math.inf
 
+    def connected(self, connection_kw: float) -> None:
+        self._connection_kw = connection_kw
+
     def hear(self, topic: str, payload: bytes) -> None:
         if topic not in self.topics:
             return
@@ -84,9 +87,8 @@ class PublishedOffers:
     def alone(self, outlook: Outlook) -> Alone:
         if (curve := self._curve(outlook.slots)) is None:
             return Alone(None, {})
-        bought_kw, sold_kw = curve.at_price(outlook.import_price), curve.at_price(outlook.export_price)
-        power_kw = np.where(bought_kw < 0, bought_kw, sold_kw.clip(0.0)).clip(*outlook.range_kw)
-        return Alone(float(power_kw.clip(curve.min_kw, curve.max_kw)[0]), {})
+        power_kw, _ = Offer(curve).without_market(outlook.import_price, outlook.export_price)
+        return Alone(float(power_kw.clip(*outlook.range_kw).clip(curve.min_kw, curve.max_kw)[0]), {})
 
     def _curve(self, slots: list[Slot]) -> QuadraticCost | None:
         """None unless the first slot is covered. In a later one that is not, it offers nothing."""

@@ -72,10 +72,10 @@ class OwnCode:
         curve = self.guarded(lambda: self._curve(slots))
         if curve is None:
             return Offer(fallback, "missing")
-        offer = Offer(curve)
-        if self._responds:
-            offer.cost_model = _Response(self, slots, curve, fallback, offer)
-        return offer
+        return _RespondingOffer(self, slots, curve, fallback) if self._responds else Offer(curve)
+
+    def connected(self, connection_kw: float) -> None:
+        self._connection_kw = connection_kw
 
     def cleared(self, agreement: Agreement) -> None:
         if hasattr(self._code, "cleared"):
@@ -149,6 +149,20 @@ class OwnCode:
             raise _BadAnswer(f"cost returned ({a:g}, {b:g}); expected a ≥ 0, and both of a price's size")
         limit_kw = self._connection_kw
         return a, b, min(max(low, -limit_kw), limit_kw), min(max(high, -limit_kw), limit_kw)
+
+
+class _RespondingOffer(Offer):
+    def __init__(
+        self, owner: OwnCode, slots: list[Slot], bounds: QuadraticCost, fallback: QuadraticCost
+    ) -> None:
+        super().__init__(_Response(owner, slots, bounds, fallback, self))
+        self._owner, self._slots = owner, slots
+
+    def at_price(self, price: Floats) -> Floats:
+        wanted_kw = self._owner.guarded(
+            lambda: list(map(self._owner.response_kw, self._slots, price.tolist()))
+        )
+        return np.clip(wanted_kw or 0.0, self.cost_model.min_kw, self.cost_model.max_kw)
 
 
 class _Response:

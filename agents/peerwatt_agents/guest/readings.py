@@ -75,7 +75,7 @@ class Readings:
         self.topics = {reading.topic for reading in readings.values()}
         self.missing: dict[str, str] = {}
         """As of the last call of `fresh`, with the cause."""
-        self._readings, self._max_kw, self._clock, self._log = readings, max_kw, clock, log
+        self._readings, self.max_kw, self._clock, self._log = readings, max_kw, clock, log
         self._latest: dict[str, tuple[float, float] | ValueError] = {
             key: ValueError("has not arrived") for key in readings
         }
@@ -84,7 +84,7 @@ class Readings:
         for key, reading in self._readings.items():
             if reading.topic == topic:
                 try:
-                    self._latest[key] = parse(reading, payload, self._max_kw), self._clock()
+                    self._latest[key] = parse(reading, payload, self.max_kw), self._clock()
                 except ValueError as error:
                     self._latest[key] = error
 

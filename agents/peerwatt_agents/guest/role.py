@@ -19,7 +19,7 @@ from peerwatt_schemas.messages.window import Clock, Message
 from peerwatt_schemas.profile import Floats
 
 
-class _OfferedPlan(Plan):
+class OfferedPlan(Plan):
     def __init__(self, offer: Offer, first_slot: int, state: DeviceState) -> None:
         self.offer, self.cost_model = offer, offer.cost_model
         self._estimated_since = state.get("estimated_since", first_slot)
@@ -37,7 +37,7 @@ class _OfferedPlan(Plan):
 
 
 class Guest(Trader):
-    _plan: _OfferedPlan
+    _plan: OfferedPlan
 
     def __init__(
         self, config: ProcessConfig, saved: str | None, invitation: Invitation, device: Device
@@ -55,7 +55,7 @@ class Guest(Trader):
         if isinstance(message, Bill):
             self._note_bill(message)
             return
-        if isinstance(message, Clock) and self.name not in (message.guests or ()):
+        if isinstance(message, Clock) and not self.has_place(message):
             # With no place yet, it does as an absent member does: says that it is there, and waits.
             message = message.model_copy(update={"absent": [*message.absent, self.name]})
         self._marks_estimates |= isinstance(message, Horizon)
@@ -63,6 +63,9 @@ class Guest(Trader):
         if isinstance(message, Outcome) and message.window in self._awaited:
             self._awaited = {window for window in self._awaited if window > message.window}
             self._pass_on(message)
+
+    def has_place(self, clock: Clock) -> bool:
+        return self.name in (clock.guests or ())
 
     def begin(self, clock: Clock, state: DeviceState) -> None:
         self._slots = slots_from(clock.start, clock.slot_minutes, clock.slots)
@@ -104,7 +107,7 @@ class Guest(Trader):
         offer = self._device.offer(self._slots, estimate(np.full(slots, state.get("last_kw", 0.0))))
         if offer.estimated:
             offer.cost_model = estimate(offer.cost_model.max_kw)
-        return _OfferedPlan(offer, first_slot, state)
+        return OfferedPlan(offer, first_slot, state)
 
     def _note_bill(self, bill: Bill) -> None:
         billed_slots = bill.first_slot + len(bill.energy)

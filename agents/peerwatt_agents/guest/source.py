@@ -36,6 +36,8 @@ class Source(Protocol):
     missing: dict[str, str]
     """What it lacks, with the cause."""
 
+    def connected(self, connection_kw: float) -> None: ...
+
     def hear(self, topic: str, payload: bytes) -> None: ...
 
     def elapse(self, until: datetime, seconds: float, set_points: Mapping[str, float]) -> None:

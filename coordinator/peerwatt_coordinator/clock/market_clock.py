@@ -184,10 +184,11 @@ class MarketClock(Role):
             return
         if self._phase_ends == math.inf or not self._online - {RECORDER}:
             self._phase_ends = now + _JOIN_SILENCES * self._settings.silence_seconds
-        everyone = self._online >= {
-            RECORDER,
-            *(participant.name for participant in self._settings.participants),
+        # A member in its own home may not even have its invitation yet.
+        awaited = {participant.name for participant in self._settings.participants} - {
+            *self._settings.attached
         }
+        everyone = self._online >= {RECORDER, *awaited}
         if everyone or now >= self._phase_ends or self._slots_left <= 0:
             self._attendance.absent = set(self._attendance.names) - self._online
             self._open_window(now)
@@ -270,7 +271,7 @@ class MarketClock(Role):
             self._miss(over)
             return
         self._attendance.excuse(now)
-        self._exclusions.open(settings.participants, guests.admitted, now)
+        self._exclusions.open(settings.participants, self._memory.outside(settings), now)
         self._attendance.estimate_slots = self._memory.estimate_slots(settings)
         self._deadline = now + settings.deadline_seconds
         self._time_up = self._deadline - min(

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from peerwatt_coordinator.clock.guests import Guests
 from peerwatt_schemas.base import ESTIMATE_MINUTES, MAX_WINDOW_SLOTS, Record
-from peerwatt_schemas.config.process import CoordinatorSettings
+from peerwatt_schemas.config.process import CoordinatorSettings, ParticipantInfo
 from peerwatt_schemas.messages.closing import Verdict
 
 
@@ -49,7 +49,12 @@ class SavedMarket(Record):
     def estimate_slots(self, settings: CoordinatorSettings) -> dict[str, int]:
         """For each guest: for how many more slots its last draw stands in if it is silent."""
         bound, now = math.ceil(ESTIMATE_MINUTES / settings.calendar.slot_minutes), self.next_slot
-        return {each.name: bound - (now - self.missed.get(each.name, now)) for each in self.guests.admitted}
+        return {each.name: bound - (now - self.missed.get(each.name, now)) for each in self.outside(settings)}
+
+    def outside(self, settings: CoordinatorSettings) -> list[ParticipantInfo]:
+        """The guests, and the members that run in their own homes."""
+        attached = set(settings.attached)
+        return [*self.guests.admitted, *(each for each in settings.participants if each.name in attached)]
 
     def after(self, verdict: Verdict, last_kw: dict[str, float]) -> Self:
         """Once the verdict is in the ledger."""

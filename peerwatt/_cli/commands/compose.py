@@ -31,6 +31,7 @@ def command(
     ] = False,
 ) -> None:
     """Write the compose file that runs a community in containers."""
+    from peerwatt._community.checks import check_study
     from peerwatt._compose.file import MARK, as_text, can_build, compose_file, image_name
     from peerwatt._compose.stack import stack_file
     from peerwatt._loader.community_file import load, locate
@@ -41,6 +42,8 @@ def command(
     if certificate and key:
         certificates.read(certificate, key, ca)
     loaded = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
+    if not live:
+        check_study(loaded.community)
     overrides = {"design": design, "algorithm": algorithm, "policy": policy, "slots": slots}
     path = Path(out or ("stack.yml" if swarm else "docker-compose.yml"))
     contents = compose_file(loaded, locate(community), path.parent, overrides, live, remote_coordinator)

@@ -11,7 +11,9 @@ from peerwatt_schemas.errors import InputError
 
 def command(
     name: GuestArgument,
-    connection_kw: Annotated[float, typer.Option(help="The most that it may feed in or draw.")],
+    connection_kw: Annotated[
+        float | None, typer.Option(help="The most that it may feed in or draw. Not for an attached member.")
+    ] = None,
     bus: Annotated[str | None, typer.Option(help="Name or index of its bus, if there is a grid.")] = None,
     phase: Annotated[
         str | None,

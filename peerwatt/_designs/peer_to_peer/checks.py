@@ -1,5 +1,6 @@
 """What can be wrong with a community of traders."""
 
+from peerwatt._designs.peer_to_peer.attached_checks import check_attached
 from peerwatt._designs.peer_to_peer.graph import check_trading
 from peerwatt._designs.peer_to_peer.manager_checks import check_managers
 from peerwatt._designs.peer_to_peer.manager_routes import managers_of
@@ -19,3 +20,4 @@ def check(community: Community, mistakes: Mistakes) -> None:
     check_managers(community, mistakes)
     check_suppliers(community, mistakes)
     check_rent(community, mistakes)
+    check_attached(community, mistakes)

@@ -20,8 +20,8 @@ Guest = tuple[ParticipantInfo, Floats]
 
 
 def guests_of(loaded: LoadedCommunity, ledger: Ledger) -> list[Guest]:
-    """Each with the power that the coordinator left it with no market."""
-    names = set(members_of(ledger)) - {member.name for member in loaded.community.members}
+    """And the attached members. Each with the power that the coordinator left it with no market."""
+    names = set(members_of(ledger)) - {each.name for each in loaded.community.members if not each.attached}
     query = """SELECT slot, coalesce(no_market_kw, power_kw)
         FROM dispatch LEFT JOIN rights USING (slot, agent) WHERE agent = ?"""
     guests = [(each, np.zeros(ledger.next_slot)) for each in ledger.about.participants if each.name in names]
@@ -67,6 +67,7 @@ def losses_cost(loaded: LoadedCommunity, ledger: Ledger, power_kw: Floats, guest
     feeder, injection = _on_the_grid(loaded, power_kw, guests)
     assert feeder is not None
     takes_part = np.ones(injection.power_kw.shape, bool)
+    takes_part[:, :members] = [not member.attached for member in loaded.community.members]
     for column, (guest, _) in enumerate(guests, members):
         booked = ledger.rows("SELECT slot FROM dispatch WHERE agent = ?", guest.name)
         takes_part[:, column] = np.isin(np.arange(slots), booked)

@@ -9,6 +9,7 @@ from peerwatt._designs.peer_to_peer.manager_routes import Routes
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID, RECORDER
 from peerwatt_schemas.community.trading import ByDirection
 from peerwatt_schemas.config.process import (
+    AttachedSettings,
     ExternalGridSettings,
     ManagerSettings,
     ParticipantInfo,
@@ -30,9 +31,23 @@ def parts(loaded: LoadedCommunity, ledger: str) -> Iterator[Part]:
         if (terms := trading.mean_local_terms(name)).buy_fee or terms.sell_fee
     }
 
-    yield Part(COORDINATOR, "coordinator", settings.coordinator_settings(loaded, participants))
+    attached = {
+        member.name: AttachedSettings(
+            partners=partners(member.name),
+            connection_kw=member.connection_kw,
+            supplier=suppliers.told_to(member),
+        )
+        for member in community.members
+        if member.attached and member.connection_kw
+    }
+
+    coordinator = settings.coordinator_settings(loaded, participants)
+    yield Part(COORDINATOR, "coordinator", coordinator.model_copy(update={"attached": list(attached)}))
     recorder = settings.recorder_settings(loaded, participants, ledger, trading.fees())
     own_rates = {"own_suppliers": suppliers.own, "sharing_fees": sharing_fees}
+    if attached:
+        slots = max(settings.planned_slots(community), settings.day_slots(community))
+        recorder = recorder.model_copy(update={"attached": attached, "planned_slots": slots})
     yield Part(RECORDER, "recorder", recorder.model_copy(update=own_rates))
     tariff = community.external_grid
     yield Part(
@@ -42,12 +57,15 @@ def parts(loaded: LoadedCommunity, ledger: str) -> Iterator[Part]:
             supplier=tariff,
             partners=partners(EXTERNAL_GRID),
             own_suppliers=suppliers.own,
+            attached=list(attached),
             quotes=community.opening != "plain",
         ),
     )
     for name in trading.managers:
         yield Part(name, "manager", ManagerSettings(partners=partners(name)))
     for member in community.members:
+        if member.attached:
+            continue
         own = ProsumerSettings(
             member=member,
             partners=partners(member.name),
@@ -55,5 +73,6 @@ def parts(loaded: LoadedCommunity, ledger: str) -> Iterator[Part]:
             calendar=community.calendar() if member.plans_ahead else None,
             supplier=suppliers.told_to(member),
             opening=community.opening,
+            attached=list(attached) if community.opening == "proportional" else [],
         )
         yield Part(member.name, "prosumer", own)

@@ -46,6 +46,7 @@ def _record_baseline(loaded: LoadedCommunity, ledger: Ledger, alone: Alone) -> N
     members = {
         member.name: (bill, value)
         for member, bill, value in zip(loaded.community.members, bills.tolist(), values.tolist(), strict=True)
+        if not member.attached
     }
     record_no_market(
         ledger, members, hours * float(baseline.column("curtailed_kw").sum()), int((~holds).sum())

@@ -42,7 +42,7 @@ class Suppliers:
     def told_to(self, member: Member) -> OwnSupplier | None:
         grid, tariff = self._community.grid, self.tariff_of(member.name)
         states = grid is not None and grid.rent == "returned" and grid.rights == "reported"
-        widest = self._widest if member.plans_ahead and not self.alike else None
+        widest = self._widest if (member.plans_ahead or member.attached) and not self.alike else None
         if states or widest or _pays_more_than_it_charges(tariff):
             return OwnSupplier(tariff=tariff, widest=widest, states_no_market=states)
         return None

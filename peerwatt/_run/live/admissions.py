@@ -28,11 +28,14 @@ _PATIENCE_SECONDS = 60.0
 
 
 def invite(
-    registry: GuestRegistry, name: str, bus: str | None, connection_kw: float, phase: str | None = None
+    registry: GuestRegistry, name: str, bus: str | None, connection_kw: float | None, phase: str | None = None
 ) -> Invitation:
     with registry.hold("edit"):
         entries = _open_entries(registry)
-        guest = GuestEntry(participant=_checked_guest(entries, name, bus, connection_kw, phase))
+        if member := next((each for each in entries.attached if each.name == name), None):
+            _check_member(entries, name, {"--bus": bus, "--connection-kw": connection_kw, "--phase": phase})
+        participant = member or _checked_guest(entries, name, bus, connection_kw, phase)
+        guest = GuestEntry(participant=participant, member=bool(member))
         keys = {name: admit(name, entries.keyrings)} if entries.keyrings else {}
         keyed = entries.model_copy(update={"keyrings": entries.keyrings | keys})
         admitted = _change(registry, keyed, [*entries.guests, guest])
@@ -45,17 +48,19 @@ def invite(
                 _announce(_change(registry, undone, entries.guests), 1.0)
             raise
     outside = entries.outside
-    assert outside is not None
+    assert outside is not None and participant.connection_kw
 
     def way_in(account: Account) -> Connection:
         return outside.model_copy(update={"username": account.name, "password": account.password})
 
     trading, agent, devices = map(way_in, guest.accounts(entries.community)[:3])
     return Invitation(
+        format=2 if member else 1,
+        member=bool(member) or None,
         community=entries.community,
         run=entries.run,
         name=name,
-        connection_kw=connection_kw,
+        connection_kw=participant.connection_kw,
         currency=entries.currency,
         partners=entries.partners,
         broker=trading,
@@ -68,7 +73,7 @@ def revoke(registry: GuestRegistry, name: str) -> None:
     with registry.hold("edit"):
         entries = _open_entries(registry)
         names = [guest.participant.name for guest in entries.guests]
-        if name in entries.partners:
+        if name in entries.partners and name not in names:
             raise InputError(f"{name} is in the community file; only an invited guest can be revoked")
         if name not in names:
             raise InputError(f"{entries.community} has no guest named {name!r}{nearest(name, names)}")
@@ -87,19 +92,44 @@ def _open_entries(registry: GuestRegistry) -> RegistryData:
     return entries
 
 
+def _check_member(entries: RegistryData, name: str, flags: dict[str, object]) -> None:
+    problems = [
+        f"{flag} has no use: {name} is in the community file, which says that"
+        for flag, given in flags.items()
+        if given is not None
+    ]
+    if any(guest.participant.name == name for guest in entries.guests):
+        problems.append(f"{name} has an invitation already; revoke that first")
+    elif name in entries.keyrings:
+        problems.append(f"{name} has had keys before, and a sealed community never deals a name twice")
+    if problems:
+        raise InputError(problems)
+
+
 def _checked_guest(
-    entries: RegistryData, name: str, bus: str | None, connection_kw: float, phase: str | None
+    entries: RegistryData, name: str, bus: str | None, connection_kw: float | None, phase: str | None
 ) -> ParticipantInfo:
+    attached = [participant.name for participant in entries.attached]
+    if entries.members_only:
+        raise InputError(
+            f"{entries.community} has no attached member named {name!r}{nearest(name, attached)}, and "
+            f"takes no guests: {entries.members_only}. Add it to the community file with "
+            "`attached: true`, and run `peerwatt change`"
+        )
     problems, position = [], None
     taken = [*RESERVED_NAMES, *entries.partners, *(guest.participant.name for guest in entries.guests)]
-    taken += [account.name for account in entries.standing]
+    taken += [*attached, *(account.name for account in entries.standing)]
     if not re.fullmatch(NAME_PATTERN, name):
         problems.append(f"NAME: expected up to 64 letters (A to Z), digits, - and _, got {name!r}")
     elif name.casefold() in map(str.casefold, taken):
         problems.append(f"the name {name} is taken in {entries.community}")
     elif name in entries.keyrings:
         problems.append(f"{name} has had keys before, and a sealed community never deals a name twice")
-    if not (math.isfinite(connection_kw) and connection_kw > 0):
+    if connection_kw is None:
+        problems.append(
+            f"--connection-kw is missing, and {name} is no attached member{nearest(name, attached)}"
+        )
+    elif not (math.isfinite(connection_kw) and connection_kw > 0):
         problems.append(f"--connection-kw: expected a power above 0, got {connection_kw:g}")
     if entries.layout is None:
         if bus is not None:
@@ -151,9 +181,7 @@ def _announce(entries: RegistryData, patience_seconds: float) -> None:
             keyring=keyring,
         )
     )
-    guests = GuestList(
-        run=entries.run, seq=entries.seq, participants=[guest.participant for guest in entries.guests]
-    )
+    guests = GuestList(run=entries.run, seq=entries.seq, participants=entries.listed)
     confirmation = Admission(run=guests.run, seq=guests.seq)
     operator = Connection(
         host=LOOPBACK, port=entries.inside_port, username=OPERATOR, password=entries.operator_password

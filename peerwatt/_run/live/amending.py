@@ -42,6 +42,7 @@ class LiveCommunity:
             if not history.latest_version(ledger):
                 history.store(site, 0, loaded)
             endless = until_stopped or ledger.get("until_stopped", False)
+            endless = endless or any(member.attached for member in loaded.community.members)
             ledger.put(pace=pace, until_stopped=endless, source=loaded.source)
             if pace == 1 and ledger.get("skipped_slots") is None:
                 ledger.put(skipped_slots=slots_past(loaded.community))

@@ -12,7 +12,7 @@ from peerwatt._run.live import history
 from peerwatt._run.live.amending import LiveCommunity
 from peerwatt._run.live.differences import differences, refusals
 from peerwatt._run.live.history import Version
-from peerwatt._run.live.hosting import why_closed
+from peerwatt._run.live.hosting import why_members_only
 from peerwatt._run.live.pace import slots_past
 from peerwatt._run.live.site import Site
 from peerwatt_observer.ledger.database import Ledger
@@ -50,7 +50,7 @@ class Pending:
     @property
     def guests(self) -> list[str]:
         registry = self.site.registry
-        return [guest.participant.name for guest in registry.read().guests] if registry.exists else []
+        return [each.name for each in registry.read().listed] if registry.exists else []
 
     def require_changes(self, what: str) -> None:
         if not self.community.design.takes_changes:
@@ -130,8 +130,11 @@ def change_community(
             for name in after.names
             if name not in before.names and name.casefold() in taken
         ]
-        if pending.guests and (reason := why_closed(loaded)):
+        if pending.guests and (reason := why_members_only(loaded)):
             problems.append(f"{reason}; revoke {', '.join(pending.guests)} first")
+        closed = site.registry.read().closed if site.registry.exists else None
+        if closed and any(member.attached for member in loaded.community.members):
+            problems.append(f"no member can be attached: {closed}")
         if problems:
             raise InputError(problems)
         found = differences(before.loaded, loaded)

@@ -56,7 +56,12 @@ def differences(before: LoadedCommunity, after: LoadedCommunity) -> list[str]:
 
 def refusals(before: LoadedCommunity, after: LoadedCommunity) -> list[str]:
     old, new = paced_market(before.community), paced_market(after.community)
-    problems = []
+    was_attached = {member.name: member.attached for member in old.members}
+    problems = [
+        f"{member.name}: attached cannot change while the market runs; let it leave, and join by a new name"
+        for member in new.members
+        if was_attached.get(member.name, member.attached) != member.attached
+    ]
     for place, was, _ in _changed(old, new, ""):
         section, _, key = place.partition(".")
         key = key.partition(".")[0]

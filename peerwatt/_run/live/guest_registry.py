@@ -36,6 +36,8 @@ def _password() -> str:
 
 class GuestEntry(Record):
     participant: Annotated[ParticipantInfo, spelled("seat")]
+    member: bool = False
+    """It is in the community file, and so not on the guest list."""
     password: str = Field(default_factory=_password, repr=False)
     devices_password: str = Field(default_factory=_password, repr=False)
 
@@ -70,6 +72,9 @@ class RegistryData(Record):
     phases: int = 1
     closed: str | None = None
     """Why this community takes no guests."""
+    members_only: str | None = None
+    """Why it takes none but the attached members of its file."""
+    attached: list[ParticipantInfo] = Field(default_factory=list)
     standing: list[Account] = Field(default_factory=list)
     inside_port: int = 0
     outside: Connection | None = None
@@ -78,6 +83,11 @@ class RegistryData(Record):
     guests: list[GuestEntry] = Field(default_factory=list)
     keyrings: dict[str, Keyring] = Field(default_factory=dict)
     """Of a sealed community: everyone who was ever admitted, for a newcomer's keys follow from theirs."""
+
+    @property
+    def listed(self) -> list[ParticipantInfo]:
+        """The guest list."""
+        return [guest.participant for guest in self.guests if not guest.member]
 
     def accounts(self) -> list[Account]:
         topics = Topics(self.community)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._community.settings import participants
 from peerwatt._results.folder import RunFolder
 from peerwatt._run.live import history
 from peerwatt._run.live.amending import LiveCommunity, as_run
@@ -30,14 +31,29 @@ from peerwatt_schemas.errors import InputError
 
 
 def why_closed(loaded: LoadedCommunity) -> str | None:
-    """Why this community can take no guests, whatever its broker."""
+    """Why this community can take no outside agent, whatever its broker."""
+    community = loaded.community
+    if community.design.uses("members.attached"):
+        return None
+    hosts = ", ".join(design.name for design in DESIGNS.values() if design.uses("members.attached"))
+    return f"outside agents trade in the designs {hosts}, and this community's is {community.market.design}"
+
+
+def why_members_only(loaded: LoadedCommunity) -> str | None:
+    """Why an outside agent needs an entry in the community file."""
     community = loaded.community
     if not community.design.takes_guests:
-        hosts = " or ".join(design.name for design in DESIGNS.values() if design.takes_guests)
-        return f"guests trade in design {hosts}, and this community's is {community.market.design}"
+        return f"a guest has no manager, which design {community.market.design} gives each member"
     if community.market.fees != Market().fees or community.market.graph != Market().graph:
         return "guests trade with everyone and free of fees, which market.graph or market.fees rules out"
     return None
+
+
+def following(entries: RegistryData, latest: LoadedCommunity) -> RegistryData:
+    """With whom the community's latest file lets in."""
+    names = {member.name for member in latest.community.members if member.attached}
+    attached = [participant for participant in participants(latest) if participant.name in names]
+    return entries.model_copy(update={"attached": attached, "members_only": why_members_only(latest)})
 
 
 def enrol(
@@ -114,6 +130,8 @@ class LiveRun:
             self._closed = "guests need a Mosquitto that Peerwatt has started, not one given by --broker"
         if self._closed and options != LiveOptions(options.pace, until_stopped=options.until_stopped):
             raise InputError(f"--listen, --hostname and --certificate have no use here: {self._closed}")
+        if self._closed and any(member.attached for member in loaded.community.members):
+            raise InputError(f"no member can be attached: {self._closed}")
         self._options, self._loaded = options, loaded
 
     def apply_pace(self, folder: RunFolder) -> LoadedCommunity:
@@ -129,7 +147,7 @@ class LiveRun:
     def configure(self) -> Iterator[list[ProcessConfig]]:
         """The guest registry outlives the run only if it has had guests, whom `--resume` lets in again."""
         folder = self._site.folder
-        entries = enrol(self._registry, self._community.begun, folder, self._closed)
+        entries = following(enrol(self._registry, self._community.begun, folder, self._closed), self._loaded)
         self._entries, configs = keep_keys(entries, self._publish())
         self._started = {config.name for config in configs}
         try:
@@ -160,7 +178,8 @@ class LiveRun:
         with self._registry.hold("open"), contextlib.suppress(KeyboardInterrupt):
             if entries.outside and not entries.closed:
                 where = f"{entries.outside.host}:{entries.outside.port}"
-                listener.say(f"Guests: {where}, over TLS. Admit one with `peerwatt invite NAME`.")
+                whom = "an attached member" if entries.members_only else "one"
+                listener.say(f"Guests: {where}, over TLS. Admit {whom} with `peerwatt invite NAME`.")
             else:
                 listener.say(f"This run takes no guests: {entries.closed}.")
             listener.say("Ctrl-C stops the market and writes the results.")
@@ -173,8 +192,7 @@ class LiveRun:
         configs = self._publish()
         with self._registry.hold("edit"):
             entries, configs = keep_keys(self._registry.read(), configs)
-            closed = entries.closed or why_closed(self._community.timeline.versions[-1].loaded)
-            self._registry.write(entries.model_copy(update={"closed": closed}))
+            self._registry.write(following(entries, self._community.timeline.versions[-1].loaded))
         new = [config for config in configs if config.name not in self._started]
         self._started |= {config.name for config in new}
         return new

@@ -89,9 +89,9 @@ def close_private_records(folder: RunFolder, saved_states: Mapping[str, SavedSta
 
 def count_guests(loaded: LoadedCommunity, folder: RunFolder) -> None:
     """A guest keeps its costs to itself. Its energy is valued at its bill, so it adds nothing to welfare."""
-    standing = {EXTERNAL_GRID, *(member.name for member in loaded.community.members)}
+    standing = {EXTERNAL_GRID, *(member.name for member in loaded.community.members if not member.attached)}
     with Ledger(folder.ledger, writable=True) as ledger:
-        if not loaded.community.design.takes_guests or ledger.get("about") is None:
+        if not loaded.community.design.uses("members.attached") or ledger.get("about") is None:
             return
         guests = [
             participant.name

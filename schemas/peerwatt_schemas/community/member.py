@@ -73,6 +73,9 @@ class Member(Record):
     """The member's name, which appears in its topics and on its bill."""
     display_name: Annotated[str, Field(min_length=1, max_length=80, pattern=r"^\P{Cc}*$")] | None = None
     """What its statement, `check` and the dashboard call it, in any script, such as `Familie Müller`."""
+    attached: Annotated[bool, Field(strict=True)] = False
+    """The member runs its own agent, in its own home, with an invitation from `peerwatt invite`. Its entry
+    then has no profiles, devices or costs. It needs `connection_kw`, and a run with `--pace`."""
     bus: str | int | None = None
     """The name or index of the member's bus. It is needed when the community has a grid."""
     phase: Phase | None = None

@@ -8,7 +8,6 @@ from pydantic import AfterValidator, Field, model_validator
 from peerwatt_schemas.base import Name, Record
 from peerwatt_schemas.community.devices import Car
 from peerwatt_schemas.community.member import Battery, Quadratic, Share
-from peerwatt_schemas.designs import Opening
 
 UNITS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "%": 0.01, "share": 1.0, "Wh": 1e-3, "kWh": 1.0}
 """To kW, to kWh, or to a share of the capacity."""
@@ -160,7 +159,7 @@ class AgentFile(Record):
     """`file.py:Class`."""
     options: dict[str, Any] = Field(default_factory=dict)
     """Keyword arguments of that class."""
-    opening: Opening = "secret"
+    opening: Literal["secret", "plain"] = "secret"
     """With `plain`, its first estimate tells each partner its net load."""
     fingerprints: dict[Name, Annotated[str, AfterValidator(_fingerprint)]] = Field(default_factory=dict)
     """In a sealed community: partners whose fingerprints have been compared. No other key is accepted."""

@@ -75,6 +75,8 @@ class ProsumerSettings(Record):
     """For a member that plans ahead: its cars come and go by the local clock."""
     supplier: OwnSupplier | None = None
     opening: Opening = "plain"
+    attached: list[Name] = Field(default_factory=list)
+    """Those partners who run in their own homes, and open as they please."""
     seed: int | None = None
     """In a simulation, the secret of its opening comes from this and not from its host."""
 
@@ -85,11 +87,21 @@ class ProsumerSettings(Record):
         return self
 
 
+class AttachedSettings(Record):
+    """What the community file says of a member that runs in its own home."""
+
+    partners: dict[Name, Terms]
+    connection_kw: Annotated[float, Field(gt=0)]
+    supplier: OwnSupplier | None = None
+
+
 class ExternalGridSettings(Record):
     supplier: Annotated[ExternalGrid, spelled("tariff")]
     partners: dict[Name, Terms]
     own_suppliers: dict[Name, ExternalGrid] = Field(default_factory=dict)
     """It stands for these members' own suppliers too."""
+    attached: list[Name] = Field(default_factory=list)
+    """As guests do, these may open in secret whatever the members do."""
     quotes: bool = False
     """The members open in secret, and need to be told its prices."""
 
@@ -124,6 +136,8 @@ class CoordinatorSettings(Record):
     """Market time for each unit of wall time. None: a window opens as soon as the last has closed."""
     horizon_slots: int | None = None
     """Slots that each window negotiates, of which it books `window_slots`."""
+    attached: list[Name] = Field(default_factory=list)
+    """The participants that run in their own homes."""
     horizon_on_request: bool = False
     """It looks ahead only while a guest asks for that."""
     until_stopped: bool = False
@@ -173,6 +187,9 @@ class RecorderSettings(Record):
     sharing_fees: dict[Name, ByDirection] = Field(default_factory=dict)
     """The mean of each party's fees on trades inside the community."""
     retail: RetailTerms | None = None
+    attached: dict[Name, AttachedSettings] = Field(default_factory=dict)
+    planned_slots: int = 1
+    """The most that a window negotiates, and so how many of its supplier's prices such a member needs."""
     pace: float | None = None
     patience_seconds: float = 30.0
     """How long a verdict waits for a missing position."""

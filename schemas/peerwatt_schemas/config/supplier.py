@@ -17,6 +17,17 @@ class OwnSupplier(Record):
     states_no_market: bool = False
     """It tells the coordinator what it would do with no market, in the slots that were steered."""
 
+    def over(self, first_slot: int, slots: int) -> "OwnSupplier":
+        """With the prices of these slots alone."""
+
+        def cut(tariff: ExternalGrid) -> ExternalGrid:
+            import_price, export_price = tariff.prices(first_slot, slots)
+            return ExternalGrid(import_price=import_price.tolist(), export_price=export_price.tolist())
+
+        return self.model_copy(
+            update={"tariff": cut(self.tariff), "widest": self.widest and cut(self.widest)}
+        )
+
 
 def negotiated_prices(import_price: Floats, export_price: Floats) -> tuple[Floats, Floats]:
     """The prices at which the external grid negotiates. The bill is at the true ones.

@@ -45,7 +45,10 @@ class HomeTopics(Record):
 class Invitation(Record):
     """All that an outside agent needs. It holds passwords."""
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1
+    """2 for a member, which an agent of the first release must refuse."""
+    member: bool | None = None
+    """It is in the community file. Its terms then name its partners, and the clock does not list it."""
     protocol: int = PROTOCOL
     """The number in `peerwatt/v1/`."""
     community: Name

@@ -119,6 +119,8 @@ class Status(Message):
     """From the coordinator: how many slots of the run have settled so far."""
     lacks_slot: Count | None = None
     """Asks the recorder to send the sender's outcomes again, from this slot on."""
+    lacks_terms: bool | None = None
+    """From an attached member: asks the recorder for its terms in the window that is open."""
 
 
 class Estimate(Message):

@@ -7,7 +7,7 @@ import pytest
 from peerwatt_agents.guest.controller import KeptHome
 from peerwatt_agents.guest.own_code import OwnCode
 from support.checks import power_kw
-from support.homes import AttachedHome, reading
+from support.homes import AttachedHome, long_cable, reading
 from support.markets import community
 from support.pilot import Pilot
 
@@ -26,18 +26,6 @@ def attached(folder, readings, contents=None, *, bus=None, connection_kw=11, pac
     pilot.attach("home", home.controller)
     pilot.until_slot(2)
     return pilot, home
-
-
-def long_cable(folder):
-    """It takes about 13 kW from bus 1."""
-    import pandapower
-
-    net = pandapower.create_empty_network()
-    near, far = pandapower.create_buses(net, 2, 0.4)
-    pandapower.create_ext_grid(net, near)
-    pandapower.create_line(net, near, far, 1.0, "NAYY 4x50 SE")
-    pandapower.to_json(net, folder / "grid.json")
-    return str(folder / "grid.json")
 
 
 def outcomes(results):

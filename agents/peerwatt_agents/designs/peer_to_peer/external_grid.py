@@ -44,6 +44,7 @@ class Suppliers(Trader):
     def __init__(self, config: ProcessConfig, saved: str | None, settings: ExternalGridSettings) -> None:
         super().__init__(config, saved, settings.partners, self._posted_plan)
         self._settings = settings
+        self._standing = [name for name in settings.partners if name not in settings.attached]
 
     def _posted_plan(self, first_slot: int, slots: int, state: DeviceState) -> Plan:
         return SupplierPlan(self._settings.supplier, first_slot, slots)
@@ -63,13 +64,13 @@ class QuotingSupplier(Suppliers):
 
     def __init__(self, config: ProcessConfig, saved: str | None, settings: ExternalGridSettings) -> None:
         super().__init__(config, saved, settings)
-        self._unquoted = () if settings.quotes else settings.partners
+        self._unquoted = set() if settings.quotes else set(self._standing)
 
     def _partners(self, plan: Plan, first_slot: int, slots: int) -> Partners:
         partners = super()._partners(plan, first_slot, slots)
         if not self._settings.quotes:
             return partners
-        return partners._replace(quoted=np.isin(partners.names, list(self._settings.partners)))
+        return partners._replace(quoted=np.isin(partners.names, self._standing))
 
     def work(self, now: float) -> tuple[list[Effect], bool, float]:
         effects, news, wake_at = super().work(now)

@@ -3,10 +3,8 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
-from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, Steering
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel
 from peerwatt_agents.designs.peer_to_peer.negotiation.partners import Partners
 from peerwatt_agents.designs.peer_to_peer.negotiation.proportional import ProportionalOpening
 from peerwatt_agents.designs.peer_to_peer.negotiation.quotes import QuotedOpening, largest_kw
@@ -30,18 +28,15 @@ class Prosumer(Trader):
             self.open_in_secret(settings.seed)
 
     def report_fields(self, final: bool) -> dict[str, Any]:
-        fields, supplier = super().report_fields(final), self._settings.supplier
-        if final and self._supply and supplier and supplier.states_no_market:
-            steering = self._negotiation.steering
-            if len(steered := np.flatnonzero(steering.differs(Steering(len(steering.tariff))))):
-                fields["no_market"] = self._supply.no_market(steered)
-        return fields
+        stated = self._supply.stated(self._negotiation.steering) if final and self._supply else {}
+        return super().report_fields(final) | stated
 
     def _opening(self, clock: Clock, cost_model: CostModel) -> QuotedOpening | None:
         if self._settings.opening != "proportional":
             return super()._opening(clock, cost_model)
         size_kw = largest_kw(cost_model) or 1.0
-        return ProportionalOpening(list(self._terms), clock.guests or (), size_kw, clock.slots)
+        outside = [*(clock.guests or ()), *self._settings.attached]
+        return ProportionalOpening(list(self._terms), outside, size_kw, clock.slots)
 
     def _own_plan(self, first_slot: int, slots: int, state: DeviceState) -> "HomePlan | StoragePlan":
         settings = self._settings

@@ -6,13 +6,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, Steering
 from peerwatt_agents.designs.peer_to_peer.negotiation.partners import Partners
 from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.config.process import Terms
 from peerwatt_schemas.config.supplier import OwnSupplier, negotiated_prices
 from peerwatt_schemas.messages.window import NoMarket
-from peerwatt_schemas.profile import Flags, Floats, Indices
+from peerwatt_schemas.profile import Flags, Floats
 
 
 class DealsAlone(Protocol):
@@ -42,15 +42,19 @@ class Supply:
         """`plan` makes a plan of its own: the market's remembers its latest answer."""
         self._prices = supplier.tariff.prices(first_slot, slots)
         self._widest = supplier.widest.prices(first_slot, slots) if supplier.widest else self._prices
-        self._terms, self._plan = terms, plan
+        self._terms, self._plan, self._states_no_market = terms, plan, supplier.states_no_market
 
     @cached_property
     def _alone(self) -> tuple[Floats, Floats]:
         return self._plan().without_market(*with_terms(*self._prices, self._terms))
 
-    def no_market(self, slots: Indices) -> NoMarket:
+    def stated(self, steering: Steering) -> dict[str, NoMarket]:
+        """For a final report: what it would do with no market where it was steered, if it is to say."""
+        slots = np.flatnonzero(steering.differs(Steering(len(steering.tariff))))
+        if not (self._states_no_market and len(slots)):
+            return {}
         power_kw, firm_kw = (column[slots].tolist() for column in self._alone)
-        return NoMarket(slots=slots.tolist(), power_kw=power_kw, firm_kw=firm_kw)
+        return {"no_market": NoMarket(slots=slots.tolist(), power_kw=power_kw, firm_kw=firm_kw)}
 
     def closed(self, cost_model: CostModel) -> Closed:
         """A meter runs one way in a slot, so nobody may pass a supplier's energy on, or a neighbour's to it.
