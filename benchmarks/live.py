@@ -12,6 +12,7 @@ window    The time that a window takes to close over MQTT, looking a day ahead, 
 import argparse
 import copy
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -21,6 +22,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import yaml
 
 import peerwatt
@@ -187,10 +189,16 @@ def window_seconds(out: Path, windows: int) -> int:
             if (out / "live" / "logs" / "recorder.log").exists():
                 with Ledger(out / "live") as ledger:
                     closed_at += [time.monotonic()] * (ledger.next_slot - len(closed_at))
+        launcher = psutil.Process(run.pid)
+        cpu_seconds = sum(
+            sum(each.cpu_times()[:2]) for each in (launcher, *launcher.children(recursive=True))
+        )
         run.terminate()
     seconds = np.diff(closed_at)
     median = statistics.median(seconds)
     print(f"{len(seconds)} windows: median {median:.2f} s, longest {seconds.max():.2f} s")
+    print(f"{cpu_seconds / len(closed_at):.2f} CPU seconds a window, in all processes and with their start")
+    print(f"load average {os.getloadavg()[0]:.1f}")
     print(f"a study of the day took {study:.1f} s; the median window is {median / study:.3f} of that")
     return int(median >= 10)
 

@@ -37,7 +37,8 @@ class History:
     def add(self, time: datetime, power_kw: float, seconds: float) -> None:
         quarter = _quarter(time)
         if quarter not in self.sums:
-            self.sums = {at: each for at, each in self.sums.items() if abs(at - quarter) <= _DAYS * _QUARTERS}
+            # Later ones stay, for a host without a battery in its clock starts in the past.
+            self.sums = {at: each for at, each in self.sums.items() if at >= quarter - _DAYS * _QUARTERS}
         total, covered = self.sums.get(quarter, (0.0, 0.0))
         self.sums[quarter] = total + power_kw * seconds, covered + seconds
 

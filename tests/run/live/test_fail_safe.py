@@ -4,6 +4,7 @@ import logging
 
 import pytest
 
+import peerwatt
 from peerwatt_agents.guest.controller import KeptHome
 from peerwatt_agents.guest.own_code import OwnCode
 from support.checks import power_kw
@@ -78,6 +79,21 @@ def test_a_bad_reading_is_not_booked_and_its_estimate_is_marked_and_ends(tmp_pat
     assert results.summary["notes"][0]["note"] == f"home is estimated: its reading is {cause}"
     assert caplog.text.count("the power of home is estimated") == 1
     assert results.bills.set_index("agent").amount.home == pytest.approx(3 * 2 * 0.16, abs=2e-3)
+
+
+def test_settle_replaces_the_estimates_with_what_the_meter_shows(tmp_path):
+    pilot, home = attached(tmp_path, {"load": 2000, "pv": 0})
+    home.say(load="unavailable")
+    pilot.until_slot(5)
+    run, meters = pilot.results().folder, tmp_path / "meters"
+    meters.mkdir()
+    for name, rows in {"home": ["0,0", "2,0", "1,0", "1,0", "3,0"], "engine": ["0,0"] * 5}.items():
+        lines = [f"{pilot.loaded.community.time(slot).isoformat()},{row}" for slot, row in enumerate(rows)]
+        (meters / f"{name}.csv").write_text("\n".join(["time,import_kw,export_kw", *lines]))
+    settled = peerwatt.settle(run, meters, tmp_path / "bills", accept=["home", "engine"])
+
+    # The engine never ran, so all 7 kWh came from the supplier.
+    assert settled.bills.set_index("agent").amount.home == pytest.approx(7 * 0.3)
 
 
 def test_loads_that_are_possible_one_by_one_may_not_be_so_together(tmp_path):

@@ -128,11 +128,12 @@ def test_history_goes_by_the_local_clock_and_forgets_after_a_week():
     history, start = History("load", {}), datetime(2024, 10, 1, tzinfo=BERLIN)
     for slot in slots_from(start, 15, 26 * 96):
         history.add(slot.start, 3.0 if slot.start.hour == 18 else 1.0, 900)
+    history.add(datetime(1970, 1, 1, tzinfo=BERLIN), 1.0, 1)
     # The clocks go back on this day.
     day = slots_from(datetime(2024, 10, 27, tzinfo=BERLIN), 60, 25)
 
     assert history.usual_kw(day) == pytest.approx([1] * 19 + [3] + [1] * 5)
-    assert len(history.sums) <= 7 * 96 + 1
+    assert len(history.sums) <= 7 * 96 + 2
 
 
 def test_a_dull_morning_lowers_the_coming_hours_and_not_tomorrow():
