@@ -99,7 +99,8 @@ def report(case: str, seeds: int) -> None:
         most = max(each["rounds"]["max"] for each in summaries)
         print(f"{case}, {opening}: median rounds {median:g}, at most {most}; shapes recovered by")
         least = min(load["opening_error"] for each in findings for load in each["some partner"])
-        print(f"  inverting a first estimate: least error {100 * least:.0f} %")
+        slots = max(load["slots_recovered"] for each in findings for load in each["some partner"])
+        print(f"  inverting a first estimate: least error {100 * least:.0f} %, right in up to {slots} slots")
         for view in findings[0]:
             for kind, sells in (("buyers", False), ("sellers", True)):
                 if loads := [load for each in findings for load in each[view] if load["sells"] == sells]:

@@ -76,12 +76,22 @@ def test_a_warm_start_gives_it_away_too_while_the_two_trade(tmp_path):
     assert sum(exact) >= 6
 
 
+def test_a_day_that_is_given_away_is_not_hidden_by_the_days_that_are_not(tmp_path):
+    results = run_file(tmp_path, household_market(homes=3, days=2, slot_minutes=120))
+    buyer = audited(results)["partners"]["loads"]["home-02"]
+
+    assert buyer["error"] > 0.25
+    assert 12 <= buyer["slots_recovered"] < 24
+    assert "works out the net load itself of 3 members" in " ".join(invoke("audit", results.folder).split())
+
+
 def test_the_secret_opening_gives_no_partner_a_load_that_a_guess_does_not(tmp_path):
     report = audited(run_file(tmp_path, household_market(**SMALL, market={"opening": "secret"})))
 
     assert report["partners"]["shapes_revealed"] == report["viewpoints"]["peer"]["loads_recovered"] == 0
     assert min(report["partners"]["loads"][name]["error"] for name in HOMES[2:]) > 0.25
     assert min(each["opening_error"] for each in report["partners"]["loads"].values()) > 0.25
+    assert not any(each["slots_recovered"] for each in report["partners"]["loads"].values())
     # What the opening cannot hide, the audit must still find.
     assert report["viewpoints"]["peer"]["pv_correct"] == 4
     for view in ("broker", "coordinator"):

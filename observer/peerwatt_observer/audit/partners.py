@@ -8,7 +8,8 @@ import numpy as np
 from peerwatt_observer.audit.exchanges import Exchanges
 from peerwatt_observer.audit.facts import PublicFacts
 from peerwatt_observer.audit.load_scores import SHAPE_SHARE, Closest, guesses, shapes
-from peerwatt_observer.audit.loads import estimates
+from peerwatt_observer.audit.loads import estimates, from_the_opening
+from peerwatt_observer.audit.scoring import slots_found
 from peerwatt_observer.audit.openings import INVERSES
 from peerwatt_observer.audit.usual_home import UsualHome
 from peerwatt_schemas.profile import Floats
@@ -64,6 +65,11 @@ class LoadEvidence(NamedTuple):
                 found[name] = LoadFinding(shapes(tried, truths_kw), guess[0])
         return found
 
+    def slots_recovered(self, observer: str, name: str) -> int:
+        """One day that is known exactly is a leak, which the error over a month would hide."""
+        clues = self.exchanges.clues([observer], name)
+        return slots_found(from_the_opening(clues), self.truths_kw[name]) if clues else 0
+
 
 def counts(findings: Collection[LoadFinding]) -> dict[str, int | None]:
     """`shapes_revealed` are those recovered that no guess would have got."""
@@ -89,6 +95,7 @@ def nearest_partners(
     """For each member, the one among the observers that comes nearest to its net load."""
     nearest: dict[str, tuple[str, LoadFinding]] = {}
     opening_errors: dict[str, float] = {}
+    slots: dict[str, int] = {}
     for observer in observers:
         known = [
             name
@@ -97,13 +104,16 @@ def nearest_partners(
         ]
         for name, finding in evidence.findings([observer], dict.fromkeys(known)).items():
             opening_errors[name] = min(finding.opening_error, opening_errors.get(name, 1.0))
+            slots[name] = max(evidence.slots_recovered(observer, name), slots.get(name, 0))
             if name not in nearest or finding.error < nearest[name][1].error:
                 nearest[name] = observer, finding
-    return {
-        "observers": len(observers),
-        **counts([finding for _, finding in nearest.values()]),
-        "loads": {
-            name: {"partner": partner, "opening_error": round(opening_errors[name], 4)} | finding.plain()
-            for name, (partner, finding) in nearest.items()
-        },
+    loads = {
+        name: {
+            "partner": partner,
+            "opening_error": round(opening_errors[name], 4),
+            "slots_recovered": slots[name],
+        }
+        | finding.plain()
+        for name, (partner, finding) in nearest.items()
     }
+    return {"observers": len(observers), **counts([each for _, each in nearest.values()]), "loads": loads}

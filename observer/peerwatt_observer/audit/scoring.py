@@ -48,6 +48,11 @@ def load_found(estimate_kw: Floats, truths_kw: Floats) -> bool:
     return bool((errors <= _LOAD_SHARE * np.linalg.norm(truths_kw[:, booked], axis=1) + 1e-6).any())
 
 
+def slots_found(estimate_kw: Floats, truths_kw: Floats) -> int:
+    near = np.abs(estimate_kw - truths_kw) < _LOAD_SHARE * np.abs(truths_kw)
+    return int(near.any(axis=0).sum())
+
+
 def marks(
     findings: Findings, truth: Truth, typical_price: float, slots: int | None = None
 ) -> dict[str, bool]:

@@ -96,6 +96,11 @@ def nearest_partners(report: Report) -> list[str]:
         f"{len(partners['loads'])} members, "
         f"and for {partners['shapes_revealed']} of those no guess would.{source}"
     ]
+    if exact := [count for each in partners["loads"].values() if (count := each["slots_recovered"])]:
+        lines.append(
+            f"From the plain opening, a partner works out the net load itself of {len(exact)} members, "
+            f"in up to {max(exact):,} of {report['slots']:,} slots. “market.opening: secret” stops that."
+        )
     nearest = sorted(partners["loads"].items(), key=lambda item: item[1]["error"])
     return lines + [
         f"{name}: {each['partner']} is {100 * each['error']:.0f} % off, from "
