@@ -9,8 +9,8 @@ from peerwatt_observer.audit.exchanges import Exchanges
 from peerwatt_observer.audit.facts import PublicFacts
 from peerwatt_observer.audit.load_scores import SHAPE_SHARE, Closest, guesses, shapes
 from peerwatt_observer.audit.loads import estimates, from_the_opening
-from peerwatt_observer.audit.scoring import slots_found
 from peerwatt_observer.audit.openings import INVERSES
+from peerwatt_observer.audit.scoring import slots_found
 from peerwatt_observer.audit.usual_home import UsualHome
 from peerwatt_schemas.profile import Floats
 
