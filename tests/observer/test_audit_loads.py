@@ -148,6 +148,7 @@ def test_a_sealed_run_is_measured_for_those_whose_keys_are_given(plain, sealed):
     assert views["peer"]["agents"] == ["home-01"]
     assert [name for name, view in views.items() if view["measured"]] == ["broker", "peer"]
     assert (views["peer"]["loads_recovered"], views["broker"]["loads_seen"]) == (4, 0)
+    assert "The opening is plain, so neighbours" in " ".join(invoke("audit", results.folder).split())
     assert views["coordinator"]["shapes_recovered"] is None
     assert (keys / "home-03.keys").stat().st_mode & 0o077 == 0
 

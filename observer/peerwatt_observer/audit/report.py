@@ -22,6 +22,7 @@ from peerwatt_observer.audit.viewpoints import BROKER, COALITION, PEER, SUPPLIER
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_observer.ledger.members import members_of
 from peerwatt_observer.trace.reader import GapFinder, Heard, Trace
+from peerwatt_schemas.designs import DESIGNS
 from peerwatt_schemas.profile import Floats
 from peerwatt_schemas.topics import CHANNELS, EVERYONE
 
@@ -122,6 +123,7 @@ def audit(
         "first_slot": facts.span.start,
         "slots": len(facts.span),
         "sealed": sealed,
+        "opening": ledger.about.opening if DESIGNS[ledger.about.design].uses("market.opening") else None,
         "messages": hearing.read,
         "sampled": sample and (hearing.read < len(trace.ids) or facts.span.stop < ledger.next_slot),
         "gaps": trace.omissions() + [f"{count} messages {what}" for what, count in gaps.items() if count],

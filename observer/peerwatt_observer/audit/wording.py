@@ -10,6 +10,7 @@ Report = dict[str, Any]
 _NAMED = 4
 _LISTED = 20
 METHODS = {
+    "offer": "the first estimate, which offers the whole net load",
     "stated": "what the member states",
     "first_penalty": "the penalty behind the first estimate",
     "even_shares": "the first estimate",
@@ -98,7 +99,7 @@ def nearest_partners(report: Report) -> list[str]:
     ]
     if exact := [count for each in partners["loads"].values() if (count := each["slots_recovered"])]:
         lines.append(
-            f"From the plain opening, a partner works out the net load itself of {len(exact)} members, "
+            f"From the first estimates, a partner works out the net load itself of {len(exact)} members, "
             f"in up to {max(exact):,} of {report['slots']:,} slots. “market.opening: secret” stops that."
         )
     nearest = sorted(partners["loads"].items(), key=lambda item: item[1]["error"])
@@ -148,6 +149,11 @@ def caveats(report: Report) -> list[str]:
     lines = [f"Gap: {gap}." for gap in report["gaps"]]
     if not report["slots"]:
         lines.append("No window has closed yet, so there is nothing to infer.")
+    if report["sealed"] and report["opening"] not in (None, "secret"):
+        lines.append(
+            f"The opening is {report['opening']}, so neighbours can read each other's net loads, sealed or "
+            "not. “market.opening: secret” stops that."
+        )
     if report["sampled"]:
         lines.append(
             f"This is from a sample of {report['messages']:,} messages and {report['slots']:,} slots. "

@@ -59,7 +59,7 @@ function showAudit(report) {
   byId("audit").replaceChildren(
     html("p", { class: "lead" },
       "How many members' private facts each party could work out, from only the messages that it can read. ",
-      report.sealed ? "This market is sealed." : "This market is not sealed: the setting “privacy: sealed” shuts out the broker, and hides most of a load from the neighbours."),
+      report.sealed ? "This market is sealed." : "This market is not sealed: the setting “privacy: sealed” shuts out the broker, and “market.opening: secret” hides most of a load from the neighbours."),
     html("div", { class: "viewpoints" }, cards),
     ...(panel?.nodes ?? []),
     ...words.caveats.map((text) => html("p", { class: "lead" }, text)),
