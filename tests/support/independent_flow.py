@@ -16,6 +16,8 @@ def _stated(table, column, otherwise):
 def balanced_excess(net, buses, power_kw, voltage_pu=(0.95, 1.05), kvar_per_kw=0.0):
     """How far the worst voltage (p.u.) and the worst loading (%) are past their limits, or infinity."""
     net, own_buses = copy.deepcopy(net), net.bus.index
+    # Only its default algorithm takes every element and option.
+    net.user_pf_options.pop("algorithm", None)
     # pandapower applies a load's shares to its whole bus, so each such load gets a bus of its own.
     for load in net.load[net.load[_SHARES].any(axis=1)].itertuples():
         kv = net.bus.vn_kv[load.bus]

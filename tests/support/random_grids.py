@@ -127,7 +127,4 @@ def random_grid(seed, three_phases=False):
         net.ext_grid["va_degree"] = 0.0
     net.line["temperature_degree_celsius"], net.line["alpha"] = 70.0, 0.004
     pp.set_user_pf_options(net, **{name: value for name, value in OPTIONS.items() if chance.random() < 0.2})
-    if len(net.svc):
-        # pandapower solves such a grid by its default algorithm only.
-        net.user_pf_options.pop("algorithm", None)
     return net, list(range(2, 7))
