@@ -19,6 +19,7 @@ from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._results.results import Results
 from peerwatt._run.bills_table import money, print_bills
 from peerwatt._run.progress import ProgressListener
+from peerwatt._run.unmet_lines import unmet_lines
 
 _MAX_PROBLEMS = 12
 
@@ -136,9 +137,11 @@ def print_summary(results: Results) -> None:
         )
     for name, slots in summary.get("estimated_slots", {}).items():
         out.print(f"{name} had no usable reading in {slots} slots, which are estimates.", style="yellow")
-    for car in summary["unmet_charging"][:_MAX_PROBLEMS]:
-        short = f"a car of {car['agent']} left {car['missing_kwh']:.3g} kWh short of its need"
-        out.print(f"{car['time'][:16].replace('T', ' ')}  {short}", style="yellow", soft_wrap=True)
+    unmet = list(unmet_lines(summary))
+    for line in unmet[:_MAX_PROBLEMS]:
+        out.print(line, style="yellow", soft_wrap=True)
+    if unmet[_MAX_PROBLEMS:]:
+        out.print(f"{len(unmet) - _MAX_PROBLEMS} more unmet needs are in summary.json.", style="yellow")
     if len(summary["notes"]) > _MAX_PROBLEMS:
         out.print("The coordinator left notes on many slots: see grid.csv.")
     else:

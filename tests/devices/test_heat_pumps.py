@@ -1,5 +1,7 @@
 """Heat pumps, in cases that can be worked out by hand."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from peerwatt._designs.peer_to_peer.no_market import record_alone
 from peerwatt._loader.community_file import load
 from peerwatt_schemas.community.heat_pump import HeatPump
 from peerwatt_schemas.errors import InputError
-from support.markets import community
+from support.markets import community, invoke, write
 
 PUMP = {"power_kw": 2, "heat_kw": 3.0, "cop": 3.0, "tank_kwh": 6, "soc": 0.0, "loss_per_hour": 0.0}
 WEATHER = {"power_kw": 4, "outdoor_c": -3.0, "building": {"heat_load_kw": 8}}
@@ -135,3 +137,15 @@ def test_a_temperature_and_a_cop_are_found_in_a_file(tmp_path, header, cells, op
 def test_an_impossible_figure_is_named(pump, cause):
     with pytest.raises(InputError, match=cause):
         load(home(pump, 2))
+
+
+@pytest.mark.parametrize("design", ["bilateral", "transactive"])
+def test_heat_that_cannot_be_delivered_is_foreseen_and_reported(tmp_path, design):
+    path = write(tmp_path, home(PUMP | {"heat_kw": [0.0, 14.0, 7.0, 3.0]}, 4, {"design": design}))
+
+    printed = invoke("run", path, "--out", tmp_path / "run", "--transport", "memory")
+
+    unmet = json.loads((tmp_path / "run" / "summary.json").read_text("utf-8"))["unmet_heat"]
+    assert [(each["time"][11:16], each["missing_kwh"]) for each in unmet] == [("13:00", 2), ("14:00", 1)]
+    assert "heat_pump.heat_kw is past the pump's power in 2 of 4 slots" in printed
+    assert "2024-06-01 13:00  ash went without 3.00 kWh of heat, in this slot and 1 more" in printed

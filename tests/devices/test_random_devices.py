@@ -21,7 +21,7 @@ def seeds(quick, every):
     return [pytest.param(seed, marks=() if seed in quick else pytest.mark.drill) for seed in range(every)]
 
 
-@pytest.mark.parametrize("seed", seeds({1, 3}, 30))
+@pytest.mark.parametrize("seed", seeds({3}, 30))
 def test_the_market_s_welfare_is_within_a_thousandth_of_the_best(tmp_path, seed, record_property):
     contents = random_community(seed)
 
@@ -37,7 +37,7 @@ def test_the_market_s_welfare_is_within_a_thousandth_of_the_best(tmp_path, seed,
     assert_books_close(results)
 
 
-@pytest.mark.parametrize("seed", seeds({0, 1, 2}, 30))
+@pytest.mark.parametrize("seed", seeds({1, 2}, 30))
 def test_a_transactive_home_finds_its_best_plan(tmp_path, seed):
     contents = random_community(seed, homes=1) | {"market": {"design": "transactive"}}
     contents["transactive"] = {"horizon_hours": 24}

@@ -5,6 +5,7 @@ import pytest
 
 from peerwatt._designs.peer_to_peer.no_market import record_alone
 from peerwatt._loader.community_file import load
+from peerwatt_agents.designs.peer_to_peer.storage_plan import StoragePlan
 from peerwatt_schemas.errors import InputError
 from support.markets import community
 
@@ -69,3 +70,11 @@ def test_one_that_cannot_be_filled_feeds_nothing_back():
 def test_an_impossible_figure_is_named(car, cause):
     with pytest.raises(InputError, match=cause):
         planned(car, [0.1])
+
+
+@pytest.mark.parametrize(("cars", "before_kwh", "drawn_kwh"), [(2, [3.0], 1 + 4), (1, [3.0, 1.0], 3)])
+def test_no_car_leaves_short_when_a_running_pilot_gains_or_loses_one(cars, before_kwh, drawn_kwh):
+    loaded = load(community([{"name": "ash", "cars": [ONE_WAY] * cars}], slots=3)).community
+    plan = StoragePlan(loaded.members[0], loaded, 1, 2, {"cars_kwh": before_kwh})
+
+    assert plan.fallback_kw().sum() == pytest.approx(-drawn_kwh)

@@ -104,6 +104,10 @@ class Charging:
 class Cars(Device):
     def __init__(self, cars: list[Car], window: Window) -> None:
         gained_kwh = window.state.get("cars_kwh", [0.0 if window.first_slot else None] * len(cars))
+        # A running pilot's file can change. If a car is gone, nothing says which, and none may leave short.
+        if len(gained_kwh) > len(cars):
+            gained_kwh = [min(gained_kwh)] * len(cars)
+        gained_kwh = gained_kwh + [0.0] * (len(cars) - len(gained_kwh))
         self._cars = cars
         self._charging = [Charging(car, window, gained) for car, gained in zip(cars, gained_kwh, strict=True)]
         self.stores = [each.store for each in self._charging]

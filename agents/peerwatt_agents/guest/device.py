@@ -47,6 +47,10 @@ class Offer:
         assert isinstance(self.cost_model, QuadraticCost)
         return self.cost_model.at_price(price)
 
+    def steady_kw(self, import_price: Floats, export_price: Floats) -> Floats | None:
+        """Its net power if its devices did not chase prices. None if it has no such device."""
+        return None
+
     def without_market(self, import_price: Floats, export_price: Floats) -> tuple[Floats, Floats]:
         """Its net power with a supplier alone, and the part of that draw which it cannot do without."""
         bought_kw, sold_kw = self.at_price(import_price), self.at_price(export_price)

@@ -6,6 +6,7 @@ from typing import Any
 from peerwatt_observer.designs.registry import books_of
 from peerwatt_observer.ledger.database import MISSED, Ledger
 from peerwatt_observer.results.gains import member_gains
+from peerwatt_observer.results.unmet import unmet_needs
 from peerwatt_observer.results.welfare import welfare_by_slot
 from peerwatt_observer.trace.writer import message_count
 from peerwatt_schemas.base import EXTERNAL_GRID
@@ -91,13 +92,7 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "estimated_slots": dict(
             ledger.rows("SELECT agent, count(*) FROM dispatch WHERE status = 'estimated' GROUP BY 1")
         ),
-        "unmet_charging": [
-            {"agent": agent, "time": time, "missing_kwh": missing_kwh}
-            for agent, time, missing_kwh in ledger.rows(
-                """SELECT agent, time, value FROM figures JOIN slots USING (slot)
-                WHERE name = 'car_unmet_kwh' AND value > 0 ORDER BY slot, agent"""
-            )
-        ],
+        **unmet_needs(ledger),
         "notes": [
             {"time": time, "note": note}
             for time, note in ledger.rows(

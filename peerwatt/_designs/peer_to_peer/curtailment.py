@@ -6,7 +6,7 @@ from peerwatt._community import settings
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._designs.peer_to_peer.dispatch import problems_of
 from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
-from peerwatt_coordinator.designs.peer_to_peer.pro_rata import cut_pro_rata
+from peerwatt_coordinator.designs.peer_to_peer.pro_rata import cut_pro_rata, ease_shifting
 from peerwatt_coordinator.grid.feeder import Feeder, Injection
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_observer.ledger.losses import Losses
@@ -57,6 +57,22 @@ def within_limits(
         return power_kw, np.ones(slots, bool)
     cut_kw, holds = cut_pro_rata(feeder, wanted, np.hstack((firm_kw, wanted.power_kw[:, members:])))
     return np.where(holds[:, None], cut_kw[:, :members], power_kw), holds
+
+
+def eased(
+    loaded: LoadedCommunity, power_kw: Floats, firm_kw: Floats, steady_kw: Floats, guests: list[Guest]
+) -> tuple[Floats, Floats]:
+    """The members' powers and their firm parts, with their devices eased in each window that needs it."""
+    (feeder, wanted), (slots, members) = _on_the_grid(loaded, power_kw, guests), power_kw.shape
+    assert feeder is not None
+    guests_kw = wanted.power_kw[:, members:]
+    firm_kw, steady_kw = np.hstack((firm_kw, np.minimum(guests_kw, 0.0))), np.hstack((steady_kw, guests_kw))
+    # Rolling plans have no moment at which both leave the devices in the same state.
+    length = slots if loaded.community.market.horizon_slots else settings.window_slots(loaded.community)
+    spans = (slice(first, first + length) for first in range(0, slots, length))
+    windows = [ease_shifting(feeder, wanted.at(span), firm_kw[span], steady_kw[span]) for span in spans]
+    power_kw = np.vstack([point.power_kw for point, _ in windows])
+    return power_kw[:, :members], np.vstack([firm for _, firm in windows])[:, :members]
 
 
 def losses_cost(loaded: LoadedCommunity, ledger: Ledger, power_kw: Floats, guests: list[Guest]) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._community.settings import planned_slots, window_slots
-from peerwatt._designs.peer_to_peer.curtailment import Guest, within_limits
+from peerwatt._designs.peer_to_peer.curtailment import Guest, eased, within_limits
 from peerwatt._designs.peer_to_peer.graph import Trading
 from peerwatt._designs.peer_to_peer.suppliers import Suppliers
 from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
@@ -59,6 +59,20 @@ def record_alone(
     return _record(
         community, member, len(buy_price), lambda plan, at: plan.without_market(buy_price[at], sell_price[at])
     )
+
+
+def _steady_kw(
+    community: Community, member: Member, alone_kw: Floats, buy_price: Floats, sell_price: Floats
+) -> Floats:
+    if not member.plans_ahead:
+        return alone_kw
+
+    def decide(plan: HomePlan | StoragePlan, at: slice) -> tuple[Floats, Floats]:
+        assert isinstance(plan, StoragePlan)
+        plan.without_market(buy_price[at], sell_price[at])
+        return (plan.steady_kw(buy_price[at], sell_price[at]),) * 2
+
+    return _record(community, member, len(alone_kw), decide)["power_kw"]
 
 
 def _record_held(community: Community, member: Member, power_kw: Floats) -> PrivateRecord:
@@ -118,7 +132,15 @@ def dealing_alone(loaded: LoadedCommunity, slots: int) -> Alone:
 def curtailed(loaded: LoadedCommunity, alone: Alone, guests: list[Guest]) -> tuple[Alone, Flags]:
     """The baseline of every gain, and for each slot whether the grid holds in it."""
     community = loaded.community
-    cut_kw, holds = within_limits(loaded, alone.column("power_kw"), alone.column("firm_kw"), guests)
+    wanted_kw, firm_kw = alone.column("power_kw"), alone.column("firm_kw")
+    cut_kw, holds = within_limits(loaded, wanted_kw, firm_kw, guests)
+    if not holds.all() and any(member.plans_ahead for member in community.members):
+        steady_kw = []
+        for at, member in enumerate(community.members):
+            prices = with_terms(alone.prices[0, :, at], alone.prices[1, :, at], alone.terms[at])
+            steady_kw.append(_steady_kw(community, member, wanted_kw[:, at], *prices))
+        wanted_kw, firm_kw = eased(loaded, wanted_kw, firm_kw, np.column_stack(steady_kw), guests)
+        cut_kw, holds = within_limits(loaded, wanted_kw, firm_kw, guests)
     private_records = [
         own if np.allclose(own["power_kw"], power_kw, 1e-12, 0) else _record_held(community, member, power_kw)
         for member, own, power_kw in zip(community.members, alone.private_records, cut_kw.T, strict=True)

@@ -21,7 +21,7 @@ from peerwatt_schemas.profile import (
 _WATER_KWH_PER_LITRE_K = 4.186 / 3600
 _KELVIN = 273.15
 _RATED_OUTDOOR_C, _RATED_FLOW_C = 7.0, 35.0
-_USUAL_FLOW_C = 45.0
+_LEAST_FLOW_C, _USUAL_FLOW_C = 20.0, 45.0
 _LEAST_LIFT_K = 15.0
 """A real pump's COP does not grow without end as the air nears the water's temperature."""
 _MAX_LOSS_PER_HOUR = 0.5
@@ -99,7 +99,7 @@ class HeatPump(Record):
     `flow_c` and `rated_cop`."""
     rated_cop: Annotated[float, Field(ge=1, le=8, strict=True)] = 4.5
     """The COP on the data sheet, for air at 7 °C and water at 35 °C (A7/W35)."""
-    flow_c: Annotated[Celsius, Field(ge=20)] | None = None
+    flow_c: Annotated[Celsius, Field(ge=_LEAST_FLOW_C)] | None = None
     """The temperature to which the pump heats its water. Left out, it is the upper one of `tank_c`, or 45."""
     tank_kwh: Size | None = None
     """The heat that the tank holds between its lowest useful temperature and its highest."""
@@ -116,6 +116,11 @@ class HeatPump(Record):
     @property
     def swing_kw(self) -> float:
         return self.power_kw if self.capacity_kwh else 0.0
+
+    @property
+    def water_c(self) -> float:
+        """`flow_c`, or what stands in for it."""
+        return self.flow_c or max(self.tank_c[1] if self.tank_c else _USUAL_FLOW_C, _LEAST_FLOW_C)
 
     @property
     def tank_capacity_kwh(self) -> float:
@@ -152,7 +157,7 @@ class HeatPump(Record):
         """Unless they are stated: the same share of Carnot's COP as on the data sheet, and at least 1."""
         if self.cop is not None:
             return values(self.cop, first_slot, slots)
-        flow_c = self.flow_c or (self.tank_c[1] if self.tank_c else _USUAL_FLOW_C)
+        flow_c = self.water_c
         share = self.rated_cop * (_RATED_FLOW_C - _RATED_OUTDOOR_C) / (_RATED_FLOW_C + _KELVIN)
         lift_k = np.maximum(flow_c - values(self.outdoor_c, first_slot, slots), _LEAST_LIFT_K)
         return np.maximum(share * (flow_c + _KELVIN) / lift_k, 1.0)

@@ -194,10 +194,13 @@ class NoMarket(Record):
     power_kw: Powers
     firm_kw: Powers
     """The part of a draw that it cannot do without."""
+    steady_kw: Powers | None = None
+    """From a member whose devices plan, which then states every slot: its power if they spread its draw over
+    the window, and did not chase prices."""
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:
-        same_length(self.slots, self.power_kw, self.firm_kw)
+        same_length(self.slots, self.power_kw, self.firm_kw, self.steady_kw)
         return self
 
 

@@ -77,6 +77,10 @@ class HomePlan(Plan):
         power_kw = self.cost_model.at_price(np.where(self.surplus_kw > 0, export_price, import_price))
         return power_kw, np.minimum(self.cost_model.max_kw, 0.0)
 
+    def steady_kw(self, import_price: Floats, export_price: Floats) -> Floats | None:
+        """It has no device that chases prices."""
+        return None
+
     def held_to(self, power_kw: Floats) -> Floats:
         """Its net power when it is curtailed to this."""
         return power_kw

@@ -3,6 +3,7 @@
 import numpy as np
 
 from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import QuadraticCost
 from peerwatt_agents.designs.peer_to_peer.negotiation.storage_cost import Line, StorageCost
 from peerwatt_agents.designs.peer_to_peer.trader import Plan
 from peerwatt_agents.devices.household import Devices
@@ -13,6 +14,12 @@ from peerwatt_schemas.config.supplier import negotiated_prices
 from peerwatt_schemas.profile import Floats
 
 _MAX_DIRECTION_STEPS = 10
+_STEADY_CHARGE = 4.0
+"""In mean prices: how much dearer a steady plan counts a kWh at the member's full draw than at none."""
+_STEADY_ROUGH_SHARE = 1e-3
+"""Any plan that the devices can follow will do, so it need not be the very best."""
+_STEADY_GAP = 0.01
+"""Keeps a steady plan's prices apart, so that it has one answer."""
 
 
 class StoragePlan(Plan):
@@ -29,7 +36,8 @@ class StoragePlan(Plan):
         rest = member.model_copy(update={"battery": battery, "connection_kw": None})
         self._home = home = HomePlan(rest, calendar.slot_hours, first_slot, slots, state)
         self._devices = Devices(member, calendar, first_slot, state, home.cost_model.max_kw, end_soc)
-        self.cost_model = StorageCost(home.cost_model, self._devices.stores, member.connection_kw or np.inf)
+        self._connection_kw = member.connection_kw or np.inf
+        self.cost_model = StorageCost(home.cost_model, self._devices.stores, self._connection_kw)
         self.reactive_kvar, self.kvar_per_kw = home.reactive_kvar, home.kvar_per_kw
 
     def carry_out(self, net_kw: Floats) -> WindowResult:
@@ -66,6 +74,23 @@ class StoragePlan(Plan):
                 break
         flexible_kw = np.maximum(np.minimum(cost_model.own.max_kw, 0.0) - cost_model.own_kw, 0.0)
         return power_kw, np.minimum(power_kw + flexible_kw, 0.0)
+
+    def steady_kw(self, import_price: Floats, export_price: Floats) -> Floats:
+        """Its net power if its devices did not chase prices, but spread its draw over the window.
+
+        That is its plan at the mean prices, with a steep charge on power. The rest of the home does what it
+        did in the latest answer. This is the plan's last answer, and can be carried out.
+        """
+        last, zero = self.cost_model, np.zeros_like(import_price)
+        own = QuadraticCost(zero, zero, last.own_kw, last.own_kw)
+        self.cost_model = steady = StorageCost(own, last.stores, self._connection_kw)
+        buy = float(np.abs(import_price).mean()) or 1.0
+        sell = min(float(export_price.mean()), (1 - _STEADY_GAP) * buy)
+        most_kw = max(-float(steady.min_kw.min()), 0.0) or 1.0
+        dearest = buy * (1 + _STEADY_CHARGE * np.maximum(-steady.min_kw, 0.0) / most_kw)
+        price = np.array((zero + sell - _STEADY_GAP * buy, zero + sell, zero + buy, dearest))
+        power_kw = np.array((steady.max_kw, zero, zero, steady.min_kw)).clip(steady.min_kw, steady.max_kw)
+        return steady.meet(Line(price, power_kw), _STEADY_ROUGH_SHARE)
 
     def held_to(self, power_kw: Floats) -> Floats:
         """Its net power when it is curtailed to this, as near as its stores allow."""

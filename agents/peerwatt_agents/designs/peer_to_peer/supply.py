@@ -19,6 +19,9 @@ class DealsAlone(Protocol):
     def without_market(self, import_price: Floats, export_price: Floats) -> tuple[Floats, Floats]:
         """Its net power with a supplier alone, and the part of that draw which it cannot do without."""
 
+    def steady_kw(self, import_price: Floats, export_price: Floats) -> Floats | None:
+        """After that: its net power if its devices did not chase prices. None if it has no such device."""
+
 
 class Closed(NamedTuple):
     """By slot."""
@@ -42,19 +45,38 @@ class Supply:
         """`plan` makes a plan of its own: the market's remembers its latest answer."""
         self._prices = supplier.tariff.prices(first_slot, slots)
         self._widest = supplier.widest.prices(first_slot, slots) if supplier.widest else self._prices
-        self._terms, self._plan, self._states_no_market = terms, plan, supplier.states_no_market
+        self._terms, self._make_plan, self._states_no_market = terms, plan, supplier.states_no_market
+
+    @cached_property
+    def _plan(self) -> DealsAlone:
+        return self._make_plan()
+
+    @cached_property
+    def _steady_kw(self) -> Floats | None:
+        return self._plan.steady_kw(*with_terms(*self._prices, self._terms))
 
     @cached_property
     def _alone(self) -> tuple[Floats, Floats]:
-        return self._plan().without_market(*with_terms(*self._prices, self._terms))
+        return self._plan.without_market(*with_terms(*self._prices, self._terms))
 
     def stated(self, steering: Steering) -> dict[str, NoMarket]:
-        """For a final report: what it would do with no market where it was steered, if it is to say."""
+        """For a final report: what it would do with no market where it was steered, if it is to say.
+
+        Devices that plan tie the slots together, so with them it states every slot.
+        """
         slots = np.flatnonzero(steering.differs(Steering(len(steering.tariff))))
         if not (self._states_no_market and len(slots)):
             return {}
-        power_kw, firm_kw = (column[slots].tolist() for column in self._alone)
-        return {"no_market": NoMarket(slots=slots.tolist(), power_kw=power_kw, firm_kw=firm_kw)}
+        (power_kw, firm_kw), steady_kw = self._alone, self._steady_kw
+        if steady_kw is not None:
+            slots = np.arange(len(power_kw))
+        no_market = NoMarket(
+            slots=slots.tolist(),
+            power_kw=power_kw[slots].tolist(),
+            firm_kw=firm_kw[slots].tolist(),
+            steady_kw=None if steady_kw is None else steady_kw.tolist(),
+        )
+        return {"no_market": no_market}
 
     def closed(self, cost_model: CostModel) -> Closed:
         """A meter runs one way in a slot, so nobody may pass a supplier's energy on, or a neighbour's to it.

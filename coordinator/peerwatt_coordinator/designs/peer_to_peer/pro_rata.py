@@ -11,6 +11,7 @@ _STILL = 1e-7
 _NO_BEARING = 1e-5
 """A limit that a whole cut would move by less than this is not one to cut for."""
 _SLOTS_AT_ONCE = 500
+_SHARE_TOLERANCE = 1e-4
 
 
 def cut_pro_rata(feeder: Feeder, wanted: Injection, firm_kw: Floats) -> tuple[Floats, Flags]:
@@ -25,6 +26,41 @@ def cut_pro_rata(feeder: Feeder, wanted: Injection, firm_kw: Floats) -> tuple[Fl
         if len(slots):
             power_kw[slots], holds[slots] = _cut(feeder, wanted.at(slots), firm_kw[slots])
     return power_kw, holds
+
+
+def ease_shifting(
+    feeder: Feeder, wanted: Injection, firm_kw: Floats, steady_kw: Floats
+) -> tuple[Injection, Floats]:
+    """The powers of one window and their firm parts, once devices no longer crowd into the cheap slots.
+
+    A device's draw cannot be cut in one slot, for it must be made up in another. But any mix of two plans is
+    a plan. So each member keeps one common share of the way from its steady plan to the one that it wants:
+    the largest with which a cut can keep the limits, in every slot in which the steady plans let it.
+    """
+    shift_kw = wanted.power_kw - steady_kw
+    optional_kw = firm_kw - np.minimum(wanted.power_kw, 0.0)
+
+    def keeping(share: float) -> tuple[Injection, Floats]:
+        power_kw = steady_kw + share * shift_kw
+        return wanted._replace(power_kw=power_kw), np.minimum(power_kw + optional_kw, 0.0)
+
+    def can_hold(share: float) -> Flags:
+        point, needed_kw = keeping(share)
+        with_feed_in = point._replace(power_kw=np.maximum(point.power_kw, 0.0) + needed_kw)
+        if (holds := feeder.flow(with_feed_in).safe).all():
+            return holds
+        return holds | feeder.flow(point._replace(power_kw=needed_kw)).safe
+
+    if not shift_kw.any() or (unchanged := can_hold(1.0)).all():
+        return wanted, firm_kw
+    mendable = can_hold(0.0)
+    if unchanged[mendable].all():
+        return wanted, firm_kw
+    low, high = 0.0, 1.0
+    while high - low > _SHARE_TOLERANCE:
+        middle = (low + high) / 2
+        low, high = (middle, high) if can_hold(middle)[mendable].all() else (low, middle)
+    return keeping(low)
 
 
 def _cut(feeder: Feeder, wanted: Injection, firm_kw: Floats) -> tuple[Floats, Flags]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from peerwatt_coordinator.designs.peer_to_peer.policies.policy import GridSignals
-from peerwatt_coordinator.designs.peer_to_peer.pro_rata import cut_pro_rata
+from peerwatt_coordinator.designs.peer_to_peer.pro_rata import cut_pro_rata, ease_shifting
 from peerwatt_coordinator.grid.feeder import Feeder, Injection
 from peerwatt_schemas.messages.closing import MemberResult
 from peerwatt_schemas.messages.window import Report
@@ -23,11 +23,15 @@ def with_rights(
     grid_signals: GridSignals,
     reports: Mapping[str, Report],
 ) -> dict[str, MemberResult]:
-    """In a slot that was not steered, a member's right is the power that it cleared."""
+    """In a slot that was not steered, a member's right is the power that it cleared.
+
+    Unless devices had to be eased: what they then draw less in the steered slots, they draw in the others.
+    """
     slots, rules = np.flatnonzero(grid_signals.steered), feeder.rules
-    wanted_kw, firm_kw = (each[slots] for each in _wishes(feeder, cleared.power_kw, unsteered_kw, reports))
-    wanted = cleared.at(slots)._replace(power_kw=wanted_kw)
-    right_kw = no_market_kw = cleared.power_kw.copy()
+    wanted_kw, firm_kw, steady_kw = _wishes(feeder, cleared.power_kw, unsteered_kw, reports)
+    wanted, firm_kw = ease_shifting(feeder, cleared._replace(power_kw=wanted_kw), firm_kw, steady_kw)
+    right_kw = no_market_kw = (cleared if wanted.power_kw is wanted_kw else wanted).power_kw.copy()
+    wanted, firm_kw = wanted.at(slots), firm_kw[slots]
     no_market_kw[slots], holds = cut_pro_rata(feeder, wanted, firm_kw)
     if len(rows := np.flatnonzero(~holds)):
         # Rights must fit the grid, or the rent cannot pay for them. So firm demand is cut too.
@@ -60,22 +64,26 @@ def _registered_kw(feeder: Feeder, unknown: float) -> tuple[Floats, Floats]:
 
 def _wishes(
     feeder: Feeder, cleared_kw: Floats, unsteered_kw: Floats, reports: Mapping[str, Report]
-) -> tuple[Floats, Floats]:
-    """What each member would do alone, and the part of it that cannot be cut.
+) -> tuple[Floats, Floats, Floats]:
+    """What each member would do alone, the part of it that cannot be cut, and its steady plan.
 
     One that does not say is taken to want what it reported before it was steered, and to need what it then
     went on drawing. One that is silent cannot be cut at all.
     """
     wanted_kw, firm_kw = unsteered_kw.copy(), cleared_kw.copy()
+    steady_kw = np.full_like(cleared_kw, np.nan)
     for column, member in enumerate(feeder.participants):
         report = reports.get(member.name)
         if report is None:
             wanted_kw[:, column] = cleared_kw[:, column]
         elif stated := report.no_market:
             wanted_kw[stated.slots, column], firm_kw[stated.slots, column] = stated.power_kw, stated.firm_kw
+            if stated.steady_kw is not None:
+                steady_kw[stated.slots, column] = stated.steady_kw
     feed_in_kw, draw_kw = _registered_kw(feeder, np.inf)
-    wanted_kw = wanted_kw.clip(np.minimum(-draw_kw, cleared_kw), feed_in_kw)
-    return wanted_kw, firm_kw.clip(np.minimum(wanted_kw, 0.0), 0.0)
+    steady_kw = np.where(np.isnan(steady_kw), wanted_kw, steady_kw)
+    wanted_kw, steady_kw = np.clip((wanted_kw, steady_kw), np.minimum(-draw_kw, cleared_kw), feed_in_kw)
+    return wanted_kw, firm_kw.clip(np.minimum(wanted_kw, 0.0), 0.0), steady_kw
 
 
 def _by_capacity(feeder: Feeder, cleared_kw: Floats, tariff: Floats) -> Floats:

@@ -5,6 +5,7 @@ multiplier of that projection is the member's tariff: zero unless a limit binds.
 
 Members often tie for curtailment, and the order of messages would then decide. Where the rent is returned, a
 kW of relief counts a little less the more of its power a member has given up, so ties share the cut pro rata.
+That leaves out members that shift their power between slots, since they give nothing up.
 """
 
 from dataclasses import dataclass, field, replace
@@ -36,6 +37,13 @@ _MAX_PASSES = 2_000
 _FIRST_WEIGHT = 0.3
 """In reference prices for a member of mean size."""
 _WEIGHT_RANGE = (1e-3, 1e2)
+_LEAST_WEIGHT_OF_SHIFTERS = 0.02
+"""A member that shifts its power between slots answers a tariff late and in full. With less weight, it and
+the tariff swing about each other for ever."""
+_SHIFTED = 0.01
+"""In mean powers: a move in a slot that is not steered, which shows such a member."""
+_PASSES_AS_RELEASED = 100
+"""Where the rent is kept, that weight applies only after so many passes, so that bills stay as they were."""
 _GAIN = 0.2
 _FADE = 0.005
 _MEMORY = 0.5
@@ -72,6 +80,7 @@ class Nodal:
         self._tie = _TIE if settings.rules.rent == "returned" else 0.0
         self._relinearise = _RELINEARISE_FOR_TIES if self._tie else _RELINEARISE
         self._price_tolerance = _PRICE_TOLERANCE_FOR_TIES if self._tie else _PRICE_TOLERANCE
+        self._shifts = np.zeros(len(feeder.participants), bool)
 
     def open(self, grid_signals: GridSignals) -> None:
         self._grid_signals = grid_signals
@@ -90,6 +99,9 @@ class Nodal:
 
     def steer(self, reported: ReportedState) -> Flags:
         power_kw = reported.injection.power_kw
+        if self._steered:
+            moved_kw = np.delete(np.abs(power_kw - self._accepted_kw), list(self._steered), axis=0)
+            self._shifts |= (moved_kw > _SHIFTED * np.abs(power_kw).mean()).any(axis=0)
         unchecked = (power_kw != self._accepted_kw).any(axis=1) & reported.due
         # A slot is first left to the market, so that nobody is steered on an opening bid.
         ripe = reported.settled.copy()
@@ -130,7 +142,7 @@ class Nodal:
             state.best_kw, state.least_excess = power_kw.copy(), total_excess
         self._linearise(state, point_kw, flow, row, reported.injection.kvar_per_kw)
         size_kw = np.maximum(np.abs(state.first_kw), 0.01 * state.scale_kw)
-        moved_share = ((power_kw - state.first_kw) / size_kw).clip(-1.0, 1.0)
+        moved_share = ((power_kw - state.first_kw) / size_kw).clip(-1.0, 1.0) * ~self._shifts
         slopes = (state.slopes + self._tie * np.abs(state.slopes) * moved_share) * reported.present
         wish_kw = power_kw + tariff / weight
         over = excess[state.limits] + state.slopes @ (power_kw - point_kw) + slopes @ (tariff / weight)
@@ -147,13 +159,15 @@ class Nodal:
             return self._give_up(slot, power_kw)
         new_target_kw = wish_kw - new_tariff / weight
 
+        price_tolerance = np.where(self._shifts, _PRICE_TOLERANCE, self._price_tolerance)
         price_scale = np.clip(np.abs(tariff).max() / self._reference_price, 0.2, 1.0) * self._reference_price
         if (
             (excess[state.limits][movable] <= ROUNDING).all()
             and (point_kw == power_kw).all()
             and np.abs(new_target_kw - power_kw).mean() <= _POWER_TOLERANCE * np.abs(power_kw).mean() + 1e-9
-            and np.abs(weight * (power_kw - target_kw))[reported.present].max(initial=0)
-            <= self._price_tolerance * price_scale
+            and (np.abs(weight * (power_kw - target_kw)) <= price_tolerance * price_scale)[
+                reported.present
+            ].all()
         ):
             return False
         answer = np.array([power_kw, tariff + weight * (power_kw - target_kw)])
@@ -175,6 +189,8 @@ class Nodal:
         # It rises with the tariffs, so that a slot which cannot be mended soon reaches their ceiling.
         usual = _FIRST_WEIGHT * max(self._reference_price, np.abs(answer[1]).max()) / state.scale_kw
         slope = np.clip((moved_tariff + _TINY) / (moved_kw + _TINY), *(usual * np.array(_WEIGHT_RANGE)))
+        if self._tie or state.passes > _PASSES_AS_RELEASED:
+            slope = np.maximum(slope, usual * _LEAST_WEIGHT_OF_SHIFTERS * self._shifts)
         factor: Floats = np.clip((slope / weight) ** (_GAIN / (1 + _FADE * state.passes)), 0.5, 2.0)
         return factor
 
