@@ -65,6 +65,8 @@ class Controller:
         self._agreement: Agreement | None = None
         self._why_alone = "the market has not cleared a slot for this home yet"
         self._state: Entry = {}
+        self._means: Entry = {}
+        """The slot under way, as it was last told, before chargers' set points were made of it."""
         self._ticked_at = clock()
         self._due_at = 0.0
 
@@ -120,26 +122,31 @@ class Controller:
             current, now = self._current(), self._clock()
             start = (current.slot if current else self._slots()[0]).start.astimezone(self._view.zone)
             changed = (start.isoformat(), current is None) != (self._state.get("start"), self._is_alone)
-            if changed or now >= self._due_at:
+            switches = not changed and any(self._state[key] != kw for key, kw in self._followable().items())
+            if changed or switches or now >= self._due_at:
                 self.tell(plan=changed or not self._due_at)
 
     def tell(self, *, plan: bool = True) -> None:
         """Publishes the state, and with `plan` the coming day too."""
         with self._lock:
             current, bill = self._current(), self._view.bill
-            entry = self._agreed(current) if current else self._alone()
+            self._means = entry = self._agreed(current) if current else self._alone()
             reason = None if current else self._reason()
             if reason and self._state.get("mode") == "market":
                 self._log.warning("%s; the home runs as it would with no market", reason)
             booked = self._agreement.booked if current and self._agreement else []
-            self._state = state = entry | {
-                "mode": "market" if current else "alone",
-                "reason": reason,
-                "missing": sorted(self._source.missing),
-                "bill": bill and round(bill.total, 2) + 0.0,
-                "bill_month": bill and round(bill.month, 2) + 0.0,
-                "schedule": [self._agreed(each) for each in booked] or [entry],
-            }
+            self._state = state = (
+                entry
+                | self._followable()
+                | {
+                    "mode": "market" if current else "alone",
+                    "reason": reason,
+                    "missing": sorted(self._source.missing),
+                    "bill": bill and round(bill.total, 2) + 0.0,
+                    "bill_month": bill and round(bill.month, 2) + 0.0,
+                    "schedule": [self._agreed(each) for each in booked] or [entry],
+                }
+            )
             self._due_at = self._clock() + REPEAT_SECONDS
             for key in (*self.set_point_keys, *_PRICES, "mode", "bill", "bill_month"):
                 if state[key] is not None:
@@ -151,6 +158,11 @@ class Controller:
     @property
     def _is_alone(self) -> bool:
         return self._state.get("mode") == "alone"
+
+    def _followable(self) -> Entry:
+        start, end = (datetime.fromisoformat(self._means[key]) for key in ("start", "end"))
+        slot = Slot(start, (end.timestamp() - start.timestamp()) / 3600)
+        return _rounded(self._source.followable(slot, self._view.time(self._clock()), self._means))
 
     def _slots(self, *, day: bool = False) -> list[Slot]:
         return self._view.slots_at(self._view.time(self._clock()), day=day)

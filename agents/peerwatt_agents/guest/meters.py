@@ -50,6 +50,11 @@ class _HomeOffer(Offer):
         # The market's plan must remember its latest answer.
         return copy.deepcopy(self._plan).without_market(import_price, export_price)
 
+    def steady_kw(self, import_price: Floats, export_price: Floats) -> Floats | None:
+        plan = copy.deepcopy(self._plan)
+        plan.without_market(import_price, export_price)
+        return plan.steady_kw(import_price, export_price)
+
 
 class Meters:
     """With no reading of the load it estimates. With none of PV or charge, it counts on no PV or battery."""
@@ -126,6 +131,9 @@ class Meters:
         return Alone(
             float(power_kw[0]) if known else None, {key: float(kw[0]) for key, kw in set_points.items()}
         )
+
+    def followable(self, slot: Slot, time: float, means_kw: Mapping[str, float]) -> dict[str, float]:
+        return self._stores.followable(slot, time, means_kw)
 
     @property
     def _load_is_read(self) -> bool:

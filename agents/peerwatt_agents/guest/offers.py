@@ -77,6 +77,9 @@ class PublishedOffers:
     def elapse(self, until: datetime, seconds: float, set_points: Mapping[str, float]) -> None:
         """It keeps no history."""
 
+    def followable(self, slot: Slot, time: float, means_kw: Mapping[str, float]) -> dict[str, float]:
+        return {}
+
     def kept(self) -> Any:
         return None
 

@@ -13,10 +13,12 @@ from peerwatt_schemas.config.agent_file import (
     PowerReading,
     Reading,
     SwitchReading,
+    TemperatureReading,
 )
 
 MAX_PAYLOAD_BYTES = 2**18
 _MAX_KW = 1e6
+_CREDIBLE_C = (-70.0, 100.0)
 _SWITCH = {"on": 1.0, "true": 1.0, "1": 1.0, "off": 0.0, "false": 0.0, "0": 0.0}
 
 
@@ -48,13 +50,18 @@ def number(value: Any) -> float:
 
 
 def parse(reading: Reading, payload: bytes, max_kw: float = _MAX_KW) -> float:
-    """In kW, in kWh, or as a share. The `ValueError` says what came instead."""
+    """In kW, in kWh, in °C, or as a share. The `ValueError` says what came instead."""
     text = payload[:MAX_PAYLOAD_BYTES].decode("utf-8", "replace").strip()
     value = pick(payload, reading.path) if reading.path else text
     if isinstance(reading, SwitchReading):
         if (state := _SWITCH.get(str(value).strip('"').lower())) is None:
             raise ValueError(f"is {value!r:.42}, which is neither on nor off")
         return state
+    if isinstance(reading, TemperatureReading):
+        celsius = number(value) if reading.unit == "C" else (number(value) - 32) / 1.8
+        if not _CREDIBLE_C[0] <= celsius <= _CREDIBLE_C[1]:
+            raise Impossible(f"is {value!r:.42}, which cannot be right in °{reading.unit}")
+        return celsius
     assert isinstance(reading, PowerReading | ChargeReading | EnergyReading)
     result = number(value) * UNITS[reading.unit]
     if isinstance(reading, PowerReading):

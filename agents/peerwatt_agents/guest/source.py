@@ -47,5 +47,8 @@ class Source(Protocol):
 
     def alone(self, outlook: Outlook) -> Alone: ...
 
+    def followable(self, slot: Slot, time: float, means_kw: Mapping[str, float]) -> dict[str, float]:
+        """For each device that cannot hold its mean over the slot: what it is to do at this moment."""
+
     def kept(self) -> Any:
         """What must outlive the process, fit for JSON."""

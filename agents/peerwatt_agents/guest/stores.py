@@ -8,9 +8,14 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
 from peerwatt_agents.designs.peer_to_peer.storage_plan import StoragePlan
 from peerwatt_agents.devices.cars import stays
+from peerwatt_agents.guest.charger import followable_kw
+from peerwatt_agents.guest.device import Slot
+from peerwatt_agents.guest.heating import heating_now, heating_readings
 from peerwatt_agents.participant.role import DeviceState
 from peerwatt_schemas.base import Record
 from peerwatt_schemas.community.devices import Car
@@ -39,20 +44,30 @@ class Starting(NamedTuple):
 
 class HomeStores:
     def __init__(self, home: Home, stays: Mapping[str, Stay]) -> None:
-        self._battery = home.battery
+        self._battery, self._heat_pump = home.battery, home.heat_pump
         self._cars = {"car" + f"_{at + 1}" * bool(at): car for at, car in enumerate(home.cars)}
         self.stays = {name: stay for name, stay in stays.items() if name in self._cars}
-        self.plans = bool(home.cars) or bool(home.battery and home.battery.control == "market")
+        self.plans = bool(home.cars or home.heat_pump) or bool(
+            home.battery and home.battery.control == "market"
+        )
         self.power_kw = home.battery.power_kw if home.battery else 0.0
-        """The most that they can give the home."""
+        """The most that the battery can give the home."""
         given: dict[str, Reading | None] = {"soc": home.soc}
         self.labels = {"battery_kw": "Battery set point"} if home.battery else {}
         """What each set point is called, by its key."""
         for name, car in self._cars.items():
             given |= {f"{name}_plugged": car.plugged, f"{name}_need": car.need, f"{name}_power": car.power}
+            given[f"{name}_charge"] = car.charge
             self.labels[f"{name}_kw"] = f"{name.replace('_', ' ').capitalize()} set point"
+        if home.heat_pump:
+            given |= heating_readings(home.heat_pump)
+            self.labels["heat_pump_kw"] = "Heat pump set point"
         self.readings = {key: reading for key, reading in given.items() if reading}
         self._held: tuple[object, Starting] | None = None
+        self._planned: tuple[Calendar, list[Car]] | None = None
+        self._charging_slot: Slot | None = None
+        self._set_kwh: dict[str, float] = {}
+        """What each charger has been set to draw so far in that slot."""
 
     def starting(
         self, values: Mapping[str, float], calendar: Calendar, slots: int, *, anew: bool
@@ -71,19 +86,45 @@ class HomeStores:
             battery = battery.model_copy(update={"control": "self"})
         cars = [self._car(name, values, calendar) for name in self._cars]
         state = {"soc": values.get("soc"), "cars_kwh": [kwh * car.efficiencies[0] for car, kwh in cars]}
-        return Starting({"battery": battery, "cars": [car for car, _ in cars]}, state)
+        self._planned = calendar, [car for car, _ in cars]
+        fields: dict[str, Any] = {"battery": battery, "cars": self._planned[1]}
+        if self._heat_pump:
+            fields["heat_pump"], state["heat_kwh"] = heating_now(self._heat_pump, values, calendar)
+        return Starting(fields, state)
 
     def set_points(self, plan: HomePlan | StoragePlan, net_kw: Floats) -> dict[str, Floats]:
-        """A battery's is positive when it discharges, and a car's when it charges."""
+        """A battery's is positive when it discharges, and any other when it draws."""
         record = plan.carry_out(net_kw).private_record
         columns = {"battery_kw": net_kw * 0.0 + record.get("battery_kw", 0.0)}
         if isinstance(plan, StoragePlan) and self._cars:
             outputs_kw = plan.cost_model.outputs_kw[-len(self._cars) :]
             columns |= {f"{name}_kw": -kw for name, kw in zip(self._cars, outputs_kw, strict=True)}
+        if self._heat_pump:
+            columns["heat_pump_kw"] = np.array(record["heat_pump_kw"])
         return columns
+
+    def followable(self, slot: Slot, time: float, means_kw: Mapping[str, float]) -> dict[str, float]:
+        """The chargers' set points at this moment, from their means over the slot."""
+        if slot != self._charging_slot:
+            self._charging_slot, self._set_kwh = slot, {}
+        if self._planned is None:
+            return {}
+        (calendar, planned), set_points = self._planned, {}
+        at = round((slot.start.timestamp() - calendar.time(0).timestamp()) / 3600 / slot.hours)
+        now = at + (time - slot.start.timestamp()) / 3600 / slot.hours
+        for (name, given), car in zip(self._cars.items(), planned, strict=True):
+            if mean_kw := means_kw.get(key := f"{name}_kw", 0.0):
+                arrive, depart = next(stays(car, calendar, at, 1), (at, at + 1))
+                share = min(depart, at + 1) - max(arrive, at)
+                is_away = max(now, at) < arrive or depart < min(now, at + 1)
+                power_kw = followable_kw(given, mean_kw, slot.hours, share, self._set_kwh.get(key, 0.0))
+                set_points[key] = 0.0 if is_away else power_kw
+        return set_points
 
     def count(self, values: Mapping[str, float], set_points: Mapping[str, float], hours: float) -> None:
         """Time has passed. A charger with no meter is taken to have followed its set point."""
+        for key in (f"{name}_kw" for name in self._cars):
+            self._set_kwh[key] = self._set_kwh.get(key, 0.0) + set_points.get(key, 0.0) * hours
         for name, stay in list(self.stays.items()):
             if values.get(f"{name}_plugged") == 0:
                 del self.stays[name]
@@ -121,7 +162,15 @@ class HomeStores:
             self.stays[name] = Stay(until=until)
         need_kwh = values.get(f"{name}_need")
         drawn_kwh = self.stays[name].drawn_kwh if need_kwh is None else car.energy_kwh - need_kwh
-        return dated(NOW - 1, depart) if plugged and arrive >= NOW else car, drawn_kwh
+        if (charge := values.get(f"{name}_charge")) is not None and car.capacity_kwh and car.soc is not None:
+            drawn_kwh = (charge - car.soc) * car.capacity_kwh / car.charge_efficiency
+        if arrive >= NOW and (plugged or (arrive == NOW and drawn_kwh)):
+            return dated(NOW - 1, depart), drawn_kwh
+        if arrive > NOW and charge is not None:
+            # It is due within this slot, and nothing says with what charge it will be back.
+            return dated(arrive, depart).model_copy(update={"soc_min": max(car.soc_min, car.soc or 0.0)}), 0.0
+        # With a later stay in the plan, a car that holds more than it needs would have to sell that.
+        return dated(arrive, depart) if drawn_kwh > car.energy_kwh and car.discharge_kw else car, drawn_kwh
 
 
 def _timetable(car: HomeCar) -> Car:

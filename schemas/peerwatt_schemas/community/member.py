@@ -13,8 +13,6 @@ from peerwatt_schemas.community.trading import Preferences
 from peerwatt_schemas.designs import DEVICE_KEYS
 from peerwatt_schemas.profile import Efficiency, PowerProfile, PriceProfile, Rate, Share, SignedProfile, Size
 
-__all__ = ["Battery", "Member", "Quadratic", "Share"]
-
 
 class Quadratic(Record):
     """Selling P costs a/2·P² + b·P an hour; buying D is worth b·D − a/2·D² an hour."""

@@ -6,11 +6,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from peerwatt_schemas.base import Name, Record
-from peerwatt_schemas.community.devices import Car
-from peerwatt_schemas.community.member import Battery, Quadratic, Share
+from peerwatt_schemas.community.devices import Car, refuse_stated
+from peerwatt_schemas.community.heat_pump import HeatPump
+from peerwatt_schemas.community.member import Battery, Quadratic
+from peerwatt_schemas.profile import Celsius, Share, Size
 
 UNITS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "%": 0.01, "share": 1.0, "Wh": 1e-3, "kWh": 1.0}
 """To kW, to kWh, or to a share of the capacity."""
+_LEAST_PHASE_KW = 6 * 0.230
+"""A charger cannot signal less than 6 A."""
+_MOST_ONE_PHASE_KW = 7.4
 
 
 def _one_topic(topic: str) -> str:
@@ -56,6 +61,10 @@ class EnergyReading(Reading):
     unit: Literal["Wh", "kWh"]
 
 
+class TemperatureReading(Reading):
+    unit: Literal["C", "F"] = "C"
+
+
 class SwitchReading(Reading):
     """`on`, `true` or `1`; or `off`, `false` or `0`."""
 
@@ -82,6 +91,64 @@ class HomeCar(Car):
     """What it has still to draw before it leaves."""
     power: PowerReading | None = None
     """Positive when charging."""
+    charge: ChargeReading | None = None
+    """Its state of charge, in place of `need`."""
+    charger_min_kw: Size | None = None
+    """The least at which the charger runs. Left out: 6 A, on one phase up to 7.4 kW and on three above."""
+
+    @property
+    def least_kw(self) -> float:
+        if self.charger_min_kw is not None:
+            return self.charger_min_kw
+        return _LEAST_PHASE_KW * (1 if self.charger_kw <= _MOST_ONE_PHASE_KW else 3)
+
+    @model_validator(mode="after")
+    def _followable(self) -> Self:
+        if self.charge and (self.need or self.capacity_kwh is None):
+            raise ValueError("expected charge beside capacity_kwh and soc, and in place of need")
+        if (self.charger_min_kw or 0.0) > self.charger_kw:
+            raise ValueError(f"expected a charger_min_kw of at most charger_kw, got {self.charger_min_kw:g}")
+        if 0 < self.discharge_kw < min(self.least_kw, self.charger_kw):
+            raise ValueError(
+                f"discharge_kw is under the charger's least power of {self.least_kw:g} kW; "
+                "state charger_min_kw if it can run lower"
+            )
+        return self
+
+
+class HomeHeatPump(HeatPump):
+    """A heat pump and its thermometers. A profile is one number, or 24 for the hours of the local day."""
+
+    tank: TemperatureReading | None = None
+    """The tank's mean temperature, beside `tank_c`."""
+    charge: ChargeReading | None = None
+    """How full the tank is, in place of `tank`."""
+    indoor: TemperatureReading | None = None
+    """The rooms' temperature, beside `warmer_by_k`."""
+    indoor_c: Celsius = 20.0
+    """Their usual temperature."""
+    outdoor: TemperatureReading | None = None
+    """It replaces `outdoor_c`, and is taken to last."""
+
+    @model_validator(mode="after")
+    def _measured(self) -> Self:
+        for key in ("heat_kw", "cop", "outdoor_c"):
+            if isinstance(profile := getattr(self, key), list) and len(profile) != 24:
+                raise ValueError(f"expected one number for {key}, or 24 for the hours, got {len(profile)}")
+        if (self.demand_kw(0, 24) > self.power_kw * self.cops(0, 24)).all():
+            key = "building" if self.building else "heat_kw"
+            raise ValueError(f"{key} needs more heat in every hour than power_kw times the COP")
+        if not self.tank_capacity_kwh:
+            refuse_stated(self, ("tank", "charge"), "without a tank")
+        elif (self.tank is None) == (self.charge is None) or (self.tank and not self.tank_c):
+            raise ValueError("expected one reading of the tank: either charge, or tank beside tank_c")
+        if not (self.building and self.building.warmer_by_k):
+            refuse_stated(self, ("indoor", "indoor_c"), "without warmer_by_k")
+        elif self.indoor is None:
+            raise ValueError("expected a reading for indoor beside warmer_by_k")
+        if self.outdoor_c is None:
+            refuse_stated(self, ("outdoor",), "without outdoor_c")
+        return self
 
 
 class HomeBroker(Record):
@@ -122,7 +189,7 @@ class Home(Link):
     """A home that is known by its meters."""
 
     load: PowerReading | None = None
-    """Positive when consuming. Without the battery and the cars that are listed here."""
+    """Positive when consuming. Without the battery, the cars and the heat pump that are listed here."""
     other_loads: list[PowerReading] = Field(default_factory=list)
     """They add to `load`, such as a charger that another program runs."""
     pv: PowerReading | None = None
@@ -130,6 +197,7 @@ class Home(Link):
     soc: ChargeReading | None = None
     battery: Battery | None = None
     cars: Annotated[list[HomeCar], Field(max_length=10)] = Field(default_factory=list)
+    heat_pump: HomeHeatPump | None = None
     load_forecast: ForecastTopic | None = None
     """Where it says nothing, the home's own history stands in."""
     pv_forecast: ForecastTopic | None = None
