@@ -49,6 +49,8 @@ class Role(ABC):
     """When `step` is due even if nothing arrives."""
     correspondents = 0
     """How many others write to it. With very many, a driver lets their messages gather between steps."""
+    leaves_early = False
+    """The market has ended for it alone, so it has time to collect what it still lacks."""
 
     def __init__(self, name: str) -> None:
         self.name = name

@@ -113,7 +113,7 @@ def set_up(loaded: LoadedCommunity, live: LiveOptions | None, remote_coordinator
         configs = split(loaded, folder.run, str(folder.ledger))
     registry = site.registry
     closed = hosting.why_closed(loaded) if live else "write its compose file with `peerwatt compose --pace 1`"
-    entries = hosting.following(hosting.enrol(registry, begun, folder, closed), loaded)
+    entries = hosting.following(hosting.enrol(registry, begun, folder, closed), loaded, leaving)
     with registry.hold("edit"):
         outside = None
         if live:

@@ -280,14 +280,14 @@ class Trial:
         self.story.append(f"{self.network.now - self._began:8.2f} s  {event}")
 
 
-def keep_promise(source, folder, seeds, also=None, **checks):
+def keep_promise(source, folder, seeds, also=None, kind=Trial, **checks):
     """`source` is a community, or a function from a seed to one. `also(trial, results)` checks more."""
     if chosen := os.environ.get("PEERWATT_SEEDS"):
         first, _, last = chosen.partition("-")
         seeds = range(int(first), int(last or first) + 1)
     loaded = None if callable(source) else source if isinstance(source, LoadedCommunity) else load(source)
     for seed in seeds:
-        trial = Trial(loaded or source(seed), folder, seed).schedule()
+        trial = kind(loaded or source(seed), folder, seed).schedule()
         with _replayable(trial, seed):
             results = trial.run(**checks)
             if also:

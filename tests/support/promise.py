@@ -106,14 +106,15 @@ def read_diaries(folder):
 
 
 def assert_promise(
-    folder, witness=None, private_records=None, rogues=(), configs=None, market=None, trading=None
+    folder, witness=None, private_records=None, rogues=(), configs=None, market=None, trading=None, terms=None
 ):
     """With a folder alone, checks what the folder can show.
 
     `trading`: contracts come from the two ends' positions and are billed as `energy`. By default, so it is in
-    the designs that trade bilaterally.
+    the designs that trade bilaterally. `terms`: by name, the slots of whoever joins or leaves.
     """
     books = _Books(folder)
+    books.terms = terms or {}
     trading = books.about["design"] in _TRADING_DESIGNS if trading is None else trading
     private_records = read_diaries(folder) if private_records is None else private_records
     if witness:
@@ -125,7 +126,11 @@ def assert_promise(
         served = configs is not None and "outcome" in ROLES[configs[name].role].reads
         if name not in rogues:
             _own_copy_agrees(
-                books, name, private_record, complete=served and (name, 0) in books.dispatch, trading=trading
+                books,
+                name,
+                private_record,
+                complete=served and (name, books.terms.get(name, [0])[0]) in books.dispatch,
+                trading=trading,
             )
     if witness and trading:
         _nobody_is_bound_past_their_offer(books, witness, rogues)
@@ -145,7 +150,9 @@ def _one_outcome_each(books):
     }
     agents = {agent for agent, _ in books.dispatch}
     assert agents, "the dispatch is empty"
-    assert books.dispatch.keys() == {(agent, slot) for agent in agents for slot in slots}, "one outcome each"
+    assert books.dispatch.keys() == {
+        (agent, slot) for agent in {*agents, *books.terms} for slot in books.terms.get(agent, slots)
+    }, "one outcome each"
 
 
 def _bills_sum_to_zero(books, trading):
@@ -216,7 +223,7 @@ def _own_copy_agrees(books, name, private_record, complete, trading):
                     f"{name} did as booked in slot {slot}"
                 )
     if complete:
-        everything = set(range(len(books.slots)))
+        everything = set(books.terms.get(name, range(len(books.slots))))
         assert copied == everything, f"{name} has an outcome for each slot"
         assert lived in (everything, set()), f"{name} lived through each slot"
 

@@ -168,7 +168,8 @@ class Participant(Role):
             self._unsaved = False
             effects.append(Save(self._memory.model_dump_json(exclude_none=True)))
         if clock is not None and clock.phase == "finished":
-            self._leave_at = min(self._leave_at, now + _FAREWELL_SECONDS)
+            if not self.leaves_early:
+                self._leave_at = min(self._leave_at, now + _FAREWELL_SECONDS)
             self.finished = outcomes.ask_at == math.inf or now >= self._leave_at
         self.wake_at = min(self.wake_at, outcomes.ask_at, self._leave_at)
         return effects

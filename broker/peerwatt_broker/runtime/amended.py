@@ -13,7 +13,7 @@ from peerwatt_broker.role import Effect, Role
 from peerwatt_broker.saved_state import SavedState
 from peerwatt_schemas.config.amendments import Amendments
 from peerwatt_schemas.config.process import ProcessConfig
-from peerwatt_schemas.messages.closing import Receipt, Verdict
+from peerwatt_schemas.messages.closing import Outcome, Receipt, Verdict
 from peerwatt_schemas.messages.window import Clock, Message
 from peerwatt_schemas.roles import ROLES
 
@@ -26,6 +26,7 @@ class AmendedRole(Role):
         self._version: tuple[int, int, int] | None = None
         self._slot = -1
         self._left_at: int | None = None
+        self._market_ended = False
         self.current = self._create()
         if (slot := self.current.resumes_at()) is not None:
             self._move_to(slot)
@@ -40,7 +41,13 @@ class AmendedRole(Role):
             message = self._as_for_members(message)
             if self._left_at is not None:
                 # For this process, the market ended there.
+                self._market_ended |= message.phase == "finished"
+                self.current.leaves_early = not self._market_ended
                 message = message.model_copy(update={"phase": "finished", "first_slot": self._left_at})
+        elif isinstance(message, Outcome) and message.first_slot >= self._amendments.left.get(
+            self.name, math.inf
+        ):
+            return
         self.current.receive(sender, message, now)
 
     def step(self, now: float) -> list[Effect]:

@@ -77,7 +77,16 @@ class _Capped:
         return signals, content
 
     def judge(self, window_reports: WindowReports) -> ClearingResult:
-        return self._clearing.judge(window_reports)
+        """A cap would have held with no market too, so what it costs a member is no loss by the market."""
+        cleared = self._clearing.judge(window_reports)
+        members = dict(cleared.members)
+        for name in members.keys() & self._bounds_kw.keys():
+            result, (least_kw, most_kw) = members[name], self._bounds_kw[name]
+            least_kw, most_kw = np.minimum(least_kw, result.power_kw), np.maximum(most_kw, result.power_kw)
+            columns = {key: getattr(result, key) for key in ("no_market_kw", "right_kw")}
+            held = {key: np.clip(kw, least_kw, most_kw).tolist() for key, kw in columns.items() if kw}
+            members[name] = result.model_copy(update=held)
+        return cleared._replace(members=members)
 
     def _share_out(self, window_reports: WindowReports) -> None:
         names = [name for name in window_reports.reports if name != EXTERNAL_GRID]

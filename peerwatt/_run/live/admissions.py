@@ -118,7 +118,7 @@ def _checked_guest(
         )
     problems, position = [], None
     taken = [*RESERVED_NAMES, *entries.partners, *(guest.participant.name for guest in entries.guests)]
-    taken += [*attached, *(account.name for account in entries.standing)]
+    taken += [*attached, *entries.former, *(account.name for account in entries.standing)]
     if not re.fullmatch(NAME_PATTERN, name):
         problems.append(f"NAME: expected up to 64 letters (A to Z), digits, - and _, got {name!r}")
     elif name.casefold() in map(str.casefold, taken):

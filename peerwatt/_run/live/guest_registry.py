@@ -70,6 +70,8 @@ class RegistryData(Record):
     partners: list[Name]
     layout: GridLayout | None
     phases: int = 1
+    former: list[Name] = Field(default_factory=list)
+    """Members that have left. They keep their names in the bills."""
     closed: str | None = None
     """Why this community takes no guests."""
     members_only: str | None = None

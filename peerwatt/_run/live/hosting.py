@@ -2,7 +2,7 @@
 
 import contextlib
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from peerwatt._community.loaded import LoadedCommunity
@@ -49,11 +49,12 @@ def why_members_only(loaded: LoadedCommunity) -> str | None:
     return None
 
 
-def following(entries: RegistryData, latest: LoadedCommunity) -> RegistryData:
+def following(entries: RegistryData, latest: LoadedCommunity, former: Iterable[str]) -> RegistryData:
     """With whom the community's latest file lets in."""
     names = {member.name for member in latest.community.members if member.attached}
     attached = [participant for participant in participants(latest) if participant.name in names]
-    return entries.model_copy(update={"attached": attached, "members_only": why_members_only(latest)})
+    fields = {"attached": attached, "members_only": why_members_only(latest), "former": list(former)}
+    return entries.model_copy(update=fields)
 
 
 def enrol(
@@ -147,7 +148,8 @@ class LiveRun:
     def configure(self) -> Iterator[list[ProcessConfig]]:
         """The guest registry outlives the run only if it has had guests, whom `--resume` lets in again."""
         folder = self._site.folder
-        entries = following(enrol(self._registry, self._community.begun, folder, self._closed), self._loaded)
+        entries = enrol(self._registry, self._community.begun, folder, self._closed)
+        entries = following(entries, self._loaded, self._community.left)
         self._entries, configs = keep_keys(entries, self._publish())
         self._started = {config.name for config in configs}
         try:
@@ -192,7 +194,8 @@ class LiveRun:
         configs = self._publish()
         with self._registry.hold("edit"):
             entries, configs = keep_keys(self._registry.read(), configs)
-            self._registry.write(following(entries, self._community.timeline.versions[-1].loaded))
+            latest = self._community.timeline.versions[-1].loaded
+            self._registry.write(following(entries, latest, self._community.left))
         new = [config for config in configs if config.name not in self._started]
         self._started |= {config.name for config in new}
         return new

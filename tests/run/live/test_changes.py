@@ -2,11 +2,12 @@
 
 import json
 from datetime import datetime, timedelta
+from types import SimpleNamespace
 
 import pytest
 
 from peerwatt import InputError
-from peerwatt._run.live import amending
+from peerwatt._run.live import amending, price_sources
 from peerwatt._run.live.price_feed import feeds_in_message, take_prices
 from peerwatt_agents.guest.own_code import OwnCode
 from support.checks import power_kw
@@ -38,7 +39,7 @@ def prices_billed(results):
     return results.trades.query("seller == 'external-grid'").price.tolist()
 
 
-@pytest.mark.parametrize("design", ["bilateral", "managed"])
+@pytest.mark.parametrize("design", ["bilateral", pytest.param("managed", marks=pytest.mark.drill)])
 def test_from_its_slot_on_a_change_clears_as_a_new_run_of_that_file_would(tmp_path, design):
     before = street(market={"design": design})
     after = street(market={"design": design, "fees": {"imports": 0.05}})
@@ -116,6 +117,7 @@ def test_a_limit_of_the_grid_changes(tmp_path):
     assert loading[1] > 55
     assert 39 < loading[2] <= 40
     assert power_kw(results).field.iloc[3] == pytest.approx(20, abs=0.02)
+    assert results.summary["gains"]["worse_off"] == {}
     assert results.ok
 
 
@@ -258,6 +260,26 @@ def test_prices_come_from_a_file_that_grows(tmp_path, design):
 
     assert prices_billed(results) == pytest.approx([0.2, 0.2, 0.22, 0.23, 0.24, 0.2])
     assert results.members.gain.tolist() == pytest.approx([0], abs=1e-6)
+
+
+def test_a_follower_takes_a_file_once_it_stands_still_and_outlasts_a_bad_one(tmp_path, monkeypatch):
+    file = tmp_path / "prices.csv"
+    file.write_text(price_rows([100, 100]))
+    tariff = {"import_price": {"file": "prices.csv"}, "export_price": 0.05}
+    pilot = Operated(tmp_path, community([FLAT], slots=2, external_grid=tariff))
+    half, whole = price_rows([100, 100, 1]), price_rows([100, 100, 120])
+    said, texts = [], ["nothing of use", None, None, half, whole, None, None]
+
+    def sleep(_):
+        if text := texts.pop(0):
+            file.write_text(text)
+
+    monkeypatch.setattr(price_sources, "time", SimpleNamespace(sleep=sleep))
+    with pytest.raises(IndexError):
+        price_sources.PriceSources(pilot.live.site, None, said.append, follow=True).from_files()
+
+    assert said[0].startswith("No prices were taken: ")
+    assert said[1:] == ["From 2024-06-01 14:00: import_price is 0.12, until 2024-06-01 15:00"]
 
 
 def test_a_battery_answers_prices_that_came_in_a_message(tmp_path):

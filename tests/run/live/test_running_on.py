@@ -58,7 +58,7 @@ def test_a_june_file_keeps_its_hours_whenever_it_is_run(tmp_path):
         assert live.members[0].load[:24] == [live.time(slot).hour for slot in range(24)]
 
 
-@pytest.mark.parametrize("design", ["bilateral", "transactive"])
+@pytest.mark.parametrize("design", ["bilateral", pytest.param("transactive", marks=pytest.mark.drill)])
 def test_it_runs_until_stopped_and_across_a_clock_change(tmp_path, design):
     tariff = {"import_price": [0.2 + hour / 100 for hour in HOURS], "export_price": 0.1}
     contents = community(

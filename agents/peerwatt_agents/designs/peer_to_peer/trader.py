@@ -88,7 +88,8 @@ class Trader(Participant):
         guests = {name: Terms() for name in clock.guests or () if name != self.name}
         self._terms = {**self._standing_terms, **guests}
         last = getattr(self, "_negotiation", None)
-        if clock.absent and self.clock and self.clock.first_slot == clock.first_slot:
+        was_open = self.clock and self.clock.phase != "waiting" and self.clock.first_slot == clock.first_slot
+        if clock.absent and was_open:
             # The slots are being repeated without someone, whose estimates may have led everyone astray.
             last = None
         self._negotiation = NegotiationState(
