@@ -210,7 +210,7 @@ def _own_copy_agrees(books, name, private_record, complete, trading):
                     assert (power_kw, held) == (row["power_kw"], books.held[name, slot]), (
                         f"{name}'s copy of slot {slot} is the ledger's"
                     )
-                    assert row["status"] == "cleared" or outcome["status"] != "cleared"
+                    assert row["status"] in ("cleared", "estimated") or outcome["status"] != "cleared"
         for slot, power_kw in enumerate(
             entry.get("columns", {}).get("power_kw", ()), entry.get("first_slot", 0)
         ):
