@@ -43,7 +43,7 @@ class FolderState:
         self._private_record.parent.mkdir(parents=True, exist_ok=True)
         with self._private_record.open("a", encoding="utf-8") as file:
             # The line break comes first, so an entry torn by a crash cannot swallow this one.
-            file.write("\n" + json.dumps(entry))
+            file.write("\n" + json.dumps(entry, separators=(",", ":")))
             if self._sync:
                 file.flush()
                 os.fsync(file.fileno())

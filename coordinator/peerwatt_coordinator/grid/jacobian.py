@@ -5,7 +5,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from peerwatt_coordinator.grid.network import Phasors
-from peerwatt_schemas.profile import Indices
+from peerwatt_schemas.profile import Floats, Indices
+
+_DENSE_UNKNOWNS = 80
+"""Up to here, setting up a sparse matrix takes longer than solving a dense one."""
 
 
 def by_power(
@@ -36,10 +39,21 @@ def by_power(
         rows = place[np.concatenate((rows, rows, size + rows, size + rows))]
         columns = place[np.concatenate((columns, size + columns, columns, size + columns))]
         kept = (rows >= 0) & (columns >= 0)
-        jacobian = sparse.csc_matrix((values[kept], (rows[kept], columns[kept])), shape=(len(unknown),) * 2)
         parts = gradient * voltage[:, None]
         by_state = np.vstack((-parts.imag, parts.real / magnitude[:, None]))
         # One adjoint solve for each quantity, so the work does not grow with the square of the members.
-        result[unknown] = splu(jacobian).solve(by_state[unknown], trans="T")
+        result[unknown] = _solve_transposed(values[kept], rows[kept], columns[kept], by_state[unknown])
     moved: Phasors = result[:size] + 1j * result[size:]
     return moved
+
+
+def _solve_transposed(values: Floats, rows: Indices, columns: Indices, right: Floats) -> Floats:
+    size = len(right)
+    solution: Floats
+    if size <= _DENSE_UNKNOWNS:
+        transposed = np.bincount(columns * size + rows, values, size * size).reshape(size, size)
+        solution = np.asarray(np.linalg.solve(transposed, right), float)
+    else:
+        matrix = sparse.csc_matrix((values, (rows, columns)), shape=(size, size))
+        solution = splu(matrix).solve(right, trans="T")
+    return solution
