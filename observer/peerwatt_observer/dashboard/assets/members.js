@@ -20,11 +20,20 @@ const FIGURE_LABELS = new Map([
 ]);
 const PRESENCE = new Map([["online", "online"], ["offline", "offline"], ["done", "finished"]]);
 const LISTED_MEMBERS = 1000;
+const LISTED_NEEDS = 12;
 
 const displayName = (run, name) => (Object.hasOwn(run.about.display_names, name) ? run.about.display_names[name] : name);
 const isCharge = (name) => /(^|_)soc$/.test(name);
 const labelled = (name) => FIGURE_LABELS.get(name) ?? titled(name);
 const signed = (gain) => html("b", { class: gain < -0.005 ? "over" : "" }, `${gain >= 0.005 ? "+" : ""}${number(gain, 2)}`);
+
+function unmetNeeds(summary) {
+  return Object.entries(summary).filter(([key]) => key.startsWith("unmet_")).flatMap(([key, rows]) => {
+    const missing = new Map();
+    for (const row of rows) missing.set(row.agent, (missing.get(row.agent) ?? 0) + row.missing_kwh);
+    return [...missing].map(([name, kwh]) => `${name} went without ${number(kwh, 2)} kWh of ${key.slice("unmet_".length)}.`);
+  });
+}
 
 function showMembers(run, slot, chosen, choose) {
   const presence = new Map(run.presence), bills = new Map(run.bills.rows.map((row) => [row[0], row[1]]));
@@ -51,6 +60,9 @@ function showMembers(run, slot, chosen, choose) {
     row.classList.toggle("chosen", names[index] === chosen);
     row.onclick = () => choose(names[index]);
   });
+  const unmet = unmetNeeds(run.summary), more = unmet.length - LISTED_NEEDS;
+  const needs = [...unmet.slice(0, LISTED_NEEDS), more > 0 ? `${more} more are in summary.json.` : ""];
+  Object.assign(byId("unmet"), { hidden: !unmet.length, textContent: needs.join(" ") });
   const online = run.members.filter((name) => presence.get(name) === "online").length;
   byId("member-story").textContent = [
     run.live ? `${online} of ${run.members.length} online.` : "",
