@@ -99,5 +99,6 @@ def each_change_holds_from_its_slot_and_no_sooner(trial, results):
 
 
 def test_seeds_keep_the_promise_through_changes(tmp_path):
+    # In these two, a member leaves while its last outcome is lost, and while an old clock is on its way.
     also = each_change_holds_from_its_slot_and_no_sooner
-    keep_promise(variant, tmp_path, seeds=range(2), also=also, kind=ChangingTrial)
+    keep_promise(variant, tmp_path, seeds=(88, 502), also=also, kind=ChangingTrial)

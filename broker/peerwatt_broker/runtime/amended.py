@@ -39,7 +39,7 @@ class AmendedRole(Role):
         elif isinstance(message, Clock) and message.run == self._config.run:
             self._move_to(message.first_slot)
             message = self._as_for_members(message)
-            if self._left_at is not None:
+            if self._left_at is not None and message.first_slot >= self._left_at:
                 # For this process, the market ended there.
                 self._market_ended |= message.phase == "finished"
                 self.current.leaves_early = not self._market_ended
