@@ -21,6 +21,7 @@ from peerwatt_coordinator.clock import verdicts
 from peerwatt_coordinator.clock.attendance import Attendance
 from peerwatt_coordinator.clock.caps import with_caps
 from peerwatt_coordinator.clock.clearing import Clearing
+from peerwatt_coordinator.clock.deadline import Deadline
 from peerwatt_coordinator.clock.exclusions import Exclusion, ExclusionRules
 from peerwatt_coordinator.clock.horizon import RollingHorizon
 from peerwatt_coordinator.clock.progress import Progress
@@ -35,8 +36,6 @@ from peerwatt_schemas.messages.window import Message, Report, Status
 _JOIN_SILENCES = 4
 """Processes get this many silences to start up, counted from the latest arrival."""
 _FAREWELL_SECONDS = 10.0
-_CLOSING_SHARE = 0.2
-"""The end of the deadline is kept for final reports: one silence, but no more than this share."""
 
 _Phase = Literal["waiting", "open", "closing", "booking", "finished"]
 
@@ -74,7 +73,7 @@ class MarketClock(Role):
         self._tracker = ReportTracker(self._attendance, memory.window, self._horizon)
         self._news = False
         self._booked = False
-        self._deadline = self._time_up = self._phase_ends = math.inf
+        self._deadline, self._phase_ends = Deadline(settings, math.inf), math.inf
         self._repeat_at = -math.inf
         self._progress = Progress(config.run)
         self._effects: list[Effect] = []
@@ -196,7 +195,7 @@ class MarketClock(Role):
     def _while_open(self, now: float) -> None:
         if self._attendance.deserted(now):
             self._wait_for_anyone()
-        elif now >= self._time_up or self._attendance.is_silent(EXTERNAL_GRID, now):
+        elif now >= self._deadline.time_up or self._attendance.is_silent(EXTERNAL_GRID, now):
             self._begin_closing(now)
         elif now >= self._repeat_at and (absent := self._call_roll(now)) != self._attendance.absent:
             self._reopen(absent)
@@ -218,7 +217,7 @@ class MarketClock(Role):
         if missing and now < self._phase_ends:
             return
         attendance = self._attendance
-        time_is_up = now >= self._time_up or (
+        time_is_up = now >= self._deadline.time_up or (
             EXTERNAL_GRID in missing and attendance.is_silent(EXTERNAL_GRID, now)
         )
         if missing and attendance.deserted(now):
@@ -273,10 +272,7 @@ class MarketClock(Role):
         self._attendance.excuse(now)
         self._exclusions.open(settings.participants, self._memory.outside(settings), now)
         self._attendance.estimate_slots = self._memory.estimate_slots(settings)
-        self._deadline = now + settings.deadline_seconds
-        self._time_up = self._deadline - min(
-            settings.silence_seconds, _CLOSING_SHARE * settings.deadline_seconds
-        )
+        self._deadline = Deadline(settings, now)
         self._start_afresh()
 
     def _start_afresh(self) -> None:
@@ -284,15 +280,13 @@ class MarketClock(Role):
         self._shape_window()
         self._tracker = ReportTracker(self._attendance, self._memory.window, self._horizon)
         self._clearing.open(self._memory.next_slot, self._horizon.slots)
-        self._enter("open", self._time_up)
+        self._enter("open", self._deadline.time_up)
 
     def _shape_window(self) -> None:
         self._horizon.open(self._attendance.names, self._slots, self._slots_left)
 
     def _begin_closing(self, now: float) -> None:
-        # However short the deadline, there is time to ask again for a report that was lost.
-        left = max(self._deadline - now, 3 * self._attendance.repeat_seconds)
-        self._enter("closing", now + min(self._settings.silence_seconds, left))
+        self._enter("closing", self._deadline.closing_ends(now, self._attendance.repeat_seconds))
 
     def _wait_for_anyone(self) -> None:
         self.log.warning("nobody is heard; the slots of window %d will be opened again", self._memory.window)
@@ -326,7 +320,7 @@ class MarketClock(Role):
         self._revision += 1
         self._tracker.reports = {}
         self._news = True
-        self._enter("open", self._time_up)
+        self._enter("open", self._deadline.time_up)
 
     def _enter(self, phase: _Phase, ends: float) -> None:
         self._phase, self._phase_ends, self._repeat_at = phase, ends, -math.inf
