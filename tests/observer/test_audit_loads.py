@@ -11,6 +11,7 @@ from peerwatt._loader.community_file import BUNDLED
 from peerwatt._results.audit import audit_run, dashboard_audit
 from peerwatt_observer.audit import openings
 from peerwatt_observer.audit.load_scores import shapes
+from peerwatt_observer.audit.scoring import slots_found
 from peerwatt_observer.audit.usual_home import UsualHome
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.errors import InputError
@@ -74,6 +75,11 @@ def test_a_warm_start_gives_it_away_too_while_the_two_trade(tmp_path):
         for kw, true_kw in zip(found["net_load_kw"], load_kw, strict=True)
     ]
     assert sum(exact) >= 6
+
+
+def test_a_slot_that_is_right_by_chance_does_not_count():
+    estimate_kw = np.array([1, 2, 1, 1, np.nan, 1, 1, 1.04, 1, 1])
+    assert slots_found(estimate_kw, np.ones((2, 10))) == 5
 
 
 def test_a_day_that_is_given_away_is_not_hidden_by_the_days_that_are_not(tmp_path):

@@ -18,6 +18,7 @@ _ZERO = 1e-6
 """How near an estimate must come to a true value of zero, as a share of a typical price."""
 _BOUNDS_SLOTS = 0.9
 _LOAD_SHARE = 0.05
+_IN_A_ROW = 4
 
 
 class Truth(NamedTuple):
@@ -49,8 +50,11 @@ def load_found(estimate_kw: Floats, truths_kw: Floats) -> bool:
 
 
 def slots_found(estimate_kw: Floats, truths_kw: Floats) -> int:
-    near = np.abs(estimate_kw - truths_kw) < _LOAD_SHARE * np.abs(truths_kw)
-    return int(near.any(axis=0).sum())
+    """Only several in a row count, for a masked estimate is right by chance now and then."""
+    near = (np.abs(estimate_kw - truths_kw) < _LOAD_SHARE * np.abs(truths_kw)).any(axis=0)
+    starts, stops = np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2).T
+    lengths = stops - starts
+    return int(lengths[lengths >= _IN_A_ROW].sum())
 
 
 def marks(
