@@ -11,6 +11,9 @@ from support.devices import assert_devices_keep_their_bounds, random_community
 from support.feeders import ac_excess, feeder
 from support.markets import simulate
 
+CONGESTED = (1, 2, 3, 4, 5, 6, 7, 8, 10, 11)
+"""Further seeds whose devices overload the cable when left alone."""
+
 
 def cold_lane(folder, seed):
     """Three homes whose devices would draw up to 50 kW, behind a cable of about 24."""
@@ -25,7 +28,7 @@ def cold_lane(folder, seed):
     return on_feeder(folder, net, members, **contents), net
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.drill) for seed in range(1, 12))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.drill) for seed in CONGESTED)])
 def test_nobody_loses_against_a_baseline_that_keeps_the_limits_and_meets_every_need(tmp_path, seed):
     contents, net = cold_lane(tmp_path, seed)
     loaded, buses = load(contents), [member["bus"] for member in contents["members"]]
