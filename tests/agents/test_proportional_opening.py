@@ -47,8 +47,10 @@ def test_it_needs_a_firm_price():
         load(street(market=PROPORTIONAL, external_grid=sloped))
 
 
-def test_a_sealed_community_is_told_what_it_gives_away():
-    assert "tells each neighbour" in " ".join(load(street(market=PROPORTIONAL, privacy="sealed")).notes)
+def test_a_sealed_community_opens_in_secret_and_is_told_so():
+    loaded = load(street(market=PROPORTIONAL, privacy="sealed"))
+    assert loaded.community.opening == "secret"
+    assert "the opening is secret" in " ".join(loaded.notes)
 
 
 @pytest.mark.parametrize("window_slots", [2, 4])

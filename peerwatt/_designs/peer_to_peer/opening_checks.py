@@ -5,14 +5,12 @@ from peerwatt_schemas.community.file import Community
 
 
 def check_opening(community: Community, mistakes: Mistakes) -> None:
-    if community.opening != "proportional":
-        return
-    if community.upstream or community.external_grid.slope:
+    if community.market.opening == "proportional" and community.opening == "secret":
+        mistakes.note(
+            "market.opening: proportional would tell each neighbour a member's net load, so under "
+            "`privacy: sealed` the opening is secret"
+        )
+    if community.opening == "proportional" and (community.upstream or community.external_grid.slope):
         cause = "`upstream`" if community.upstream else "`external_grid.slope`"
         text = f"cannot be proportional with {cause}, where the supplier has no firm price; leave it out"
         mistakes.add(("market", "opening"), text)
-    if community.privacy == "sealed":
-        mistakes.note(
-            "market.opening: proportional tells each neighbour a member's net load, sealed or not; "
-            "`secret` does not"
-        )

@@ -70,7 +70,8 @@ class Market(Record):
     opening: Opening | None = None
     """How a member starts to negotiate. With `plain`, its first estimate tells each partner its net load.
     `proportional` tells them that too, and takes far fewer rounds. With `secret`, a partner learns little
-    beyond its own contracts. Left out, it is `secret` under `privacy: sealed` and `plain` otherwise."""
+    beyond its own contracts. The default is `plain`. Under `privacy: sealed` it is `secret`, unless the
+    file says `plain`."""
     graph: TradingGraph = Graph()
     """Which members trade with each other. Every member can also trade with the external grid."""
     fees: Fees = Fees()
@@ -159,4 +160,6 @@ class Community(Calendar):
         """The one that the members use."""
         if not self.design.uses("market.opening") or self.market.algorithm not in SECRET_ALGORITHMS:
             return "plain"
-        return self.market.opening or ("secret" if self.privacy == "sealed" else "plain")
+        if self.privacy == "sealed":
+            return "plain" if self.market.opening == "plain" else "secret"
+        return self.market.opening or "plain"

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from peerwatt_agents.designs.peer_to_peer.negotiation.algorithm import Estimates, create_algorithm
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, Steering
+from peerwatt_agents.designs.peer_to_peer.negotiation.inbox import Inbox
 from peerwatt_agents.designs.peer_to_peer.negotiation.look_ahead import LookAhead
 from peerwatt_agents.designs.peer_to_peer.negotiation.partners import Partners
 from peerwatt_agents.designs.peer_to_peer.negotiation.proportional import ProportionalOpening
@@ -23,17 +23,6 @@ from peerwatt_schemas.profile import Flags, Floats, Indices
 MAX_ROUNDS = 5_000
 _MAX_INBOX_CELLS = 100_000
 _SEQ_PER_LIFE = 1_000_000
-
-
-@dataclass
-class _Inbox:
-    """Estimates heard since the last step. A cell is partner × slots + slot."""
-
-    cells: list[int] = field(default_factory=list)
-    power_kw: list[float] = field(default_factory=list)
-    price: list[float] = field(default_factory=list)
-    asks: list[bool] = field(default_factory=list)
-    agreeing: list[int] = field(default_factory=list)
 
 
 class NegotiationState:
@@ -77,7 +66,7 @@ class NegotiationState:
         # A small trader holds a trade to a finer tolerance than its large partner, who must then go on too.
         self._asked = np.zeros((count, slots), bool)
         self._live = np.ones(slots, bool)
-        self._inbox = _Inbox()
+        self._inbox = Inbox()
         self._warm_start = WarmStart()
         if last is not None:
             self._start_from(last)
@@ -159,19 +148,8 @@ class NegotiationState:
             self._offers.note(row, estimate, estimate.seq % _SEQ_PER_LIFE == 1)
         self._met[row] = True
         self._answered[row] |= not self._turns[row].waiting
-        # Gathered in plain lists, because one numpy call costs as much as parsing a message.
-        cells, asks, agreeing = self._inbox.cells, self._inbox.asks, self._inbox.agreeing
-        start = row * len(self._live)
-        cells += (
-            range(start, start + length)
-            if estimate.slots is None
-            else [start + slot for slot in estimate.slots]
-        )
-        asks += [asking] * len(estimate.price)
-        agreeing += [start + slot for slot in agreed]
-        self._inbox.power_kw += estimate.power_kw
-        self._inbox.price += estimate.price
-        if len(cells) > _MAX_INBOX_CELLS:
+        self._inbox.add(estimate, row * len(self._live), asking)
+        if len(self._inbox.cells) > _MAX_INBOX_CELLS:
             # No step is taken while a window closes, and a flood must not pile up meanwhile.
             self._read_inbox()
 
@@ -320,15 +298,9 @@ class NegotiationState:
         return cold
 
     def _read_inbox(self) -> None:
-        inbox = self._inbox
-        if inbox.cells:
-            cells = np.array(inbox.cells)
-            self._estimates[2].put(cells, np.negative(inbox.power_kw))
-            self._estimates[3].put(cells, inbox.price)
-            self._asked.put(cells, inbox.asks)
-            self._asked.put(inbox.agreeing, False)
-            self._live[cells % len(self._live)] = True
-            self._inbox = _Inbox()
+        if self._inbox.cells:
+            self._live[self._inbox.put_into(self._estimates[2], self._estimates[3], self._asked)] = True
+            self._inbox = Inbox()
 
     def _estimates_for(self, rows: list[int], pending: Flags, now: float) -> list[tuple[str, Estimate]]:
         speaking = np.zeros((len(pending), 1), bool)
