@@ -68,4 +68,4 @@ def test_a_new_design_and_a_new_policy_appear_by_themselves(monkeypatch):
     rows = {row.split("`")[1]: row for row in pages[KEYS].splitlines() if row.startswith("| `")}
     assert rows["ramp_up_kw"].endswith("| `day-ahead`, `raffle` |")
     assert "raffle" not in rows["charger_kw"]
-    assert rows["capacity_kwh"].endswith("| all |")
+    assert rows["soc_end"].endswith("| all |")

@@ -24,6 +24,8 @@ _GIVE = 0.2
 _AGREED = 1e-7
 _ROUGH = 0.1
 """In a negotiation, turns stop at this share of the first one's move. The next round goes on from there."""
+_BRISK = 1e-4
+"""In the trader's size: a first move that is larger ends such a round's turns at once."""
 _MAX_TURNS = 300
 _MAX_WORTH = 1e100
 """A standing loss compounds, and would overflow in a long window."""
@@ -219,6 +221,8 @@ class StorageCost:
             value = _read(yielding_kw[::-1], wanted.price[::-1], np.sum(outputs_kw, axis=0)[None])[0]
             gave_kw = give * float(np.abs(value - before).max())
             if turn == 1:
+                if rough_share >= _ROUGH and max(moved_kw, gave_kw) > _BRISK * self._size_kw:
+                    break
                 agreed_kw = max(agreed_kw, rough_share * max(moved_kw, gave_kw))
             if max(moved_kw, gave_kw) <= agreed_kw:
                 break
