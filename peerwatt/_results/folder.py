@@ -16,6 +16,9 @@ from peerwatt_observer.ledger.database import FILE_NAME, MISSED, PUBLIC, Ledger
 from peerwatt_observer.results.export import export, write_summary
 from peerwatt_schemas.errors import InputError
 
+SETTLEMENTS = "settlements"
+"""The folder of a run's final settlements."""
+
 
 class RunFolder:
     def __init__(self, path: Path, run: str) -> None:

@@ -10,14 +10,13 @@ from typing import Literal
 
 from pydantic import ValidationError
 
+from peerwatt._results.folder import SETTLEMENTS
 from peerwatt._settle.lines import Lines
 from peerwatt_broker.disk import write_atomically
 from peerwatt_observer.ledger.period import clock_time, in_words
 from peerwatt_schemas.base import Record
 from peerwatt_schemas.community.file import Calendar
 from peerwatt_schemas.errors import InputError
-
-FOLDER = "settlements"
 
 
 class Entry(Record):
@@ -42,7 +41,7 @@ class Entry(Record):
 
 class Register:
     def __init__(self, run: Path, calendar: Calendar) -> None:
-        self._folder, self._calendar = run / FOLDER, calendar
+        self._folder, self._calendar = run / SETTLEMENTS, calendar
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:

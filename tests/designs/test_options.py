@@ -182,6 +182,10 @@ def test_sealed(tmp_path, design):
 def test_secret_opening(tmp_path, design):
     contents = small(design)
     contents["market"]["opening"] = "secret"
+    if design == "transactive":
+        # The village states an opening, and runs under this design too.
+        assert any("market.opening has no use" in note for note in load(contents).notes)
+        return
     if design not in TRADERS:
         refused(tmp_path, lambda: cleared(contents, tmp_path), "opening", design)
         return

@@ -13,6 +13,7 @@ from typing import BinaryIO, Literal
 from pydantic import AwareDatetime
 
 from peerwatt._loader.named_files import common_folder, files_of
+from peerwatt._results.folder import SETTLEMENTS
 from peerwatt._run.live.site import Site
 from peerwatt_observer.ledger.database import FILE_NAME, Ledger
 from peerwatt_schemas.base import COORDINATOR, Name, Record
@@ -76,6 +77,9 @@ def back_up(site: Site, output: BinaryIO) -> Manifest:
                     take(f"state/{name}/{file_name}", folder / file_name)
             for path in sorted(site.private.glob("community-*.json")):
                 take(f"private/{path.name}", path)
+            # Without them, a restored run would bill the same slots again.
+            for path in sorted((site.folder.path / SETTLEMENTS).glob("*.json")):
+                take(f"{SETTLEMENTS}/{path.name}", path)
             for file_name in ACCOUNT_FILES:
                 take(f"accounts/{file_name}", site.registry.folder / file_name)
         source, files, left_out = _community_files(ledger.get("source"))

@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 from pydantic import ValidationError
 
-from peerwatt._results.folder import RunFolder, empty_folder
+from peerwatt._results.folder import SETTLEMENTS, RunFolder, empty_folder
 from peerwatt._run.live.backup import ACCOUNT_FILES, MANIFEST, STATE_FILE, Manifest
 from peerwatt._run.live.site import Site
 from peerwatt_coordinator.clock.saved_state import SavedMarket
@@ -95,6 +95,7 @@ def restore(
         _move(unpacked / "accounts", registry.folder)
         _move(unpacked / "private", site.private)
         _move(unpacked / "community", out / "community")
+        _move(unpacked / SETTLEMENTS, out / SETTLEMENTS)
         for state in sorted((unpacked / "state").glob("*")):
             shutil.rmtree(site.state_of(state.name), ignore_errors=True)
             _move(state, site.state_of(state.name))

@@ -74,12 +74,12 @@ def test_members_fall_back_to_the_grid_while_their_manager_is_dead(tmp_path, alg
     for name in simulation.configs:
         simulation.start(name)
 
-    def negotiating(slot):
-        clock = network.nodes["flat"].role.clock
+    def negotiating(slot, name="flat"):
+        clock = network.nodes[name].role.clock
         return clock is not None and clock.first_slot >= slot
 
     assert network.run(lambda: negotiating(1), seconds=60)
-    network.run(seconds=0.03)
+    assert network.run(lambda: negotiating(1, "west"), seconds=60)
     network.kill("west")
     assert network.run(lambda: negotiating(2), seconds=60)
     simulation.run()

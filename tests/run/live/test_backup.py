@@ -5,6 +5,7 @@ import json
 import shlex
 import tarfile
 
+import pandas as pd
 import pytest
 import yaml
 
@@ -15,6 +16,7 @@ from peerwatt_observer.ledger.database import Ledger
 from support.checks import assert_books_close
 from support.live import Listener, LiveRun
 from support.markets import command, community, invoke, wait_for, write
+from support.metering import settled
 from support.needs import need
 from support.pilot import Pilot
 
@@ -109,3 +111,16 @@ def test_a_damaged_backup_restores_nothing_and_a_backup_overwrites_nothing(tmp_p
     with pytest.raises(InputError, match="never overwritten"):
         restore(io.BytesIO(whole), pilot.folder.path)
     assert restore(io.BytesIO(whole), tmp_path / "restored")[0].slots == 1
+
+
+def test_a_restored_run_knows_what_it_has_billed(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    pilot = Pilot(tmp_path, community([{"name": "flat", "load": 2.0}], slots=4))
+    pilot.until_slot(3)
+    readings = pd.DataFrame({"flat": -2.0}, pd.date_range("2024-06-01", periods=48, freq="h", tz="UTC"))
+    settled(pilot.folder.path, tmp_path, readings, final=True)
+    invoke("backup", tmp_path / "backup", "--run", pilot.folder.path)
+    invoke("restore", tmp_path / "backup", "--out", tmp_path / "restored")
+
+    corrected = settled(tmp_path / "restored", tmp_path, readings * 1.5, final=True)
+    assert (corrected.summary["number"], corrected.summary["corrects"]) == (2, 1)
