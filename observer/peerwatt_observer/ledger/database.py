@@ -59,6 +59,9 @@ _ADDED_TABLES = {
 MISSED = "missed: it was over before the market could clear it, so nobody is bound by it"
 """The note on such a slot."""
 
+_ONLY_SUMMED = ("value", "preference_cost")
+"""Figures whose zeros need no rows. For most members they are zero throughout."""
+
 PUBLIC = ""
 """The `agent` of a figure that belongs to the market as a whole."""
 
@@ -208,6 +211,10 @@ class Ledger:
 
     def _add_figures(self, agent: str, first_slot: int, columns: Mapping[str, Sequence[float]]) -> None:
         for name, column in columns.items():
+            if name in _ONLY_SUMMED and not any(column):
+                query = "DELETE FROM figures WHERE name = ? AND agent = ? AND slot >= ? AND slot < ?"
+                self.db.execute(query, (name, agent, first_slot, first_slot + len(column)))
+                continue
             rows = [(name, agent, slot, value) for slot, value in enumerate(column, first_slot)]
             self._insert("OR REPLACE INTO figures", rows)
 
