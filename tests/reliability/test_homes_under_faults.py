@@ -56,6 +56,6 @@ def test_seeds_keep_the_promise_with_real_homes(tmp_path, monkeypatch):
         homes_were_told_what_was_booked(trial, results)
         seen.update((name, agreement.estimated) for name, agreement in trial.agreements)
 
-    # In the last, a guest is excluded while a late window closes.
-    keep_promise(variant, tmp_path, seeds=[*range(6), 166], also=also, kind=HomeTrial)
+    # In 166, a guest is excluded while a late window closes. In 364, an estimate's position is lost.
+    keep_promise(variant, tmp_path, seeds=[*range(6), 166, 364], also=also, kind=HomeTrial)
     assert "PEERWATT_SEEDS" in os.environ or seen == {(MEMBER, False), (MEMBER, True), (GUEST, False)}

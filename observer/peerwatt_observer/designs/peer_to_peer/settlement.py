@@ -157,7 +157,8 @@ class Settlement:
         if member_result.present:
             offered_kw = np.array([np.zeros_like(power_kw), *(offer[0] for offer in (offers or {}).values())])
             allowed_kw = _SLACK * np.abs(offered_kw).sum(axis=0) + 1e-6
-            mismatch = np.abs(offered_kw.sum(axis=0) - power_kw) > allowed_kw
+            # With no position, even a power of zero is in doubt: it may have been an estimate.
+            mismatch = (np.abs(offered_kw.sum(axis=0) - power_kw) > allowed_kw) | (offers is None)
             meant_kw = offers[EXTERNAL_GRID][0] if offers and EXTERNAL_GRID in offers else 0.0
             unmatched = np.abs(rest_kw - meant_kw) > allowed_kw
             booking.unsettled.update(np.flatnonzero(mismatch | unmatched).tolist())
