@@ -29,7 +29,7 @@ class Save(NamedTuple):
 
 
 class Note(NamedTuple):
-    """Add an entry to the role's private record. It never leaves the role's host."""
+    """Add an entry to the role's private record. No message of the market carries it."""
 
     entry: dict[str, Any]
 

@@ -55,7 +55,7 @@ def truths_of(ledger: Ledger, loaded: LoadedCommunity | None) -> TruthSource:
                 member, roles.get(member.name, "prosumer"), slot_hours, span, loads_kw[member.name]
             )
             for member in (loaded.community.members if loaded else ())
-            if member.name in loads_kw and not member.attached
+            if member.name in loads_kw and not member.attached and member.share_figures
         }
 
     return truths

@@ -11,9 +11,11 @@ from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._designs.registry import design_of
 from peerwatt._designs.upstream import parts as upstream
 from peerwatt._results.audit import report_on
+from peerwatt._results.private_records import gather
 from peerwatt_broker.saved_state import SavedState
 from peerwatt_observer.ledger.database import FILE_NAME, MISSED, PUBLIC, Ledger
 from peerwatt_observer.results.export import export, write_summary
+from peerwatt_observer.results.left_out import left_out
 from peerwatt_schemas.errors import InputError
 
 SETTLEMENTS = "settlements"
@@ -53,12 +55,7 @@ class RunFolder:
             saved_states, theirs = upstream.divide(loaded, saved_states)
             upper_summary = above.finish(loaded.upstream.loaded, theirs, seconds)
         with Ledger(self.ledger, writable=True) as ledger:
-            ledger.add_figures(
-                (name, entry["first_slot"], entry["columns"])
-                for name, saved_state in saved_states.items()
-                for entry in saved_state.private_record()
-                if "columns" in entry
-            )
+            loaded = gather(loaded, saved_states, ledger)
             _score(loaded, ledger)
             if loaded.upstream:
                 upstream.score(loaded, ledger, above.ledger, upper_summary)
@@ -83,7 +80,10 @@ def _score(loaded: LoadedCommunity, ledger: Ledger) -> None:
     changed = ledger.value(
         "SELECT 1 FROM changes WHERE kind != 'prices' AND first_slot < ?", ledger.next_slot
     )
-    if (missed or changed) and loaded.community.design.has_supplier:
+    design = loaded.community.design
+    # Only a design that takes attached members has a baseline without some members' costs.
+    unknown = left_out(ledger) and not design.uses("members.attached")
+    if (missed or changed or unknown) and design.has_supplier:
         # The baseline is of one community over every slot. The gains that the recorder booked stand in.
         with ledger.db as db:
             db.execute("DELETE FROM figures WHERE name = 'no_market_welfare'")

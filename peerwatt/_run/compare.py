@@ -12,6 +12,7 @@ from peerwatt._designs.comparison_rows import Row
 from peerwatt._loader.community_file import Source, load
 from peerwatt._results import comparison
 from peerwatt._run.api import clear
+from peerwatt_schemas.errors import InputError
 
 
 def compare(
@@ -50,6 +51,9 @@ def compare_loaded(
     on_row: Callable[[str], None] = lambda label: None,
 ) -> dict[str, Any]:
     check_study(loaded.community)
+    markets = [loaded, *([loaded.upstream.loaded] if loaded.upstream else [])]
+    if names := [each.name for one in markets for each in one.community.members if not each.share_figures]:
+        raise InputError(f"{names[0]} has `share_figures: false`, and a comparison needs everyone's costs")
     with tempfile.TemporaryDirectory(prefix="peerwatt-") as scratch:
 
         def run(label: str, variant: LoadedCommunity) -> Row:

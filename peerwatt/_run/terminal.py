@@ -98,10 +98,11 @@ def _figures(summary: dict[str, Any]) -> Table:
     table.add_row(
         "Imported, exported", f"{summary['imported_kwh']:,.1f} kWh, {summary['exported_kwh']:,.1f} kWh"
     )
-    table.add_row("Welfare", f"{summary['welfare']:,.2f} {currency}")
-    with_no_market = gains and gains["no_market_curtailed_kwh"]
-    beside = f" ({with_no_market:,.1f} with no market)" if with_no_market else ""
-    table.add_row("Curtailed", f"{summary['curtailed_kwh']:,.1f} kWh{beside}")
+    if summary["welfare"] is not None:
+        table.add_row("Welfare", f"{summary['welfare']:,.2f} {currency}")
+        with_no_market = gains and gains["no_market_curtailed_kwh"]
+        beside = f" ({with_no_market:,.1f} with no market)" if with_no_market else ""
+        table.add_row("Curtailed", f"{summary['curtailed_kwh']:,.1f} kWh{beside}")
     if losses := summary.get("losses_billed"):
         share = f"{losses['energy_kwh']:,.1f} of {summary['losses_kwh'] or 0:,.1f} kWh"
         table.add_row("Losses billed", f"{share}, for {money(losses['amount'])} {currency}")
@@ -109,6 +110,7 @@ def _figures(summary: dict[str, Any]) -> Table:
         table.add_row("Mean energy price", f"{summary['mean_energy_price']:.4g} {currency}/kWh")
         carbon = f"{summary['carbon_price']:.4g} {currency}/kg"
         table.add_row("Emissions", f"{summary['emissions_kg']:,.0f} kg, at {carbon}")
+    if summary.get("lost_load_kwh") is not None:
         table.add_row("Lost load", f"{summary['lost_load_kwh']:,.1f} kWh")
     if summary.get("max_dc_loading_percent") is not None:
         table.add_row("Worst DC loading", f"{summary['max_dc_loading_percent']:.1f} % (the limit is on this)")
@@ -131,6 +133,8 @@ def print_summary(results: Results) -> None:
             out.print(note, style="yellow", soft_wrap=True)
     elif reason := summary.get("gains_absent_because"):
         out.print(f"There are no gains to show: {reason}.", soft_wrap=True)
+    if left_out := summary.get("figures_left_out"):
+        out.print(left_out["note"], style="yellow", soft_wrap=True)
     for name, slots in summary["silent_slots"].items():
         out.print(
             f"{name} was silent in {slots} slots, and a fallback stands in for its power.", style="yellow"

@@ -23,6 +23,7 @@ COMMON_KEYS = frozenset(
         *("grid.file", "grid.policy", "grid.voltage_pu", "grid.max_loading_percent", "grid.file_limits"),
         *("members.name", "members.display_name", "members.bus", "members.connection_kw"),
         *("members.load", "members.pv", "members.battery", "members.reactive_kvar", "members.power_factor"),
+        "members.share_figures",
     }
 )
 """Every design uses these. Any other key is refused by a design that does not list it."""

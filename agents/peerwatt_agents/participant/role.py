@@ -61,6 +61,8 @@ class _Memory(Record):
     final_report: Annotated[_FinalReport | None, spelled("last_word")] = None
     outcome_slots: int = 0
     secret: str | None = Field(default=None, repr=False)
+    withholds: bool | None = None
+    """Its private figures are not for the results."""
 
 
 def _order(clock: Clock) -> tuple[int, int, int]:
@@ -74,7 +76,8 @@ class Participant(Role):
         memory = (
             _Memory.model_validate_json(saved) if saved else _Memory(next_slot=first, outcome_slots=first)
         )
-        self._memory = memory.model_copy(update={"life": memory.life + 1})
+        withholds = not config.settings.get("member", {}).get("share_figures", True)
+        self._memory = memory.model_copy(update={"life": memory.life + 1, "withholds": withholds or None})
         self._unsaved = True
         self._run = config.run
         self._effects: list[Effect] = []
@@ -215,7 +218,8 @@ class Participant(Role):
             else:
                 slots = min(first_slot - start, MAX_WINDOW_SLOTS)
                 result = self.go_alone(start, slots, self._memory.state)
-            self._effects.append(Note({"first_slot": start, "columns": result.private_record}))
+            key = "withheld" if self._memory.withholds else "columns"
+            self._effects.append(Note({"first_slot": start, key: result.private_record}))
             self._remember(next_slot=start + slots, state=result.state, final_report=None)
 
     def _negotiate(self, clock: Clock, now: float) -> list[Effect]:

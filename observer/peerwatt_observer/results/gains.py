@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_observer.ledger.members import members_of
 from peerwatt_observer.results.bills import bills
+from peerwatt_observer.results.left_out import left_out, some
 from peerwatt_schemas.base import COORDINATOR
 from peerwatt_schemas.designs import DESIGNS
 
 HALF_A_CENT = 0.005
 _TOLERANCE = 1e-3
 """Of a member's turnover: a negotiation's prices are no more exact."""
-_MAX_NAMED = 3
 
 
 class Gain(NamedTuple):
@@ -48,6 +48,8 @@ def member_gains(ledger: Ledger) -> Gains:
         scored = {}
         if DESIGNS[about.design].not_metered_because and ledger.missed_slots:
             return Gains([], None, f"in design {about.design} they need a run with no missed slot")
+        if DESIGNS[about.design].not_metered_because and left_out(ledger):
+            return Gains([], None, f"in design {about.design} they need every member's private figures")
         if not slots or ledger.value("SELECT min(first_slot) FROM savings") != 0:
             return Gains([], None, "they are worked out when the run ends, and were not by earlier versions")
     header, billed = bills(ledger)
@@ -70,22 +72,17 @@ def member_gains(ledger: Ledger) -> Gains:
         "coordinator_fees": 0.0 - takings["fees"],
         "rent_returned": takings.get("rent", 0.0),
         "money_only": [row.agent for row in rows if row.agent not in known],
-        "no_market_curtailed_kwh": scored.get("curtailed_kwh"),
+        "no_market_curtailed_kwh": None if left_out(ledger) else scored.get("curtailed_kwh"),
         "no_market_unsafe_slots": scored.get("unsafe_slots"),
     }
     return Gains(rows, summary | {"notes": _notes(ledger, rows, summary)})
-
-
-def _some(names: list[str]) -> str:
-    more = len(names) - _MAX_NAMED
-    return ", ".join(names[:_MAX_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _notes(ledger: Ledger, rows: list[Gain], summary: Mapping[str, Any]) -> list[str]:
     """For the terminal and the dashboard alike."""
     notes, currency = [], ledger.about.currency
     if losers := sorted((row for row in rows if row.agent in summary["worse_off"]), key=lambda row: row.gain):
-        who = _some([f"{row.agent} by {-row.gain:,.2f} {currency}" for row in losers])
+        who = some([f"{row.agent} by {-row.gain:,.2f} {currency}" for row in losers])
         verb = "is" if len(losers) == 1 else "are"
         notes.append(
             f"{len(losers)} of {len(rows)} members {verb} worse off than with no market: {who}. "
@@ -100,11 +97,12 @@ def _notes(ledger: Ledger, rows: list[Gain], summary: Mapping[str, Any]) -> list
     if len(summary["money_only"]) == len(rows):
         notes.append(
             "These gains count money alone. A member's own costs, and how its battery would have run with "
-            "no market, count only for a whole run that has ended, with no missed slot and no change."
+            "no market, count only for a whole run that has ended, with no missed slot and no change"
+            + (", and only if it hands its private figures over." if left_out(ledger) else ".")
         )
     elif summary["money_only"]:
-        guests = _some(summary["money_only"])
-        notes.append(f"The gains of {guests} count money alone: a guest keeps its costs to itself.")
+        why = "their own costs are not known" if left_out(ledger) else "a guest keeps its costs to itself"
+        notes.append(f"The gains of {some(summary['money_only'])} count money alone: {why}.")
     return notes
 
 

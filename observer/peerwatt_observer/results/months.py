@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.results.left_out import left_out
 from peerwatt_schemas.base import EXTERNAL_GRID
 
 _CURVE_POINTS = 400
@@ -40,7 +41,7 @@ _BEHIND_THE_METER = f"""
 
 
 def months(ledger: Ledger) -> list[Month]:
-    """What only the members' private records show is None until the run has ended."""
+    """What only the members' private records show is None until the run has ended with all of them."""
     query = """SELECT substr(time, 1, 7), min(slot), max(slot), max(max_loading_percent), count(problem)
         FROM slots GROUP BY 1 ORDER BY 2"""
     hours, rows = ledger.about.calendar.slot_hours, []
@@ -50,7 +51,7 @@ def months(ledger: Ledger) -> list[Month]:
             hours * kw for kw in ledger.db.execute(_ENERGIES, bounds).fetchone()
         )
         curtailed = self_sufficiency = None
-        if last < ledger.recorded_slots:
+        if last < ledger.recorded_slots and not left_out(ledger):
             curtailed, own_use = (
                 hours * kw for kw in ledger.db.execute(_BEHIND_THE_METER, bounds).fetchone()
             )

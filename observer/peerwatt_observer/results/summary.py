@@ -6,6 +6,7 @@ from typing import Any
 from peerwatt_observer.designs.registry import books_of
 from peerwatt_observer.ledger.database import MISSED, Ledger
 from peerwatt_observer.results.gains import member_gains
+from peerwatt_observer.results.left_out import left_out, without_totals
 from peerwatt_observer.results.unmet import unmet_needs
 from peerwatt_observer.results.welfare import welfare_by_slot
 from peerwatt_observer.trace.writer import message_count
@@ -115,4 +116,4 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
     } | books_of(about).summary(ledger)
     if ledger.recorded_slots < slots:
         summary |= {"complete": False} | dict.fromkeys(_FROM_PRIVATE_RECORDS)
-    return summary
+    return without_totals(summary, left_out(ledger))

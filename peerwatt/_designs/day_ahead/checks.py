@@ -18,6 +18,7 @@ from peerwatt_schemas.profile import values
 
 _UNUSED = "has no use in design day-ahead"
 _OF_ANY_MEMBER = {"name", "bus", "connection_kw", "kind", "reactive_kvar", "power_factor"}
+_OF_ANY_MEMBER |= {"display_name", "share_figures"}
 _BY_ASSET = {
     "load": {"flexibility", "utility", "quota"},
     "generator": {"cost", "unit"},

@@ -4,8 +4,8 @@ from peerwatt._community.checks import stated_keys
 from peerwatt._files.mistakes import Mistakes
 from peerwatt_schemas.community.file import Community
 
-_OPERATORS_KEYS = {"name", "attached", "bus", "phase", "kind", "connection_kw", "registered_feed_in_kw"}
-_OPERATORS_KEYS |= {"display_name", "import_price", "export_price"}
+OPERATORS_KEYS = {"name", "attached", "bus", "phase", "kind", "connection_kw", "registered_feed_in_kw"}
+OPERATORS_KEYS |= {"display_name", "import_price", "export_price"}
 
 
 def check_attached(community: Community, mistakes: Mistakes) -> None:
@@ -13,7 +13,7 @@ def check_attached(community: Community, mistakes: Mistakes) -> None:
         if not member.attached:
             continue
         for key in stated_keys(member):
-            if key not in _OPERATORS_KEYS:
+            if key not in OPERATORS_KEYS:
                 text = "has no use beside `attached`: such a member's own agent says what it has and wants"
                 mistakes.add(("members", index, key), text)
         if member.connection_kw is None:

@@ -7,6 +7,7 @@ from peerwatt._designs.peer_to_peer.optimum import optimum
 from peerwatt._files.mistakes import Mistakes
 from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
 from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.results.left_out import left_out
 from peerwatt_observer.results.welfare import welfare_by_slot
 from peerwatt_schemas.community.file import Community
 
@@ -40,7 +41,7 @@ def check_printed_rci(community: Community, mistakes: Mistakes) -> None:
 def measure_printed_rci(loaded: LoadedCommunity, ledger: Ledger) -> None:
     """Its stop rule does not mean agreement, so the result is held against the central optimum."""
     community, slots = loaded.community, ledger.next_slot
-    if community.market.algorithm != NAME:
+    if community.market.algorithm != NAME or left_out(ledger):
         return
 
     best = optimum(loaded, within_limits=community.grid is not None and community.grid.policy != "none")

@@ -15,6 +15,7 @@ from peerwatt._designs.day_ahead import parts as day_ahead
 from peerwatt._designs.interface import Part
 from peerwatt_broker.saved_state import SavedState
 from peerwatt_observer.ledger.database import FILE_NAME, PUBLIC, Ledger
+from peerwatt_observer.results.left_out import left_out
 from peerwatt_observer.results.summary import external_trade_kwh, figure_total
 from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.community.upstream import UplinkSettings
@@ -106,10 +107,13 @@ def score(loaded: LoadedCommunity, ledger: Ledger, upper_ledger: Path, upper_sum
     imbalance_kw = (_column(ledger, dispatch, EXTERNAL_GRID) - bought_kw).reshape(-1, terms.ratio).sum(axis=1)
     imported_kwh, exported_kwh = external_trade_kwh(ledger)
     charges = terms.import_charge * imported_kwh + terms.export_charge * exported_kwh
+    joint_welfare = None
+    if upper_summary["welfare"] is not None and not left_out(ledger):
+        joint_welfare = figure_total(ledger, "value") - charges + rate * upper_summary["welfare"]
     ledger.put(
         upstream={
             "community": upper_summary["community"],
-            "joint_welfare": figure_total(ledger, "value") - charges + rate * upper_summary["welfare"],
+            "joint_welfare": joint_welfare,
             "imbalance_kwh": hours * float(np.abs(imbalance_kw).sum()),
             "violations": upper_summary["violations"],
             "unsettled_slots": upper_summary["unsettled_slots"],

@@ -82,7 +82,8 @@ def close_private_records(folder: RunFolder, saved_states: Mapping[str, SavedSta
     """A member writes up a window when the next begins. A stop in between leaves only its final report."""
     with Ledger(folder.ledger, writable=True) as ledger:
         for name, saved_state in saved_states.items():
-            final = json.loads(saved_state.load() or "{}").get("last_word")
+            state = json.loads(saved_state.load() or "{}")
+            final = None if state.get("withholds") else state.get("last_word")
             if final and ledger.value(_STOOD, final["report"]["window"], name):
                 ledger.add_figures([(name, final["first_slot"], final["conduct"]["diary"])])
 

@@ -74,6 +74,9 @@ class Member(Record):
     attached: Annotated[bool, Field(strict=True)] = False
     """The member runs its own agent, in its own home, with an invitation from `peerwatt invite`. Its entry
     then has no profiles, devices or costs. It needs `connection_kw`, and a run with `--pace`."""
+    share_figures: Annotated[bool, Field(strict=True)] = True
+    """Whether the member hands its private figures over for the results: its costs and utility, its
+    curtailment and its devices' states. If one does not, the results give no welfare or curtailment."""
     bus: str | int | None = None
     """The name or index of the member's bus. It is needed when the community has a grid."""
     phase: Phase | None = None

@@ -57,7 +57,7 @@ function showHeader(run) {
       ? [summary.max_dc_loading_percent, percent, "peak DC loading of a line"]
       : [summary.max_loading_percent, percent, "peak loading of the grid"],
   ].filter(([value]) => slots.length && typeof value === "number");
-  const notes = summary.gains?.notes ?? [];
+  const notes = [...summary.gains?.notes ?? [], summary.figures_left_out?.note].filter(Boolean);
   Object.assign(byId("gain-notes"), { hidden: !notes.length, textContent: notes.join(" ").replaceAll("`", "") });
   byId("tiles").replaceChildren(...tiles.map(([value, format, label]) => {
     const [figure, unit] = format(value);
