@@ -12,12 +12,12 @@ from peerwatt_schemas.community.grid import GridModel
 
 
 @dataclass(frozen=True)
-class Uplink:
-    """The wholesale market above a community."""
+class Link:
+    """Between a community and the wholesale market above it. `loaded` is the other of the two."""
 
     loaded: Annotated["LoadedCommunity", spelled("study")]
     bus: int | None
-    """The community's position in that grid's list of buses."""
+    """The community's position in the wholesale grid's list of buses."""
     isolated: bool = False
 
 
@@ -33,9 +33,11 @@ class LoadedCommunity:
     """Where the file's relative paths start."""
     source: str | None = None
     """How to load it again: the name of a bundled community, or an absolute path."""
-    upstream: Uplink | None = None
+    upstream: Link | None = None
     notes: tuple[str, ...] = ()
     """What was assumed in reading its files."""
+    below: tuple[Link, ...] = ()
+    """Of a wholesale market: the communities that it lists."""
 
     def as_begun(self, fingerprint: str | None) -> "LoadedCommunity":
         """The bundled villages once kept the rent, and opened plainly. A run that began so goes on so."""
@@ -60,5 +62,5 @@ class LoadedCommunity:
             layout = grid.layout.model_dump_json(exclude_defaults=True) + " ".join(
                 f"{x:.6g}" for x in entries
             )
-        above = self.upstream.loaded.fingerprint if self.upstream else ""
-        return hashlib.sha256((text + layout + above).encode()).hexdigest()
+        others = "".join(link.loaded.fingerprint for link in (self.upstream, *self.below) if link)
+        return hashlib.sha256((text + layout + others).encode()).hexdigest()

@@ -37,7 +37,7 @@ def window_slots(community: Community) -> int:
 def _study_slots(community: Community) -> int:
     """A day, or up to a week where no slot bears on another and the messages stay small."""
     day, members = day_slots(community), community.members
-    if community.opening != "proportional" or any(member.plans_ahead for member in members):
+    if community.opening != "proportional" or community.upstream or any(each.plans_ahead for each in members):
         return day
     pairs = len(members) * (len(members) + 1) // 2
     return day * min(max(_TRADES_IN_A_WINDOW // (pairs * day), 1), 7)

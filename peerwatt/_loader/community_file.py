@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 from peerwatt._community import checks
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._designs.registry import design_of
-from peerwatt._designs.upstream.checks import read_upstream
+from peerwatt._designs.upstream.checks import Placing, read_below, read_upstream
 from peerwatt._files.mistakes import Mistakes, models_in, nearest
 from peerwatt._files.yaml_file import Document, Place
 from peerwatt._loader.design_checks import check_against_design
@@ -54,6 +54,12 @@ def locate(source: str | Path) -> Path:
 
 def load(source: Source, *, slots: int | None = None, **overrides: str | None) -> LoadedCommunity:
     """Raises one `InputError` with every mistake. The options override the file."""
+    return _load(source, slots, overrides)
+
+
+def _load(
+    source: Source, slots: int | None, overrides: Mapping[str, str | None], place_below: Placing | None = None
+) -> LoadedCommunity:
     if isinstance(source, Mapping):
         data, folder, label, document = copy.deepcopy(dict(source)), Path(), "community", None
     else:
@@ -65,6 +71,8 @@ def load(source: Source, *, slots: int | None = None, **overrides: str | None) -
     mistakes = Mistakes(label, document, data)
     read_as_meant(data, Community, document, mistakes)
     stated_slots = data.get("slots")
+    if place_below:
+        place_below(data)
     _override(data, slots, overrides, mistakes)
     _resolve_profiles(data, folder, stated_slots, mistakes)
 
@@ -81,11 +89,12 @@ def load(source: Source, *, slots: int | None = None, **overrides: str | None) -
         check_grid(community, grid, mistakes)
         checks.note_prohibitive_prices(community, mistakes)
         design_of(community).check(community, mistakes)
-        upstream = read_upstream(community, folder, mistakes, load)
+        upstream = None if place_below else read_upstream(community, folder, mistakes, load)
+        below = read_below(community, grid, folder, mistakes, lambda file, how: _load(file, None, {}, how))
     mistakes.raise_any()
     assert community is not None
     origin = None if document is None else folder.name if folder.parent == BUNDLED else str(path.absolute())
-    return LoadedCommunity(community, grid, buses, folder, origin, upstream, tuple(mistakes.notes))
+    return LoadedCommunity(community, grid, buses, folder, origin, upstream, tuple(mistakes.notes), below)
 
 
 def _override(

@@ -19,14 +19,15 @@ def _named_files(data: Any) -> Iterator[str]:
 
 
 def files_of(file: Path) -> set[Path]:
-    """What a community file names, its upstream's files included, as paths from its folder."""
+    """What a community file names, with the files of the markets above or below, as paths from its folder."""
     data = Document(file).data
     spellings = {each for name in _named_files(data) for each in (name, name.replace("\\", "/"))}
     named = {Path(name) for name in spellings if (file.parent / name).is_file()}
-    name = str((data.get("upstream") or {}).get("community", ""))
-    if name and (above := file_of(name, file.parent)):
-        path = Path(name) if (file.parent / name).is_file() else Path(name, above.name)
-        named |= {path, *(path.parent / each for each in files_of(above))}
+    for section in (data.get("upstream") or {}, *(data.get("communities") or ())):
+        name = str(section.get("community", ""))
+        if name and (other := file_of(name, file.parent)):
+            path = Path(name) if (file.parent / name).is_file() else Path(name, other.name)
+            named |= {path, *(path.parent / each for each in files_of(other))}
     return named
 
 

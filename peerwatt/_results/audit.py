@@ -65,9 +65,12 @@ def community_of(ledger: Ledger, community: str | None) -> tuple[LoadedCommunity
     """The community that was run, or why it is not at hand."""
     from peerwatt._loader.community_file import load
 
-    about, source = ledger.about, community or ledger.get("source")
+    about, listing = ledger.about, ledger.get("listed_in")
+    source = community or (listing["source"] if listing else ledger.get("source"))
     if source is None:
         return None, "the run was not made from a community file"
+    if listing:
+        return _listed(ledger, source, listing["slots"], given=bool(community))
     policy = about.rules.policy if about.rules else None
     try:
         loaded = load(
@@ -83,6 +86,26 @@ def community_of(ledger: Ledger, community: str | None) -> tuple[LoadedCommunity
     if community:
         raise InputError(f"--community: {community} is not the community that was run, or has changed since")
     return None, "the community file has changed since the run"
+
+
+def _listed(
+    ledger: Ledger, source: str, slots: int, *, given: bool
+) -> tuple[LoadedCommunity | None, str | None]:
+    """A community below a wholesale market is read through that market's file."""
+    from peerwatt._loader.community_file import load
+
+    try:
+        below = [link.loaded for link in load(source, slots=slots).below]
+    except InputError:
+        if given:
+            raise
+        return None, "the wholesale market's file is gone or cannot be read (name it with --community)"
+    found = next((each for each in below if each.fingerprint == ledger.get("fingerprint")), None)
+    if given and found is None:
+        raise InputError(
+            f"--community: expected the wholesale market's file as it was run, and {source} is not"
+        )
+    return found, None if found else "the community file has changed since the run"
 
 
 def _truth(member: Member, role: str, slot_hours: float, span: range, net_load_kw: Floats) -> Truth:

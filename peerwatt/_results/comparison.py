@@ -3,6 +3,7 @@
 from typing import Any
 
 from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._community.markets import coupling_of
 from peerwatt._designs.comparison_rows import Clear, Row
 from peerwatt._designs.registry import design_of
 from peerwatt._designs.upstream.compare import upstream_rows
@@ -35,7 +36,7 @@ def row_of(label: str, results: Results) -> Row:
 def compare(loaded: LoadedCommunity, clear: Clear) -> dict[str, Any]:
     """The comparison, as `--json` prints it."""
     community = loaded.community
-    rows = list((upstream_rows if loaded.upstream else design_of(community).compare)(loaded, clear))
+    rows = list((upstream_rows if coupling_of(loaded) else design_of(community).compare)(loaded, clear))
     reference = next((row for row in rows if row.reference), None)
     left_out = list(reference.hopeless_slots) if reference else []
     if len(left_out) == community.slots or any(row.by_slot is None for row in rows):

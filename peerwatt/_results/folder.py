@@ -1,5 +1,6 @@
 """A results folder, from its making to the files that are written when the run ends."""
 
+import contextlib
 import secrets
 import time
 from collections.abc import Mapping
@@ -8,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._community.markets import Market, coupling_of, markets_of
 from peerwatt._designs.registry import design_of
-from peerwatt._designs.upstream import parts as upstream
+from peerwatt._designs.upstream.checks import process_names
+from peerwatt._designs.upstream.score import score as score_together
 from peerwatt._results.audit import report_on
 from peerwatt._results.private_records import gather
 from peerwatt_broker.saved_state import SavedState
@@ -39,9 +42,17 @@ class RunFolder:
         folder = cls(path, run or secrets.token_hex(8))
         with Ledger(folder.ledger, writable=True) as ledger:
             ledger.put(run=folder.run, fingerprint=loaded.fingerprint, source=loaded.source)
-        if loaded.upstream:
-            cls.create(loaded.upstream.loaded, folder.path / upstream.FOLDER, folder.run)
+        for market in markets_of(loaded)[1:]:
+            own = folder.of(market)
+            own.path.mkdir(parents=True)
+            with Ledger(own.ledger, writable=True) as ledger:
+                ledger.put(run=own.run, fingerprint=market.loaded.fingerprint, source=market.loaded.source)
+                if loaded.below:
+                    ledger.put(listed_in={"source": loaded.source, "slots": loaded.community.slots})
         return folder
+
+    def of(self, market: Market) -> "RunFolder":
+        return RunFolder(self.path / market.folder, self.run)
 
     def state_of(self, name: str) -> Path:
         return self.path / "state" / name
@@ -50,25 +61,40 @@ class RunFolder:
         self, loaded: LoadedCommunity, saved_states: Mapping[str, SavedState], seconds: float
     ) -> dict[str, Any]:
         """Gather the members' private records, which no message carries, and write the result files."""
-        started, above = time.monotonic(), RunFolder(self.path / upstream.FOLDER, self.run)
-        if loaded.upstream:
-            saved_states, theirs = upstream.divide(loaded, saved_states)
-            upper_summary = above.finish(loaded.upstream.loaded, theirs, seconds)
-        with Ledger(self.ledger, writable=True) as ledger:
-            loaded = gather(loaded, saved_states, ledger)
-            _score(loaded, ledger)
-            if loaded.upstream:
-                upstream.score(loaded, ledger, above.ledger, upper_summary)
-            ledger.put(
-                seconds=round(ledger.get("seconds", 0.0) + seconds, 3), recorded_slots=ledger.next_slot
-            )
-            summary = export(ledger, self.path)
-            report_on(loaded, ledger, self.path)
-            # The user waited for these files too.
-            summary["seconds"] = round(summary["seconds"] + time.monotonic() - started, 3)
-            ledger.put(seconds=summary["seconds"])
-            write_summary(self.path, summary)
-            return summary
+        started, markets = time.monotonic(), markets_of(loaded)
+        with contextlib.ExitStack() as stack:
+            ledgers = {
+                each.name: stack.enter_context(Ledger(self.of(each).ledger, writable=True))
+                for each in markets
+            }
+            for at, own in enumerate(_divided(markets, saved_states)):
+                ledger = ledgers[markets[at].name]
+                markets[at] = markets[at]._replace(loaded=gather(markets[at].loaded, own, ledger))
+                _score(markets[at].loaded, ledger)
+                ledger.put(
+                    seconds=round(ledger.get("seconds", 0.0) + seconds, 3), recorded_slots=ledger.next_slot
+                )
+            if coupling := coupling_of(loaded):
+                score_together(coupling, ledgers)
+            # The run's own summary comes last, for it marks the end.
+            for market in reversed(markets):
+                ledger, path = ledgers[market.name], self.of(market).path
+                summary = export(ledger, path)
+                report_on(market.loaded, ledger, path)
+                # The user waited for these files too.
+                summary["seconds"] = round(summary["seconds"] + time.monotonic() - started, 3)
+                ledger.put(seconds=summary["seconds"])
+                write_summary(path, summary)
+        return summary
+
+
+def _divided(markets: list[Market], saved_states: Mapping[str, SavedState]) -> list[dict[str, SavedState]]:
+    """Each market's, under the names that they have there. The first has no prefix, and gets the rest."""
+    rest, divided = dict(saved_states), []
+    for market in markets[1:]:
+        names = (name for name in process_names(market.loaded.community) if market.prefix + name in rest)
+        divided.append({name: rest.pop(market.prefix + name) for name in names})
+    return [rest, *divided]
 
 
 def _score(loaded: LoadedCommunity, ledger: Ledger) -> None:

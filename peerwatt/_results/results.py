@@ -55,8 +55,12 @@ class Results:
 
     @property
     def ok(self) -> bool:
-        """Every slot settled, within the grid's limits."""
-        markets = (self.summary, self.summary.get("upstream") or self.summary)
+        """Every slot settled, within the grid's limits, also in the markets above or below."""
+        markets = (
+            self.summary,
+            self.summary.get("upstream") or self.summary,
+            *self.summary.get("communities", ()),
+        )
         return not any(market["violations"] or market["unsettled_slots"] for market in markets)
 
     @cached_property

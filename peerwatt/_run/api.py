@@ -7,6 +7,7 @@ from pathlib import Path
 
 from peerwatt._community.checks import check_study
 from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._community.markets import markets_of
 from peerwatt._loader.community_file import Source, load
 from peerwatt._results.recovery import as_resumed, run_folder
 from peerwatt._results.results import Results
@@ -103,7 +104,8 @@ def clear(
         loaded = as_resumed(loaded, path) if resume else loaded
         key_folder = None if keep_keys is None else _key_folder(loaded, Path(keep_keys))
         if not live:
-            check_study(loaded.community)
+            for market in markets_of(loaded):
+                check_study(market.loaded.community)
         live_run = LiveRun(live, loaded, transport, own_broker=not broker) if live else None
         connection = parse_broker(broker) if broker else None
         if fork_servers:
@@ -130,8 +132,7 @@ def clear(
 
 
 def _key_folder(loaded: LoadedCommunity, path: Path) -> Path:
-    markets = (loaded, loaded.upstream and loaded.upstream.loaded)
-    if not any(each and each.community.privacy == "sealed" for each in markets):
+    if not any(each.loaded.community.privacy == "sealed" for each in markets_of(loaded)):
         raise InputError(f"--keep-keys has no use: {loaded.community.name} does not have `privacy: sealed`")
     if path.exists() and not path.is_dir():
         raise InputError(f"--keep-keys: expected a folder, and {path} is a file")

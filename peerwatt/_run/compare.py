@@ -8,6 +8,7 @@ from typing import Any
 
 from peerwatt._community.checks import check_study
 from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._community.markets import markets_of
 from peerwatt._designs.comparison_rows import Row
 from peerwatt._loader.community_file import Source, load
 from peerwatt._results import comparison
@@ -50,9 +51,10 @@ def compare_loaded(
     seed: int,
     on_row: Callable[[str], None] = lambda label: None,
 ) -> dict[str, Any]:
-    check_study(loaded.community)
-    markets = [loaded, *([loaded.upstream.loaded] if loaded.upstream else [])]
-    if names := [each.name for one in markets for each in one.community.members if not each.share_figures]:
+    communities = [market.loaded.community for market in markets_of(loaded)]
+    for community in communities:
+        check_study(community)
+    if names := [each.name for one in communities for each in one.members if not each.share_figures]:
         raise InputError(f"{names[0]} has `share_figures: false`, and a comparison needs everyone's costs")
     with tempfile.TemporaryDirectory(prefix="peerwatt-") as scratch:
 

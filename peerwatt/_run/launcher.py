@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._community.markets import markets_of
 from peerwatt._results.folder import RunFolder
 from peerwatt._run.fork_servers import ForkServers
 from peerwatt._run.live.hosting import LiveRun
@@ -29,7 +30,7 @@ _SERVING = 5
 
 def try_broker(loaded: LoadedCommunity, broker: Connection | None) -> None:
     """Fails with the cause if the broker, by default one that is yet to be started, cannot serve this run."""
-    markets = [each.community for each in (loaded, loaded.upstream and loaded.upstream.loaded) if each]
+    markets = [each.loaded.community for each in markets_of(loaded)]
     # The members, those who serve them, and a few to spare.
     clients = sum(len(each.members) + len(each.managers) + _SERVING for each in markets)
     children.need_files(clients)
@@ -51,6 +52,7 @@ def launch(
     configs = [] if live_run else split(loaded, folder.run, str(folder.ledger))
     folder.logs.mkdir(exist_ok=True)
     processes: list[Child] = []
+    coordinators = [market.prefix + COORDINATOR for market in markets_of(loaded)]
     with contextlib.ExitStack() as stack:
         # Passwords live no longer than the run, and never in the results.
         private = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="peerwatt-")))
@@ -83,11 +85,11 @@ def launch(
                 )
             for name, hosted in hosts(new, workers).items():
                 paths = [private / f"{member}.config.json" for member in hosted]
-                fork_server = fork_servers.coordinator if name == COORDINATOR else fork_servers.members
+                fork_server = fork_servers.coordinator if name in coordinators else fork_servers.members
                 processes.append(fork_server.start(name, paths, folder.logs / f"{name}.log"))
 
         start(configs, accounts, workers)
-        children.favour(processes, (COORDINATOR, RECORDER))
+        children.favour(processes, [*coordinators, *(each.prefix + RECORDER for each in markets_of(loaded))])
         with (
             live_run.open(listener) if live_run else contextlib.nullcontext(),
             Ledger(folder.ledger) as ledger,
@@ -101,7 +103,9 @@ def launch(
                     start(new, accounts, None)
 
             slots = loaded.community.slots
-            supervise(processes, local.child if local else None, ledger, slots, listener, meanwhile)
+            supervise(
+                processes, local.child if local else None, ledger, slots, listener, meanwhile, coordinators
+            )
     if live_run:
         return live_run.saved_states
     return {config.name: FolderState(folder.state_of(config.name)) for config in configs}

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from peerwatt._run.progress import ProgressListener
 from peerwatt_broker.disk import DiskFull
@@ -24,10 +24,11 @@ def supervise(
     slots: int,
     listener: ProgressListener,
     meanwhile: Callable[[], None] = lambda: None,
+    coordinator_names: Collection[str] = (COORDINATOR,),
 ) -> None:
     """Returns when every process has finished."""
     restarts: dict[str, list[float]] = defaultdict(list)
-    coordinator = next(child for child in processes if child.name == COORDINATOR)
+    coordinators = [child for child in processes if child.name in coordinator_names]
     coordinated_at = time.monotonic()
 
     def restart(child: Child) -> None:
@@ -47,11 +48,12 @@ def supervise(
                 restart(child)
             elif status:
                 raise DiskFull if status == DISK_FULL else child.failure()
-        if coordinator in running:
+        if any(child in running for child in coordinators):
             coordinated_at = time.monotonic()
         elif time.monotonic() - coordinated_at > _STRAGGLER_SECONDS:
             # Someone missed the end, and a restarted broker no longer retains it. It is announced again.
-            coordinator.restart()
+            for child in coordinators:
+                child.restart()
         meanwhile()
         settled = ledger.settled_slots
         listener.progress(settled, max(settled, slots))

@@ -16,10 +16,12 @@ from rich.table import Table
 from rich.text import Text
 
 from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._community.markets import UPSTREAM
 from peerwatt._results.results import Results
 from peerwatt._run.bills_table import money, print_bills
 from peerwatt._run.progress import ProgressListener
 from peerwatt._run.unmet_lines import unmet_lines
+from peerwatt._run.wholesale_table import print_wholesale
 
 _MAX_PROBLEMS = 12
 
@@ -32,6 +34,7 @@ def console() -> Console:
 def describe(loaded: LoadedCommunity) -> str:
     community, market = loaded.community, loaded.community.market
     grid = f"policy {community.grid.policy}" if community.grid else "no grid"
+    below = [len(link.loaded.community.members) for link in loaded.below]
     # What the grid check leaves out is never cut short.
     on_grid = [note for note in loaded.notes if community.grid and note.startswith(community.grid.file)]
     others = [note for note in loaded.notes if note not in on_grid]
@@ -39,6 +42,7 @@ def describe(loaded: LoadedCommunity) -> str:
         f"{community.name}: {len(community.members)} members, {community.slots} slots of "
         f"{community.slot_minutes} min from {community.time(0):%Y-%m-%d %H:%M}; "
         f"{market.design}, {market.algorithm}, {grid}"
+        + (f"; below it {len(below)} communities of {sum(below):,} members in all" if below else "")
         + "".join(f"\nNote: {note}" for note in (*on_grid, *others[:_MAX_PROBLEMS]))
         + (f"\nand {len(others) - _MAX_PROBLEMS} more notes" if others[_MAX_PROBLEMS:] else "")
     )
@@ -98,7 +102,13 @@ def _figures(summary: dict[str, Any]) -> Table:
     table.add_row(
         "Imported, exported", f"{summary['imported_kwh']:,.1f} kWh, {summary['exported_kwh']:,.1f} kWh"
     )
-    if summary["welfare"] is not None:
+    if "communities" in summary:
+        # This market's own figure would count the communities' energy as free.
+        if summary["joint_welfare"] is not None:
+            table.add_row("Welfare", f"{summary['joint_welfare']:,.2f} {currency}, communities included")
+            curtailed_kwh = sum(each["curtailed_kwh"] for each in (summary, *summary["communities"]))
+            table.add_row("Curtailed", f"{curtailed_kwh:,.1f} kWh, communities included")
+    elif summary["welfare"] is not None:
         table.add_row("Welfare", f"{summary['welfare']:,.2f} {currency}")
         with_no_market = gains and gains["no_market_curtailed_kwh"]
         beside = f" ({with_no_market:,.1f} with no market)" if with_no_market else ""
@@ -131,10 +141,14 @@ def print_summary(results: Results) -> None:
     if summary.get("gains"):
         for note in summary["gains"]["notes"]:
             out.print(note, style="yellow", soft_wrap=True)
+    elif "communities" in summary:
+        out.print("Each community's bills and gains are in communities/NAME/.")
     elif reason := summary.get("gains_absent_because"):
         out.print(f"There are no gains to show: {reason}.", soft_wrap=True)
     if left_out := summary.get("figures_left_out"):
         out.print(left_out["note"], style="yellow", soft_wrap=True)
+    above = results.folder / UPSTREAM
+    print_wholesale(out, Results(above).summary if summary.get("upstream") and above.is_dir() else summary)
     for name, slots in summary["silent_slots"].items():
         out.print(
             f"{name} was silent in {slots} slots, and a fallback stands in for its power.", style="yellow"
@@ -170,7 +184,13 @@ def print_summary(results: Results) -> None:
             out.print(f"  {problem['time'][:16].replace('T', ' ')}  {problem['cause']}", soft_wrap=True)
         if len(summary["problems"]) > _MAX_PROBLEMS:
             out.print("  The rest are in grid.csv.")
-    if above := summary.get("upstream"):
-        counts = f"{above['violations']} slots in violation, {above['unsettled_slots']} unsettled"
-        out.print(f"Upstream, {above['community']}: {counts}. Its results are in upstream/.", soft_wrap=True)
+    for each in summary.get("communities", ()):
+        if each["violations"] or each["unsettled_slots"]:
+            counts = f"{each['violations']} slots in violation, {each['unsettled_slots']} unsettled"
+            out.print(f"{each['name']}: {counts}. See communities/{each['name']}/grid.csv.", style="red")
+    if wholesale := summary.get("upstream"):
+        counts = f"{wholesale['violations']} slots in violation, {wholesale['unsettled_slots']} unsettled"
+        out.print(
+            f"Upstream, {wholesale['community']}: {counts}. Its results are in upstream/.", soft_wrap=True
+        )
     out.print(f"Results: {results.folder}", soft_wrap=True)

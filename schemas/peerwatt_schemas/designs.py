@@ -125,7 +125,15 @@ DAY_AHEAD = DesignRules(
     policies=("nodal", "none"),
     algorithms=("admm",),
     keys=frozenset(
-        {*_COSTS, "day_ahead", "market.window_slots", "members.unit", "members.wind", "members.quota"}
+        {
+            *_COSTS,
+            "day_ahead",
+            "communities",
+            "market.window_slots",
+            "members.unit",
+            "members.wind",
+            "members.quota",
+        }
     ),
     has_supplier=False,
     not_metered_because="it has no supplier whose prices could apply to a deviation",

@@ -7,6 +7,7 @@ just as after a crash, so a change needs no logic of its own in any role.
 
 import importlib
 import math
+from collections.abc import Callable
 from pathlib import Path
 
 from peerwatt_broker.role import Effect, Role
@@ -19,8 +20,15 @@ from peerwatt_schemas.roles import ROLES
 
 
 class AmendedRole(Role):
-    def __init__(self, config: ProcessConfig, saved_state: SavedState, file: Path) -> None:
+    def __init__(
+        self,
+        config: ProcessConfig,
+        saved_state: SavedState,
+        file: Path,
+        create: Callable[[ProcessConfig, str | None], Role] | None = None,
+    ) -> None:
         super().__init__(config.name)
+        self._create_role = create or importlib.import_module(ROLES[config.role].module).create
         self._config, self._saved_state, self._file = config, saved_state, file
         self._amendments = Amendments(run=config.run, steps=[])
         self._version: tuple[int, int, int] | None = None
@@ -53,6 +61,7 @@ class AmendedRole(Role):
     def step(self, now: float) -> list[Effect]:
         effects = self.current.step(now)
         self.finished, self.wake_at = self.current.finished, self.current.wake_at
+        self.correspondents = self.current.correspondents
         return effects
 
     def overhear(self, topic: str, payload: bytes, now: float) -> None:
@@ -71,8 +80,7 @@ class AmendedRole(Role):
         return clock.model_copy(update={"guests": guests, "absent": absent})
 
     def _create(self) -> Role:
-        module = importlib.import_module(ROLES[self._config.role].module)
-        role: Role = module.create(self._config, self._saved_state.load())
+        role: Role = self._create_role(self._config, self._saved_state.load())
         self.correspondents = role.correspondents
         return role
 

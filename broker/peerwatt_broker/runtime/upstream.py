@@ -1,6 +1,7 @@
 """The node that takes part in two markets: a community, and the wholesale market above it."""
 
 import json
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,7 @@ from peerwatt_broker.saved_state import SavedState
 from peerwatt_schemas.config.process import ProcessConfig
 from peerwatt_schemas.topics import Topics
 
-RolePair = Callable[[ProcessConfig, str | None, str | None], tuple[Role, Role]]
+RolePair = Callable[[SavedState, SavedState], tuple[Role, Role]]
 """Makes the role below and the role above, each from its own saved state."""
 
 
@@ -45,24 +46,33 @@ class UpstreamNode(Node):
         self, config: ProcessConfig, upstream: ProcessConfig, saved_state: SavedState, create_roles: RolePair
     ) -> None:
         own, upper = _Share(saved_state, "community", True), _Share(saved_state, "upstream", False)
-        supplier, bidder = create_roles(config, own.load(), upper.load())
+        supplier, bidder = create_roles(own, upper)
         super().__init__(config, own, supplier)
         self._upper = Node(upstream, upper, bidder)
         self._upper_root = Topics(upstream.community).root
         self.subscriptions = [*self.subscriptions, *self._upper.subscriptions]
+        self._has_mail, self._due_at = False, -math.inf
 
     def deliver(self, topic: str, payload: bytes, now: float) -> None:
         if topic.startswith(self._upper_root):
             self._upper.deliver(topic, payload, now)
         else:
+            self._has_mail = True
             super().deliver(topic, payload, now)
 
     def step(self, now: float) -> list[Packet]:
-        # Each side acts on what the other has just learnt.
-        packets = [*self._step_upper(now), *super().step(now), *self._step_upper(now)]
-        if not self._upper.role.finished:
-            self.role.wake_at = min(self.role.wake_at, self._upper.role.wake_at)
+        # Each side acts on what the other has just learnt. A step below is dear, and most rounds need none.
+        upper = self._upper.role
+        packets = self._step_upper(now)
+        if self._has_mail or now >= self._due_at or upper.wake_at <= now:
+            packets += super().step(now)
+            self._has_mail, self._due_at = False, self.role.wake_at
+            packets += self._step_upper(now)
+        self.role.wake_at = min(self._due_at, upper.wake_at)
         return packets
 
     def _step_upper(self, now: float) -> list[Packet]:
-        return [] if self._upper.role.finished else self._upper.step(now)
+        """Also when the wholesale market has ended, for the role still serves the one below."""
+        said_so = self._upper.role.finished
+        packets = self._upper.step(now)
+        return [] if said_so else packets

@@ -6,7 +6,7 @@ from peerwatt_broker.role import REPEAT_SECONDS
 from peerwatt_schemas.base import EXTERNAL_GRID
 
 _REPEATS_A_SECOND = 100
-"""In the whole market."""
+"""In the whole market, and in those that share its broker."""
 _REPEATS_A_SILENCE = 6
 _MAX_REPEAT_SECONDS = 10.0
 
@@ -14,7 +14,10 @@ _MAX_REPEAT_SECONDS = 10.0
 class Attendance:
     """A participant is present while it is heard from. One that fell silent is back as soon as it speaks."""
 
-    def __init__(self, names: Iterable[str], silence_seconds: float, last_kw: Mapping[str, float]) -> None:
+    def __init__(
+        self, names: Iterable[str], silence_seconds: float, last_kw: Mapping[str, float], processes: int = 0
+    ) -> None:
+        self._processes = processes
         self.names = list(names)
         self.absent: set[str] = set()
         self.last_kw = dict(last_kw)
@@ -35,7 +38,7 @@ class Attendance:
 
     @property
     def repeat_seconds(self) -> float:
-        wanted = len(self.names) / _REPEATS_A_SECOND
+        wanted = max(len(self.names), self._processes) / _REPEATS_A_SECOND
         return max(
             REPEAT_SECONDS, min(wanted, self._silence_seconds / _REPEATS_A_SILENCE, _MAX_REPEAT_SECONDS)
         )

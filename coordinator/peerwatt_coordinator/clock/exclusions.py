@@ -107,7 +107,9 @@ class ExclusionRules:
     def note(self, name: str, report: Report, answers_signal: bool) -> None:
         disputes = self._disputes[name]
         disputes.reports += 1
-        disputes.discontent += bool(report.unsettled) or not report.idle
+        # A gateway that waits for its other market spoils nothing.
+        waits = report.provisional is not None and not report.disputed
+        disputes.discontent += not waits and (bool(report.unsettled) or not report.idle)
         disputes.behind += not answers_signal
         if len(disputes.signals) < 2:
             disputes.signals.add(report.signal)

@@ -23,6 +23,7 @@ from peerwatt_coordinator.clock.caps import with_caps
 from peerwatt_coordinator.clock.clearing import Clearing
 from peerwatt_coordinator.clock.deadline import Deadline
 from peerwatt_coordinator.clock.exclusions import Exclusion, ExclusionRules
+from peerwatt_coordinator.clock.gateways import AwaitingGateways
 from peerwatt_coordinator.clock.horizon import RollingHorizon
 from peerwatt_coordinator.clock.progress import Progress
 from peerwatt_coordinator.clock.reports import ReportTracker
@@ -40,6 +41,11 @@ _FAREWELL_SECONDS = 10.0
 _Phase = Literal["waiting", "open", "closing", "booking", "finished"]
 
 
+def _wrapped(clearing: Clearing, settings: CoordinatorSettings) -> Clearing:
+    capped = with_caps(clearing, settings)
+    return AwaitingGateways(capped) if EXTERNAL_GRID in settings.gateways else capped
+
+
 class MarketClock(Role):
     def __init__(
         self,
@@ -54,12 +60,13 @@ class MarketClock(Role):
         self._run = config.run
         self._settings = settings
         self.correspondents = len(settings.participants)
-        self._clearing = with_caps(clearing, settings)
+        self._clearing = _wrapped(clearing, settings)
         self._memory = memory = SavedMarket.model_validate_json(saved) if saved else SavedMarket()
         self._attendance = Attendance(
             (participant.name for participant in settings.participants),
             settings.silence_seconds,
             memory.last_kw,
+            settings.processes,
         )
         self._phase: _Phase = "waiting"
         self._revision = 0
@@ -140,7 +147,7 @@ class MarketClock(Role):
         self._attendance.readmit(participant.name for participant in participants)
         if self._readmit:
             settings = self._settings.model_copy(update={"participants": participants})
-            self._clearing = with_caps(self._readmit(settings), settings)
+            self._clearing = _wrapped(self._readmit(settings), settings)
 
     def _note_status(self, sender: str, status: Status, now: float) -> None:
         if status.state != "online":
@@ -160,6 +167,8 @@ class MarketClock(Role):
             raise Refused("the sender has no place in this market")
         if not self._memory.window - STRAY_WINDOWS < report.window <= self._memory.window:
             raise Refused(f"it is for window {report.window}, and this is window {self._memory.window}")
+        if report.provisional is not None and sender not in self._settings.gateways:
+            raise Refused("only an agent that links two markets may keep a window open")
         current = (report.window, report.revision) == (self._memory.window, self._revision)
         if not current or self._phase not in ("open", "closing") or sender in self._attendance.absent:
             return

@@ -44,6 +44,9 @@ class SavedMarket(Record):
             return 0
         calendar = settings.calendar
         over = int((now - calendar.time(self.next_slot).timestamp()) // (60 * calendar.slot_minutes))
+        if settings.gateways and over < self.window_slots(settings):
+            # Markets that clear together must keep the same windows, so they miss one whole or not at all.
+            return 0
         return max(0, min(over, self.window_slots(settings)))
 
     def estimate_slots(self, settings: CoordinatorSettings) -> dict[str, int]:

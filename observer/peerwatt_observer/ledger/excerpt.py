@@ -32,7 +32,8 @@ def excerpt(ledger: Ledger, slots: range) -> Iterator[Ledger]:
             db.execute(sql.replace("CREATE TABLE", "CREATE TEMP TABLE", 1))
             db.execute(f"INSERT OR REPLACE INTO temp.{name} {_rows_of(ledger, name, slots)}")
         db.execute(
-            "DELETE FROM temp.meta WHERE key IN ('no_market', 'settled_slots', 'off_optimum', 'upstream')"
+            "DELETE FROM temp.meta WHERE key IN ('no_market', 'settled_slots', 'off_optimum', 'upstream', "
+            "'communities')"
         )
     ledger.about = about.model_copy(update={"calendar": calendar})
     ledger.put(about=json.loads(ledger.about.model_dump_json()), recorded_slots=recorded_slots)

@@ -88,6 +88,8 @@ def _notes(ledger: Ledger, rows: list[Gain], summary: Mapping[str, Any]) -> list
             f"{len(losers)} of {len(rows)} members {verb} worse off than with no market: {who}. "
             f"{_cause(ledger, losers, summary)}".strip()
         )
+    if above := ledger.get("upstream"):
+        notes += _wholesale_notes(above, currency)
     if unsafe := summary["no_market_unsafe_slots"]:
         notes.append(
             f"With no market, no curtailment would keep the grid within its limits in {unsafe} of "
@@ -106,6 +108,25 @@ def _notes(ledger: Ledger, rows: list[Gain], summary: Mapping[str, Any]) -> list
     return notes
 
 
+def _wholesale_notes(above: Mapping[str, Any], currency: str) -> list[str]:
+    """Without these, a change of price would pass for what the local market has gained or lost."""
+    notes, dearer = [], above.get("paid_above_posted", 0.0)
+    if abs(dearer) > HALF_A_CENT:
+        notes.append(
+            f"The bills with no market are at the posted prices. The prices in {above['community']} "
+            f"left the members {abs(dearer):,.2f} {currency} {'worse' if dearer > 0 else 'better'} off on "
+            "their imports and exports. The gains include that, though it does not come from local trade."
+        )
+    if slots := above.get("congested_slots"):
+        paid = above["paid_for_congestion"]
+        notes.append(
+            f"In {slots} slots a full line in {above['community']} moved the price, which "
+            f"{'cost' if paid > 0 else 'earned'} the members {abs(paid):,.2f} {currency}. The bills with no "
+            "market take no account of that line, so they may count on power that it could not have carried."
+        )
+    return notes
+
+
 def _cause(ledger: Ledger, losers: list[Gain], summary: Mapping[str, Any]) -> str:
     about = ledger.about
     if all(-row.gain <= _TOLERANCE * max(abs(row.bill), abs(row.no_market_bill)) for row in losers):
@@ -114,6 +135,9 @@ def _cause(ledger: Ledger, losers: list[Gain], summary: Mapping[str, Any]) -> st
         "SELECT 1 FROM slots WHERE NOT settled UNION SELECT 1 FROM dispatch WHERE status = 'silent'"
     ):
         return "Some slots did not settle, or closed without a member."
+    above = ledger.get("upstream", {})
+    if above.get("congested_slots") or abs(above.get("paid_above_posted", 0.0)) > HALF_A_CENT:
+        return "The wholesale prices were not the posted ones."
     if about.rules is None or not DESIGNS[about.design].uses("grid.rent"):
         return ""
     kept = summary["coordinator_takings"] - summary["coordinator_fees"]

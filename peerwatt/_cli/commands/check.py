@@ -1,3 +1,5 @@
+import dataclasses
+
 from peerwatt._cli.commands import CommunityArgument
 
 
@@ -13,4 +15,7 @@ def command(community: CommunityArgument) -> None:
     split(loaded, "check", "")
     print(describe(loaded), flush=True)
     print_figures(loaded.community)
+    for link in loaded.below:
+        print(describe(dataclasses.replace(link.loaded, notes=())), flush=True)
+        print_figures(link.loaded.community)
     print("No mistakes found.")

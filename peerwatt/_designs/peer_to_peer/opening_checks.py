@@ -10,7 +10,7 @@ def check_opening(community: Community, mistakes: Mistakes) -> None:
             "market.opening: proportional would tell each neighbour a member's net load, so under "
             "`privacy: sealed` the opening is secret"
         )
-    if community.opening == "proportional" and (community.upstream or community.external_grid.slope):
-        cause = "`upstream`" if community.upstream else "`external_grid.slope`"
-        text = f"cannot be proportional with {cause}, where the supplier has no firm price; leave it out"
+    if community.opening == "proportional" and community.external_grid.slope:
+        text = "cannot be proportional with `external_grid.slope`, where the "
+        text += "supplier has no firm price; leave it out"
         mistakes.add(("market", "opening"), text)

@@ -5,6 +5,7 @@ there the result is a bound.
 """
 
 import copy
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -49,10 +50,10 @@ def optimum(loaded: LoadedCommunity, arcs: Arcs, within_limits: bool = True) -> 
             StoragePlan(member, community, first, slots, state)
             for member, state in zip(community.members, states, strict=True)
         ]
-        window = _Window(loaded, first, plans, arcs, suppliers)
+        window = Window(loaded, first, plans, arcs, suppliers)
         window.solve([], 0.0)
         if feeder and within_limits:
-            window.keep_to_limits(feeder)
+            keep_to_limits([(window, feeder)], window.solve, window.cost, window.unit)
         dispatch, states = window.carry_out(feeder)
         windows.append(dispatch)
     *columns, problems = zip(*windows, strict=True)
@@ -62,7 +63,9 @@ def optimum(loaded: LoadedCommunity, arcs: Arcs, within_limits: bool = True) -> 
     )
 
 
-class _Window:
+class Window:
+    """`cost` is for an hour of each slot. Minimise it subject to `rules`."""
+
     def __init__(
         self,
         loaded: LoadedCommunity,
@@ -74,14 +77,14 @@ class _Window:
         tariff, slots = loaded.community.external_grid, len(plans[0].cost_model.own_kw)
         self._plans, self._hours, self._slots = plans, loaded.community.slot_hours, slots
         # The solver works on figures near one.
-        self._unit_kw = unit_kw = (
+        self.unit_kw = unit_kw = (
             max(float(np.abs([p.cost_model.min_kw, p.cost_model.max_kw]).max()) for p in plans) or 1.0
         )
-        self._unit_price = loaded.community.external_grid.reference_price
+        self.unit = unit_kw * loaded.community.external_grid.reference_price
         self._members = loaded.community.members
-        self._rules: list[Any] = []
+        self.rules: list[Any] = []
         self._parts = [self._member(plan) for plan in plans]
-        self._net_kw = cp.vstack([own + sum(outputs) for own, outputs, _ in self._parts]).T
+        self.net_kw = cp.vstack([own + sum(outputs) for own, outputs, _ in self._parts]).T
 
         trades_kw = unit_kw * cp.Variable((slots, len(arcs.cost)), nonneg=True)
         index, ones = np.arange(len(arcs.cost)), np.ones(len(arcs.cost))
@@ -90,9 +93,9 @@ class _Window:
             for ends in (arcs.sellers, arcs.buyers)
         )
         sold_kw, bought_kw, members = trades_kw @ sells, trades_kw @ buys, len(plans)
-        self._rules.append((sold_kw - bought_kw)[:, :members] == self._net_kw)
+        self.rules.append((sold_kw - bought_kw)[:, :members] == self.net_kw)
         if arcs.parties > members + 1:
-            self._rules.append((sold_kw - bought_kw)[:, members:-1] == 0)
+            self.rules.append((sold_kw - bought_kw)[:, members:-1] == 0)
         imports, exports = (ends == arcs.parties - 1 for ends in (arcs.sellers, arcs.buyers))
         trading = Trading(loaded)
         for at, (member, plan) in enumerate(zip(self._members, plans, strict=True)):
@@ -104,7 +107,7 @@ class _Window:
                 supply = Supply(supplier, terms, first_slot, slots, partial(copy.deepcopy, plan))
                 routes = purchases & imports, sales & exports, sales, purchases
                 closed += zip(routes, supply.closed(plan.cost_model), strict=True)
-            self._rules += [
+            self.rules += [
                 (trades_kw @ route.astype(float))[shut] == 0 for route, shut in closed if shut.any()
             ]
         self._preferences_and_fees = trades_kw @ arcs.cost
@@ -112,37 +115,37 @@ class _Window:
         posted = import_price[:, arcs.buyers] * imports - export_price[:, arcs.sellers] * exports
         self._trade_cost = cp.sum(cp.multiply(posted, trades_kw), axis=1)
         if tariff.slope:
-            self._trade_cost += tariff.slope / 2 * cp.square(cp.sum(self._net_kw, axis=1))
-        self._cost = cp.sum(self._trade_cost + self._preferences_and_fees) + sum(
+            self._trade_cost += tariff.slope / 2 * cp.square(cp.sum(self.net_kw, axis=1))
+        self.cost = cp.sum(self._trade_cost + self._preferences_and_fees) + sum(
             cost for *_, cost in self._parts
         )
 
     def _member(self, plan: StoragePlan) -> tuple[Any, list[Any], Any]:
         """Its own power, each store's output, and their cost."""
         cost_model, slots = plan.cost_model, self._slots
-        own_kw, outputs_kw = self._unit_kw * cp.Variable(slots), []
+        own_kw, outputs_kw = self.unit_kw * cp.Variable(slots), []
         cost = cost_model.own.b @ own_kw + (
             cost_model.own.a / 2 @ cp.square(own_kw) if cost_model.own.a.any() else 0
         )
-        self._rules += [own_kw >= cost_model.own.min_kw, own_kw <= cost_model.own.max_kw]
+        self.rules += [own_kw >= cost_model.own.min_kw, own_kw <= cost_model.own.max_kw]
         for store in cost_model.stores:
-            charge_kw, discharge_kw = (self._unit_kw * cp.Variable(slots, nonneg=True) for _ in range(2))
+            charge_kw, discharge_kw = (self.unit_kw * cp.Variable(slots, nonneg=True) for _ in range(2))
             drawn_kw = discharge_kw / store.discharge_efficiency
             gain_kwh = self._hours * (cp.multiply(store.charge_efficiency, charge_kw) - drawn_kw)
-            stored_kwh = self._unit_kw * cp.Variable(slots)
+            stored_kwh = self.unit_kw * cp.Variable(slots)
             before_kwh = sparse.eye(slots, k=-1) @ stored_kwh + store.start_kwh * np.eye(1, slots)[0]
-            self._rules.append(stored_kwh == store.retention * before_kwh + gain_kwh - store.draw_kwh)
-            self._rules += [charge_kw <= store.charge_kw, discharge_kw <= store.discharge_kw]
-            self._rules += [stored_kwh >= store.floor_kwh, stored_kwh <= store.ceiling_kwh]
+            self.rules.append(stored_kwh == store.retention * before_kwh + gain_kwh - store.draw_kwh)
+            self.rules += [charge_kw <= store.charge_kw, discharge_kw <= store.discharge_kw]
+            self.rules += [stored_kwh >= store.floor_kwh, stored_kwh <= store.ceiling_kwh]
             outputs_kw.append(discharge_kw - charge_kw)
             cost += store.wear * cp.sum(drawn_kw)
         net_kw = own_kw + sum(outputs_kw)
-        self._rules += [net_kw >= cost_model.min_kw, net_kw <= cost_model.max_kw]
+        self.rules += [net_kw >= cost_model.min_kw, net_kw <= cost_model.max_kw]
         return own_kw, outputs_kw, cost
 
     def solve(self, limits: list[Any], extra_cost: Any) -> None:
-        scaled = self._cost / (self._unit_kw * self._unit_price) + extra_cost
-        problem = cp.Problem(cp.Minimize(scaled), self._rules + limits)
+        scaled = self.cost / self.unit + extra_cost
+        problem = cp.Problem(cp.Minimize(scaled), self.rules + limits)
         try:
             problem.solve(cp.CLARABEL)
         except cp.SolverError as error:
@@ -150,30 +153,8 @@ class _Window:
         if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             raise RunError(f"the central optimum could not be found: the solver reports {problem.status}")
 
-    def keep_to_limits(self, feeder: Feeder) -> None:
-        """Linearises around the AC power flow, and solves again until the answer stands still."""
-        watched, last_cost = WatchedLimits(feeder), float(self._cost.value)
-        for step in range(_MAX_STEPS):
-            if (found := watched.around(self._injection())) is None:
-                return
-            by_slot, safe = found
-            cost, point_kw = float(self._cost.value), np.array([each.point_kw for each in by_slot])
-            still = abs(cost - last_cost) <= _STILL * (abs(cost) + self._unit_kw * self._unit_price)
-            solvable = np.array_equal(point_kw, self._net_kw.value)
-            if still and (safe or (solvable and step > _MAX_STEPS / 2)):
-                return
-            last_cost, limits, extra_cost = cost, [], 0.0
-            for slot, (_, excess, slopes) in enumerate(by_slot):
-                if len(excess):
-                    over, move_kw = cp.Variable(nonneg=True), self._net_kw[slot] - point_kw[slot]
-                    limits.append(excess + _MARGIN + slopes @ move_kw <= over)
-                    extra_cost += _EXCESS_COST * over
-            # Staying near the last answer ends a zigzag between equally good ones.
-            stray = cp.sum_squares((self._net_kw - point_kw) / self._unit_kw)
-            self.solve(limits, extra_cost + 1e-4 * 2.0**step * stray)
-
     def carry_out(self, feeder: Feeder | None) -> tuple[Dispatch, list[DeviceState]]:
-        injection, window_results = self._injection(), []
+        injection, window_results = self.injection(), []
         for plan, (own_kw, outputs_kw, _), net_kw in zip(
             self._plans, self._parts, injection.power_kw.T, strict=True
         ):
@@ -196,9 +177,40 @@ class _Window:
         )
         return dispatch, [result.state for result in window_results]
 
-    def _injection(self) -> Injection:
+    def injection(self) -> Injection:
         nothing: Floats = np.zeros(self._slots)
         fixed_kvar = np.array(
             [nothing if p.reactive_kvar is None else p.reactive_kvar for p in self._plans]
         ).T
-        return Injection(self._net_kw.value, fixed_kvar, np.array([plan.kvar_per_kw for plan in self._plans]))
+        return Injection(self.net_kw.value, fixed_kvar, np.array([plan.kvar_per_kw for plan in self._plans]))
+
+
+def keep_to_limits(
+    grids: Sequence[tuple[Window, Feeder]], solve: Callable[[list[Any], Any], None], goal: Any, unit: float
+) -> None:
+    """Linearises around the AC power flows, and solves again until the answer stands still.
+
+    `solve` takes further rules, and a further cost in multiples of `unit`.
+    """
+    watched, last_cost = [WatchedLimits(feeder) for _, feeder in grids], float(goal.value)
+    for step in range(_MAX_STEPS):
+        limits, extra_cost, safe, solvable = [], 0.0, True, True
+        for (window, _), own in zip(grids, watched, strict=True):
+            if (found := own.around(window.injection())) is None:
+                return
+            by_slot, point_kw = found[0], np.array([each.point_kw for each in found[0]])
+            safe &= found[1]
+            solvable &= np.array_equal(point_kw, window.net_kw.value)
+            for slot, (_, excess, slopes) in enumerate(by_slot):
+                if len(excess):
+                    over, move_kw = cp.Variable(nonneg=True), window.net_kw[slot] - point_kw[slot]
+                    limits.append(excess + _MARGIN + slopes @ move_kw <= over)
+                    extra_cost += _EXCESS_COST * over
+            # Staying near the last answer ends a zigzag between equally good ones.
+            extra_cost += 1e-4 * 2.0**step * cp.sum_squares((window.net_kw - point_kw) / window.unit_kw)
+        cost = float(goal.value)
+        still = abs(cost - last_cost) <= _STILL * (abs(cost) + unit)
+        if still and (safe or (solvable and step > _MAX_STEPS / 2)):
+            return
+        last_cost = cost
+        solve(limits, extra_cost)

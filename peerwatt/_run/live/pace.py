@@ -22,7 +22,7 @@ _STOOD = """
 
 
 def check_pace(loaded: LoadedCommunity) -> None:
-    if loaded.upstream:
+    if loaded.upstream or loaded.below:
         raise InputError("--pace has no use with `upstream`: the wholesale market is not on the wall clock")
 
 

@@ -14,7 +14,7 @@ from peerwatt_schemas.community.managers import Manager
 from peerwatt_schemas.community.member import Member
 from peerwatt_schemas.community.trading import Fees, Graph, TradingGraph
 from peerwatt_schemas.community.transactive import Transactive
-from peerwatt_schemas.community.upstream import Upstream
+from peerwatt_schemas.community.upstream import Downstream, Upstream
 from peerwatt_schemas.designs import DESIGNS, SECRET_ALGORITHMS, DesignName, DesignRules, Opening
 from peerwatt_schemas.profile import Floats, PriceProfile, Size, values
 
@@ -138,6 +138,8 @@ class Community(Calendar):
     """The homes, businesses and plants that take part."""
     day_ahead: DayAheadRules | None = None
     """The rules of a wholesale market: its objective, reserve, carbon and certificates."""
+    communities: Annotated[list[Downstream], Field(max_length=MAX_MEMBERS)] = Field(default_factory=list)
+    """The communities below a wholesale market. Running this file clears them all."""
 
     @model_validator(mode="before")
     @classmethod

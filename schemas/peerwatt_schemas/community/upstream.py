@@ -1,10 +1,10 @@
-"""The `upstream` section of the community file, and what the external-grid agent is told of it."""
+"""The keys `upstream` and `communities`, and what the external-grid agent is told of them."""
 
 from typing import Annotated
 
 from pydantic import Field
 
-from peerwatt_schemas.base import Record
+from peerwatt_schemas.base import Name, Record
 from peerwatt_schemas.profile import Size
 
 
@@ -29,8 +29,23 @@ class Upstream(UpstreamTerms):
     """The name or index of a bus in the wholesale market's grid. It is needed if that market has one."""
 
 
+class Downstream(UpstreamTerms):
+    """A community that buys and sells in this market, through its external-grid agent."""
+
+    community: str
+    """A community file of a peer-to-peer design, relative to this one, or the name of a bundled one."""
+    name: Name | None = None
+    """Its name here, in its topics and in its results folder. Left out, it is the one in its file."""
+    bus: str | int | None = None
+    """The name or index of the bus from which its feeder hangs. It is needed if this market has a grid."""
+
+
 class UplinkSettings(UpstreamTerms):
     ratio: int
     """How many of the community's slots make one of the upstream's."""
     isolated: bool = False
     """For comparison: the community keeps to its posted tariff, and the upstream takes its power as given."""
+    quotes: bool = False
+    """The posted tariff is quoted as firm, until the wholesale market has named another price."""
+    patience_seconds: float = 60.0
+    """The wholesale market is not kept waiting for a community whose clock has been silent for this long."""

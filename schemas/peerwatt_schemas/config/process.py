@@ -43,7 +43,7 @@ class ProcessConfig(Record):
     folder: str | None = None
     """Where it keeps what must outlive it."""
     known_as: Name | None = None
-    """Its name in its own market, where a run has two markets and `name` tells their processes apart."""
+    """Its name in its own market, where a run has several markets and `name` tells their processes apart."""
     upstream: "ProcessConfig | None" = None
     """The external grid's place in the market above."""
     amendments: str | None = None
@@ -147,6 +147,10 @@ class CoordinatorSettings(Record):
     """The participants that no invitation names, for they came later."""
     left: list[Name] = Field(default_factory=list)
     """Those that the invitations still name."""
+    gateways: list[Name] = Field(default_factory=list)
+    """The participants that have a place in another market too."""
+    processes: int = 0
+    """Of all the markets that share the broker, if there are several."""
 
 
 class Fee(Record):

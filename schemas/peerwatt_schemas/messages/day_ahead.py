@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from peerwatt_schemas.base import MAX_WINDOW_SLOTS, Name, Powers, Prices, Record
 
 PRICE_PARTS = ("energy", "congestion", "reserve", "carbon", "certificates")
+LINE_PRICE, LINE_RENT = "line_price ", "line_rent "
+"""Before a line's name, in the figures of a line that binds."""
 
 
 class _Columns(Record):

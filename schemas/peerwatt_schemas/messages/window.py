@@ -238,6 +238,9 @@ class Report(Message):
     """In a final report, where the rent is returned. The sender's right follows from it."""
     wants_horizon: bool | None = None
     """From a guest that follows the horizon: it has a use for the coming slots' prices."""
+    provisional: Count | None = None
+    """From an agent that links this market to another, while its report depends on that one. The window
+    stays open, and the sender is told when all else has settled. The number changes with each such wish."""
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:
@@ -246,6 +249,15 @@ class Report(Message):
         if self.no_market and max(self.no_market.slots, default=-1) >= len(self.power_kw):
             raise ValueError("no_market names a slot outside the window")
         return self
+
+
+class Settled(Record):
+    """The market would close as it stands."""
+
+    report: Count | None = None
+    """The receiver's `provisional`. Left out: no report is provisional, and the market has cleared."""
+    congested: Slots = Field(default_factory=list)
+    """The slots in which a full line sets the receiver's price."""
 
 
 class Signal(Message):
@@ -272,6 +284,8 @@ class Signal(Message):
     """Per kWh traded with the named partner, in either direction."""
     buses: Annotated[dict[Count, BusSignal], ByBus] | None = None
     """For an aggregator."""
+    settled: Settled | None = None
+    """Only for an agent that links this market to another."""
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:

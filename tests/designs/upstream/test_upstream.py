@@ -66,7 +66,7 @@ def test_shorter_slots_managers_and_another_currency_reach_the_joint_optimum(tmp
     assert results.ok
     assert_one_exchange(results, ratio)
     assert results.summary["upstream"]["joint_welfare"] == pytest.approx(best.welfare, rel=1e-3)
-    assert power_kw(results)["external-grid"].to_numpy() == pytest.approx(best.import_kw, abs=0.05)
+    assert power_kw(results)["external-grid"].to_numpy() == pytest.approx(best.import_kw["town"], abs=0.05)
 
 
 def test_a_park_on_ieee30_reaches_the_joint_optimum_and_beats_isolation(tmp_path):

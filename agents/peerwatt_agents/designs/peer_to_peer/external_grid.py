@@ -78,8 +78,7 @@ class QuotingSupplier(Suppliers):
         receivers = [each.to for each in effects if isinstance(each, Send) and each.to not in self._unquoted]
         if not receivers:
             return effects, news, wake_at
-        steering = negotiation.steering
-        moving = np.flatnonzero(steering.differs(Steering(len(steering.tariff)))).tolist()
+        moving = self._moving()
         # A quote goes before an estimate, and again with each until one has arrived.
         quotes = [
             Send(self._quote(name, moving), name)
@@ -87,6 +86,11 @@ class QuotingSupplier(Suppliers):
             if moving or not negotiation.has_been_heard_by(name)
         ]
         return [*quotes, *effects], news, wake_at
+
+    def _moving(self) -> list[int]:
+        steering = self._negotiation.steering
+        slots: list[int] = np.flatnonzero(steering.differs(Steering(len(steering.tariff)))).tolist()
+        return slots
 
     def _quote(self, name: str, moving: list[int]) -> Quote:
         partners = self._negotiation.partners

@@ -1,12 +1,14 @@
 """The `Clearing` of design `day-ahead`: it turns reports into offers, and the negotiation into signals."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from peerwatt_coordinator.clock.clearing import ClearingResult, WindowReports
+from peerwatt_coordinator.clock.gateways import provisional
 from peerwatt_coordinator.clock.market_clock import MarketClock
-from peerwatt_coordinator.designs.day_ahead.constraints import BALANCE, Constraints, Multipliers
+from peerwatt_coordinator.designs.day_ahead.constraints import BALANCE, FIRST_LINE, Constraints, Multipliers
 from peerwatt_coordinator.designs.day_ahead.diagnosis import diagnose
 from peerwatt_coordinator.designs.day_ahead.pricing import Pricing
 from peerwatt_coordinator.designs.day_ahead.session import Session
@@ -16,7 +18,10 @@ from peerwatt_schemas.config.day_ahead import AuctioneerSettings
 from peerwatt_schemas.config.process import ProcessConfig
 from peerwatt_schemas.messages.closing import GridCheck, MemberResult
 from peerwatt_schemas.messages.day_ahead import Auction, Award, Reserve, ReserveCall
+from peerwatt_schemas.messages.window import Settled
 from peerwatt_schemas.profile import Floats
+
+_DUST = 1e-6
 
 
 class Auctioneer:
@@ -29,11 +34,18 @@ class Auctioneer:
         self._times = [self._settings.calendar.time(first_slot + slot) for slot in range(slots)]
         self._session: Session | None = None
         self._present: set[str] = set()
+        self._offers_changed = self._announced = False
 
     def steer(self, window_reports: WindowReports) -> tuple[dict[str, dict[str, Any]], bool]:
-        if not window_reports.reports:
+        reports = window_reports.reports
+        if not reports:
             return {}, True
-        if self._session is None or self._present != set(window_reports.reports):
+        waiting = provisional(reports)
+        if not all(reports[name].idle for name in waiting):
+            # A community is negotiating, and will answer otherwise afterwards.
+            self._offers_changed, self._announced = True, False
+            return {}, False
+        if self._session is None or self._present != set(reports):
             constraints = self._constraints()
             fixed = np.zeros(constraints.streams, bool)
             for member, name in enumerate(self._names):
@@ -41,8 +53,21 @@ class Auctioneer:
             opening_kw = self._offers(constraints, window_reports)
             self._session = Session(constraints, self._settings.day_ahead, opening_kw, fixed)
             self._present = set(window_reports.reports)
-        elif not self._session.hear(self._offers(self._session.constraints, window_reports)):
-            return {}, True
+        else:
+            offers_kw = self._offers(self._session.constraints, window_reports)
+            if self._offers_changed:
+                self._session.rounds.restart()
+            self._offers_changed = False
+            if waiting and self._session.is_agreed(offers_kw):
+                self._announced = False
+                return self._settled(self._session, waiting), False
+            if not self._session.hear(offers_kw):
+                if self._announced or self._session.gave_up:
+                    return {}, True
+                self._announced = True
+                gateways = dict.fromkeys(self._present.intersection(self._settings.gateways))
+                return self._settled(self._session, gateways), True
+        self._announced = False
         return self._signals(self._session), False
 
     def judge(self, window_reports: WindowReports) -> ClearingResult:
@@ -51,11 +76,15 @@ class Auctioneer:
         offers_kw = self._offers(constraints, window_reports)
         power_kw = offers_kw[: len(self._names)]
         note = None
-        if session and self._present == set(window_reports.reports) and session.has_cleared(offers_kw):
+        waiting = provisional(window_reports.reports)
+        complete = self._present == set(window_reports.reports) and not waiting
+        if session and complete and session.has_cleared(offers_kw):
             multipliers = session.rounds.projection.multipliers
             pricing = Pricing(constraints, multipliers, self._settings.day_ahead.carbon.price)
         else:
             note = diagnose(session, self._times) if session else "no member took part"
+            if waiting and not (session and session.gave_up):
+                note = f"the window closed before these communities had settled: {', '.join(sorted(waiting))}"
             # A price in mid-negotiation is none that anyone accepted.
             nothing = np.zeros((len(constraints.slot.floor), slots)), np.zeros(len(constraints.window.floor))
             pricing = Pricing(constraints, Multipliers(*nothing), 0.0)
@@ -109,6 +138,19 @@ class Auctioneer:
                     "reserve": calls or None,
                 }
         return signals
+
+    def _settled(self, session: Session, numbers: Mapping[str, int | None]) -> dict[str, dict[str, Any]]:
+        """The latest signals once more, for these gateways alone."""
+        signals, lines = self._signals(session), session.rounds.projection.multipliers.slot[FIRST_LINE:]
+        congestion = session.constraints.slot.weights[FIRST_LINE:].T @ lines
+        congested = dict(
+            zip(self._names, np.abs(congestion) > _DUST * session.rounds.price_level, strict=False)
+        )
+        return {
+            name: signals[name]
+            | {"settled": Settled(report=numbers[name], congested=np.flatnonzero(congested[name]).tolist())}
+            for name in sorted(numbers)
+        }
 
     def _awards(self, constraints: Constraints, pricing: Pricing, offers_kw: Floats) -> dict[str, Award]:
         awards, shares = {}, pricing.penalty_shares(offers_kw)

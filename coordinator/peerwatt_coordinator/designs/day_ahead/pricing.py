@@ -14,8 +14,10 @@ from peerwatt_coordinator.designs.day_ahead.constraints import (
     Constraints,
     Multipliers,
 )
-from peerwatt_schemas.messages.day_ahead import PriceParts
+from peerwatt_schemas.messages.day_ahead import LINE_PRICE, LINE_RENT, PriceParts
 from peerwatt_schemas.profile import Floats
+
+_DUST = 1e-6
 
 
 class Pricing:
@@ -52,11 +54,22 @@ class Pricing:
         share = max(-earned.sum() / owed, 0.0) if owed and at_ceiling else 0.0
         return np.where(earned < 0, share, 0.0)
 
+    def _line_figures(self, offers_kw: Floats, slot_hours: float) -> dict[str, Floats]:
+        """Of each line that binds: what a further kW through it is worth, and the rent that it brings in."""
+        constraints, prices = self._constraints, self._by_slot[FIRST_LINE:]
+        figures: dict[str, Floats] = {}
+        for rule in np.flatnonzero((prices > _DUST * np.abs(self._by_slot[BALANCE]).mean()).any(axis=1)):
+            rent = -slot_hours * prices[rule] * (constraints.slot.weights[FIRST_LINE + rule] @ offers_kw)
+            for kind, column in ((LINE_PRICE, prices[rule]), (LINE_RENT, rent)):
+                name = kind + constraints.line_names[rule]
+                figures[name] = figures.get(name, 0.0) + column
+        return figures
+
     def figures(self, offers_kw: Floats, slot_hours: float) -> dict[str, Floats]:
         constraints, by_slot = self._constraints, self._by_slot
         members, each_slot = constraints.members, np.ones(by_slot.shape[1])
         certificates = constraints.window.weights[CERTIFICATES]
-        return {
+        return self._line_figures(offers_kw, slot_hours) | {
             "energy_price": by_slot[BALANCE],
             "reserve_up_price": by_slot[RESERVE_UP],
             "reserve_down_price": by_slot[RESERVE_DOWN],

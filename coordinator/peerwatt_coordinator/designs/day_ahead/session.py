@@ -57,6 +57,10 @@ class Session:
             rounds.advance(offers_kw)
         return not self.gave_up
 
+    def is_agreed(self, offers_kw: Floats) -> bool:
+        """These offers end the stage."""
+        return not self.gave_up and self._agreed(offers_kw, 1.0 if self._stage.final else _ROUGH)
+
     def has_cleared(self, offers_kw: Floats) -> bool:
         return self._stage.final and not self.gave_up and self._agreed(offers_kw, 1.0)
 

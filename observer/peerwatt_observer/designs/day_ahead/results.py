@@ -5,7 +5,7 @@ from typing import Any
 from peerwatt_observer.designs.interface import Table
 from peerwatt_observer.ledger.database import PUBLIC, Ledger
 from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
-from peerwatt_schemas.messages.day_ahead import PRICE_PARTS
+from peerwatt_schemas.messages.day_ahead import LINE_PRICE, LINE_RENT, PRICE_PARTS
 
 _MARKET = (
     "energy_price",
@@ -31,6 +31,27 @@ def _pivot(ledger: Ledger, names: tuple[str, ...]) -> list[Any]:
     return ledger.rows(query, *names, *names)
 
 
+def _binding(ledger: Ledger) -> list[tuple[str, str, float, float]]:
+    """The time, the line, its shadow price and its rent."""
+    query = """
+        SELECT time, substr(price.name, length(?1) + 1), price.value, rent.value
+        FROM figures AS price JOIN slots USING (slot) JOIN figures AS rent USING (slot, agent)
+        WHERE agent = ?3 AND substr(price.name, 1, length(?1)) = ?1 AND price.value > 0
+            AND rent.name = ?2 || substr(price.name, length(?1) + 1)
+        ORDER BY slot, 2"""
+    return ledger.rows(query, LINE_PRICE, LINE_RENT, PUBLIC)
+
+
+def _lines(ledger: Ledger) -> list[dict[str, Any]]:
+    lines: dict[str, dict[str, Any]] = {}
+    for _, name, price, rent in _binding(ledger):
+        line = lines.setdefault(name, {"line": name, "slots": 0, "max_shadow_price": 0.0, "rent": 0.0})
+        line["slots"] += 1
+        line["rent"] += rent
+        line["max_shadow_price"] = max(line["max_shadow_price"], price)
+    return sorted(lines.values(), key=lambda line: -line["rent"])
+
+
 def auction_tables(ledger: Ledger) -> dict[str, Table]:
     """By file name."""
     about, parts = ledger.about, len(PRICE_PARTS)
@@ -48,6 +69,7 @@ def auction_tables(ledger: Ledger) -> dict[str, Table]:
     return {
         "prices.csv": (["time", "agent", "bus", "price", *PRICE_PARTS, *_OWN[parts:]], prices),
         "market.csv": (["time", *_MARKET], market),
+        "lines.csv": (["time", "line", "shadow_price", "rent"], _binding(ledger)),
     }
 
 
@@ -76,4 +98,6 @@ def auction_summary(ledger: Ledger) -> dict[str, Any]:
         "certificates_short_kwh": over_slots("total", "certificates_short_kwh"),
         "lost_load_kwh": over_slots("total", "lost_load_kw") * hours,
         "max_dc_loading_percent": over_slots("max", "dc_loading_percent"),
+        "binding_lines": _lines(ledger),
+        **ledger.get("communities", {}),
     }

@@ -1,0 +1,137 @@
+"""What the external-grid agent has learnt of how its community answers a price.
+
+To ask the community takes a whole negotiation, and the wholesale market asks hundreds of times. So the agent
+answers from a curve through the answers that it has had, and asks again only where the wholesale market has
+cleared on that curve. That is the secant method. It ends when the market clears on the latest true answer, so
+a wrong curve costs another question and never a wrong result.
+
+Power is what the community feeds in, and prices are in its currency. Arrays cover the wholesale slots.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from peerwatt_schemas.profile import Flags, Floats
+
+_SAME_POWER = 1e-4
+"""Of the largest exchange."""
+_SAME_PRICE = 2e-4
+"""Of the price, or of a typical one if that is more."""
+_SLOPE_RANGE = (1e-4, 30.0)
+_CONGESTED_SLOPE = 3.0
+_LEAST_SLOPE = 3e-3
+"""These three are in prices for the largest exchange. The last gives ties between communities one answer."""
+_FAR = 1e6
+"""In largest exchanges."""
+
+
+class Point(NamedTuple):
+    price: Floats
+    power_kw: Floats
+
+
+class Question(NamedTuple):
+    """The community is paid `price − slope·P` for a further kWh when it feeds in P."""
+
+    price: Floats
+    slope: Floats
+
+
+class Response:
+    def __init__(self, first: Point, reference_price: float) -> None:
+        self.latest = first
+        self._reference_price = reference_price
+        self._size_kw = float(np.abs(first.power_kw).max()) or 1.0
+        self._earlier: list[list[tuple[float, float]]] = [[] for _ in first.price]
+        self._cleared: Point | None = None
+        """Where the wholesale market last cleared."""
+        self._slope = np.zeros(len(first.price))
+        self._draw()
+
+    def learn(self, point: Point) -> None:
+        """An earlier answer that contradicts this one is out of date: a store has tied the slots together."""
+        before, self.latest = self.latest, point
+        self._size_kw = max(self._size_kw, float(np.abs(point.power_kw).max()))
+        for slot, (price, power_kw, band) in enumerate(zip(*point, self._band, strict=True)):
+            kept = []
+            for old_price, old_kw in (*self._earlier[slot], (before.price[slot], before.power_kw[slot])):
+                rise = 0.0 if abs(old_price - price) <= band else old_price - price
+                more_kw = 0.0 if abs(old_kw - power_kw) <= self._same_kw else old_kw - power_kw
+                if rise * more_kw >= 0 and (rise or more_kw):
+                    kept.append((old_price, old_kw))
+            self._earlier[slot] = kept
+        self._draw()
+
+    def answer(self, price: Floats, target_kw: Floats, weight: Floats) -> Point:
+        """Where the curve meets a wholesale signal."""
+        levels = price + weight * target_kw
+        power_kw = np.array(
+            [
+                np.interp(level, curve.price + own * curve.power_kw, curve.power_kw)
+                for curve, level, own in zip(self._curves, levels, weight, strict=True)
+            ]
+        )
+        return Point(levels - weight * power_kw, power_kw)
+
+    def doubts(self, point: Point) -> Flags:
+        """The slots in which this is not what the community last did."""
+        other_kw = np.abs(point.power_kw - self.latest.power_kw) > self._same_kw
+        flags: Flags = other_kw | (np.abs(point.price - self.latest.price) > 2 * self._band)
+        return flags
+
+    def question(self, cleared: Point, congested: Flags) -> Question:
+        """Through the point at which the market cleared, as steep as the market's own price seems to be.
+
+        Where the price is firm the community should simply hear it. Behind a full line it is the power that
+        is firm, and the community has to find the price.
+        """
+        unit = self._level / self._size_kw
+        if self._cleared is not None:
+            rise, more_kw = (np.abs(now - before) for now, before in zip(cleared, self._cleared, strict=True))
+            telling = (rise > self._band) | (more_kw > 10 * self._same_kw)
+            self._slope = np.where(telling, rise / np.maximum(more_kw, self._same_kw), self._slope)
+        self._cleared = cleared
+        slope = np.where(congested, np.maximum(self._slope, _CONGESTED_SLOPE * unit), self._slope)
+        slope = slope.clip(*np.outer(_SLOPE_RANGE, unit))
+        # The band is no part of the community's curve, and a steep question would turn it into power.
+        within = (cleared.price - self.latest.price).clip(-self._band, self._band)
+        return Question(cleared.price - within * slope / (slope + unit) + slope * cleared.power_kw, slope)
+
+    @property
+    def _same_kw(self) -> float:
+        return _SAME_POWER * self._size_kw
+
+    @property
+    def _level(self) -> Floats:
+        return np.maximum(np.abs(self.latest.price), self._reference_price)
+
+    @property
+    def _band(self) -> Floats:
+        """A price that is this near the latest does not move the community."""
+        return _SAME_PRICE * self._level
+
+    def _draw(self) -> None:
+        rows = zip(self._earlier, *self.latest, self._band, self._level / self._size_kw, strict=True)
+        self._curves = [self._curve(*row) for row in rows]
+
+    def _curve(
+        self, earlier: list[tuple[float, float]], price: float, power_kw: float, band: float, unit: float
+    ) -> Point:
+        offsets = np.array([(old_price - price, old_kw - power_kw) for old_price, old_kw in earlier])
+        offsets = offsets.reshape(-1, 2)
+        along = offsets @ (1.0, unit)
+        offsets, along = offsets[np.argsort(np.abs(along))], along[np.argsort(np.abs(along))]
+        sides = [
+            np.maximum.accumulate(np.vstack(((0.0, 0.0), sign * offsets[sign * along > 0])))
+            for sign in (-1, 1)
+        ]
+        ends = []
+        for side, other in (sides, sides[::-1]):
+            # Beyond what is known it goes on as it was going, but it always gives a little.
+            rise, more_kw = side[-1] - side[-2] if len(side) > 1 else other[min(1, len(other) - 1)]
+            slope = min(rise / max(more_kw, 1e-12), _SLOPE_RANGE[1] * unit) if rise or more_kw else unit
+            whole = np.vstack((side, side[-1] + _FAR * self._size_kw * np.array((slope, 1.0))))
+            whole[:, 0] += band + _LEAST_SLOPE * unit * whole[:, 1]
+            ends.append(whole)
+        return Point(*(np.vstack((-ends[0][::-1], ends[1])) + np.array((price, power_kw))).T)
