@@ -1,0 +1,101 @@
+"""Several communities below one wholesale market."""
+
+import math
+
+import pytest
+
+import peerwatt
+from peerwatt import Results
+from support.checks import assert_books_close, power_kw
+from support.needs import need_mosquitto
+from support.promise import assert_promise
+from support.three_feeders import (
+    EXPORT_CHARGE,
+    IMPORT_CHARGE,
+    LINE_KW,
+    NAMES,
+    PRICE,
+    central_optimum,
+    whole_grid,
+)
+
+NOON = 13
+
+
+@pytest.fixture(scope="module")
+def market(tmp_path_factory):
+    need_mosquitto()
+    return peerwatt.run("three-feeders", out=tmp_path_factory.mktemp("feeders"), workers=2)
+
+
+@pytest.fixture(scope="module")
+def below(market):
+    return {name: Results(market.folder / "communities" / name) for name in NAMES}
+
+
+@pytest.fixture(scope="module")
+def optimum():
+    return central_optimum()
+
+
+@pytest.fixture(scope="module")
+def unchecked():
+    return central_optimum(line_kw=1e6)
+
+
+def test_three_communities_reach_the_joint_optimum(market, optimum, unchecked):
+    welfare, best_kw = optimum
+
+    assert market.ok
+    assert market.summary["joint_welfare"] == pytest.approx(welfare, rel=0.005)
+    # Also against what the line costs, which is the part that the shared market decides.
+    assert abs(market.summary["joint_welfare"] - welfare) < 0.005 * (unchecked[0] - welfare)
+    for name, table in best_kw.items():
+        assert power_kw(market)[name].to_numpy() == pytest.approx(table.sum(axis=1).to_numpy(), abs=0.5)
+
+
+def test_they_relieve_a_line_that_they_overload_only_together(below, unchecked):
+    alone_kw = {name: table.iloc[NOON] for name, table in unchecked[1].items()}
+    assert max(each.sum() for each in alone_kw.values()) < LINE_KW / 2
+    assert whole_grid(alone_kw).res_line.loading_percent[0] > 55
+
+    for slot in (10, NOON, 15):
+        net = whole_grid({name: power_kw(results).iloc[slot] for name, results in below.items()})
+        assert 45 < net.res_line.loading_percent[0] <= 50
+        assert net.res_trafo.loading_percent.max() <= 100
+        assert net.res_bus.vm_pu.between(0.95, 1.05).all()
+
+
+def test_the_price_behind_the_line_is_what_the_last_seller_asks(market, optimum):
+    # The barn of mill-lane is cut back, so its marginal cost is the price less the export charge.
+    price = 0.01 + 0.0002 * optimum[1]["mill-lane"].barn[NOON] + EXPORT_CHARGE
+    prices = market.prices.pivot(index="time", columns="agent", values="price")
+
+    assert prices[list(NAMES)].iloc[NOON].to_numpy() == pytest.approx(price, abs=2e-4)
+    assert prices.town.to_numpy() == pytest.approx(PRICE, abs=1e-4)
+    [line] = market.summary["binding_lines"]
+    assert line["line"] == "line Substation to Mill Lane"
+    assert line["rent"] == pytest.approx(LINE_KW * (PRICE - prices.orchard).sum(), rel=2e-3)
+    assert line["rent"] == pytest.approx(-market.bills.set_index("agent").amount["coordinator"], abs=0.01)
+
+
+def test_the_money_adds_up_from_each_member_to_the_wholesale_market(market, below):
+    assert_books_close(market)
+    assert_promise(market.folder)
+    prices = market.prices.pivot(index="time", columns="agent", values="price")
+    for name, results in below.items():
+        assert_books_close(results)
+        assert_promise(results.folder)
+        bills, import_kw = results.bills.set_index("agent"), power_kw(results)["external-grid"]
+        assert -power_kw(market)[name].to_numpy() == pytest.approx(import_kw.to_numpy(), abs=0.1)
+        charges = (
+            IMPORT_CHARGE * import_kw.clip(lower=0).sum() - EXPORT_CHARGE * import_kw.clip(upper=0).sum()
+        )
+        paid_upstream = market.bills.set_index("agent").amount[name]
+        assert -bills.amount["external-grid"] == pytest.approx(paid_upstream + charges, abs=0.1)
+
+        trades = results.trades.assign(wholesale=lambda table, name=name: table.time.map(prices[name]))
+        for side, charge in (("seller", IMPORT_CHARGE), ("buyer", -EXPORT_CHARGE)):
+            outside = trades[trades[side] == "external-grid"]
+            assert outside.price.to_numpy() == pytest.approx(outside.wholesale.to_numpy() + charge, abs=2e-4)
+        assert math.isclose(results.summary["upstream"]["joint_welfare"], market.summary["joint_welfare"])
