@@ -153,9 +153,8 @@ def _slots_needed(community: Community, above: Community) -> int:
         raise InputError(f"expected a community of design day-ahead; {above.name} is {above.market.design}")
     ratio, rest = divmod(above.slot_minutes, community.slot_minutes)
     if rest:
-        raise InputError(
-            f"{above.name}'s slots of {above.slot_minutes} min are no multiple of {community.slot_minutes} min"
-        )
+        own = f"{community.slot_minutes} min"
+        raise InputError(f"{above.name}'s slots of {above.slot_minutes} min are no multiple of {own}")
     slots, rest = divmod(community.slots, ratio)
     if rest:
         raise InputError(
