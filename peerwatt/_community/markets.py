@@ -4,13 +4,14 @@ Each has its own topics, coordinator, recorder and ledger. The file that was run
 folder and plain names for its processes. The others get a folder inside it, and a prefix.
 """
 
-from typing import NamedTuple, TypeVar
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from peerwatt._community.loaded import LoadedCommunity
 
 UPSTREAM = "upstream"
 COMMUNITIES = "communities"
-_T = TypeVar("_T")
 
 
 class Market(NamedTuple):
@@ -50,3 +51,12 @@ def markets_of(loaded: LoadedCommunity) -> list[Market]:
     coupling = coupling_of(loaded)
     every = [coupling.above, *coupling.below] if coupling else [Market(loaded)]
     return sorted(every, key=lambda market: bool(market.prefix))
+
+
+def rejoined(markets: Sequence[LoadedCommunity]) -> LoadedCommunity:
+    """The reverse of `markets_of`: the first, with the others in its links."""
+    first, *others = markets
+    if first.upstream:
+        return dataclasses.replace(first, upstream=dataclasses.replace(first.upstream, loaded=others[0]))
+    below = (dataclasses.replace(link, loaded=each) for link, each in zip(first.below, others, strict=True))
+    return dataclasses.replace(first, below=tuple(below))

@@ -94,6 +94,13 @@ def _divided(markets: list[Market], saved_states: Mapping[str, SavedState]) -> l
     for market in markets[1:]:
         names = (name for name in process_names(market.loaded.community) if market.prefix + name in rest)
         divided.append({name: rest.pop(market.prefix + name) for name in names})
+    if markets[0].loaded.below:
+        # Members that have left a live community.
+        for name in sorted(rest.keys() - {*process_names(markets[0].loaded.community)}):
+            fits = [at for at, market in enumerate(markets[1:]) if name.startswith(market.prefix)]
+            if fits:
+                at = max(fits, key=lambda at: len(markets[at + 1].prefix))
+                divided[at][name.removeprefix(markets[at + 1].prefix)] = rest.pop(name)
     return [rest, *divided]
 
 

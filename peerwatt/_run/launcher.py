@@ -96,7 +96,7 @@ def launch(
         ):
 
             def meanwhile() -> None:
-                if live_run and (new := live_run.newcomers(ledger)):
+                if live_run and (new := live_run.newcomers()):
                     accounts = [account_for(config) for config in new]
                     if local:
                         live_run.add_accounts(local, accounts)

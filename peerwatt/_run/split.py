@@ -3,10 +3,10 @@
 from pathlib import PurePath
 
 from peerwatt._community.loaded import LoadedCommunity
-from peerwatt._community.markets import Coupling, Market, coupling_of, markets_of
+from peerwatt._designs.day_ahead import parts as day_ahead
 from peerwatt._designs.interface import Part
 from peerwatt._designs.registry import design_of
-from peerwatt._designs.upstream.parts import join, wholesale_parts
+from peerwatt._designs.upstream.parts import Linkage, linkages
 from peerwatt_broker.sealing.keys import deal
 from peerwatt_observer.ledger.database import FILE_NAME
 from peerwatt_schemas.config.process import ProcessConfig
@@ -14,17 +14,17 @@ from peerwatt_schemas.config.process import ProcessConfig
 
 def split(loaded: LoadedCommunity, run: str, ledger: str) -> list[ProcessConfig]:
     """Each holds its own part alone. The caller adds the broker and the folder."""
-    coupling = coupling_of(loaded)
-    configs = {market.name: split_market(market, coupling, run, ledger) for market in markets_of(loaded)}
-    return join(coupling, configs) if coupling else configs[loaded.community.name]
+    configs: list[ProcessConfig] = []
+    for market, linkage in linkages(loaded, run):
+        own = str(PurePath(ledger).parent / market.folder / FILE_NAME) if market.folder else ledger
+        configs += map(linkage.applied_to, split_market(market.loaded, linkage, run, own))
+    return configs
 
 
-def split_market(market: Market, coupling: Coupling | None, run: str, ledger: str) -> list[ProcessConfig]:
-    """Under the names that they have in this market. `ledger` is that of the file which was run."""
-    loaded = market.loaded
-    ledger = str(PurePath(ledger).parent / market.folder / FILE_NAME) if market.folder else ledger
-    if coupling and market.name == coupling.above.name:
-        return _configs(loaded, run, list(wholesale_parts(coupling._replace(above=market), ledger)))
+def split_market(loaded: LoadedCommunity, linkage: Linkage, run: str, ledger: str) -> list[ProcessConfig]:
+    """One market's processes, before the linkage is applied to them."""
+    if linkage.communities:
+        return _configs(loaded, run, list(day_ahead.parts(loaded, ledger, linkage.communities)))
     return _configs(loaded, run, list(design_of(loaded.community).parts(loaded, ledger)))
 
 

@@ -34,3 +34,32 @@ def small_coupling(folder, ratio=1, **fields):
     return (
         community(members, name="town", slots=2 * ratio, slot_minutes=60 // ratio, upstream=upstream) | fields
     )
+
+
+def two_towns(folder, slots=2, east=(), west=(), **fields):
+    """The contents of a wholesale market with no grid, which lists `east`, in half hours, and `west`.
+
+    Its plant sells P kW at 0.05 + 0.001·P. Each town draws 20 kW, and its engine makes P at 0.06 + 0.004·P.
+    """
+    for name, ratio, own in (("east", 2, east), ("west", 1, west)):
+        members = [
+            {"name": "engine", "generator": 30.0, "cost": {"a": 0.004, "b": 0.06}},
+            {"name": "flat", "load": 20.0},
+        ]
+        contents = community(members, name=name, slots=slots * ratio, slot_minutes=60 // ratio)
+        (folder / name).mkdir(exist_ok=True)
+        write(folder / name, contents | dict(own))
+    above = community(
+        [{"name": "base", "generator": 200.0, "cost": {"a": 0.001, "b": 0.05}}],
+        name="region",
+        slots=slots,
+        market={"design": "day-ahead", "window_slots": 1},
+        communities=[{"community": "east"}, {"community": "west"}],
+    )
+    del above["external_grid"]
+    return above | fields
+
+
+def two_towns_price(load_kw=40.0):
+    """At p the plant makes 1000·(p − 0.05), and the two engines 500·(p − 0.06)."""
+    return (load_kw + 80) / 1500

@@ -29,8 +29,8 @@ class SavedMarket(Record):
         return max(self.window + 1, self.least_window or 0)
 
     def slots_left(self, settings: CoordinatorSettings) -> int:
-        """A community that has had a guest outlasts its calendar."""
-        endless = settings.until_stopped or self.guests.seq
+        """A community that has had a guest outlasts its calendar, unless other markets end with that."""
+        endless = settings.until_stopped or (self.guests.seq and not settings.gateways)
         return MAX_WINDOW_SLOTS if endless else settings.calendar.slots - self.next_slot
 
     def window_slots(self, settings: CoordinatorSettings) -> int:

@@ -24,10 +24,12 @@ def command(
     from peerwatt import _compose as paths
     from peerwatt._cli.site import find_site
     from peerwatt._loader.community_file import load
-    from peerwatt._run.live.changes import change_community
+    from peerwatt._run.live.changes import change_run
     from peerwatt_observer.ledger.database import Ledger
 
     site = find_site(run)
+    if site.prefix:
+        raise InputError(f"a change is read through the file that was run; give --run {site.run_folder.path}")
     with Ledger(site.folder.ledger) as ledger:
         source = community or os.environ.get(paths.IN_COMPOSE) or ledger.get("source")
     if source is None:
@@ -35,6 +37,6 @@ def command(
     loaded = load(source, design=design, algorithm=algorithm, policy=policy, slots=slots)
     for note in loaded.notes:
         print(f"Note: {note}")
-    print(change_community(site, loaded, start, dry_run=dry_run))
+    print(*change_run(site, loaded, start, dry_run=dry_run), sep="\n")
     if dry_run:
         print("Nothing was changed.")

@@ -18,7 +18,5 @@ def check_attached(community: Community, mistakes: Mistakes) -> None:
                 mistakes.add(("members", index, key), text)
         if member.connection_kw is None:
             mistakes.add(("members", index, "connection_kw"), "is missing, and `attached` needs it")
-        if community.upstream:
-            mistakes.add(("members", index, "attached"), "has no use with `upstream`, which cannot run live")
-        elif community.market.algorithm == "rci-printed":
+        if community.market.algorithm == "rci-printed":
             mistakes.add(("members", index, "attached"), "has no use with rci-printed; use algorithm rci")

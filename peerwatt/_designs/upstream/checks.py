@@ -131,6 +131,9 @@ def _place_below(above: Community, entry: Downstream, data: dict[str, Any]) -> N
             f"{entry.community} has an `upstream` of its own; remove it, and state its terms here"
         )
     data["upstream"] = entry.model_dump(exclude={"name"}) | {"community": above.name}
+    if isinstance(market, dict):
+        # A community that gave up first would lose the wholesale price.
+        market.setdefault("deadline_seconds", above.market.deadline_seconds)
     if entry.name:
         data["name"] = entry.name
     minutes, slots = (

@@ -4,12 +4,12 @@ They stay markets of their own. Each community shares one process with the whole
 agent, which has a place upstream under the community's name.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from pydantic import Field
 
-from peerwatt._community.markets import Coupling, Market
-from peerwatt._designs.day_ahead import parts as day_ahead
-from peerwatt._designs.interface import Part
-from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID
+from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._community.markets import Market, coupling_of, markets_of
+from peerwatt._designs.upstream.checks import process_names
+from peerwatt_schemas.base import COORDINATOR, EXTERNAL_GRID, Record
 from peerwatt_schemas.community.upstream import UplinkSettings, UpstreamTerms
 from peerwatt_schemas.config.process import ParticipantInfo, ProcessConfig
 
@@ -32,31 +32,43 @@ def participant_of(below: Market) -> ParticipantInfo:
     return ParticipantInfo(name=below.name, bus=below.bus)
 
 
-def wholesale_parts(coupling: Coupling, ledger: str) -> Iterator[Part]:
-    yield from day_ahead.parts(coupling.above.loaded, ledger, list(map(participant_of, coupling.below)))
-    for below in coupling.below:
-        yield Part(below.name, "bidder", settings_of(coupling.above, below))
+class Linkage(Record):
+    """All that one market's processes need to know of the run's other markets."""
 
+    prefix: str = ""
+    processes: int = 0
+    """Of all the markets, roughly. Zero if there is only one."""
+    communities: list[ParticipantInfo] = Field(default_factory=list)
+    """Of a wholesale market."""
+    uplink: ProcessConfig | None = None
+    """Of a community: its external grid's place in the wholesale market."""
 
-def join(coupling: Coupling, configs: Mapping[str, Sequence[ProcessConfig]]) -> list[ProcessConfig]:
-    """The processes of every market, given by its name, each under a name of its own."""
-    above = {config.name: config for config in configs[coupling.above.name]}
-    places = {below.name: above.pop(below.name) for below in coupling.below}
-    everyone = sum(map(len, configs.values()))
-
-    def joined(market: Market, config: ProcessConfig) -> ProcessConfig:
+    def applied_to(self, config: ProcessConfig) -> ProcessConfig:
         changes: dict[str, object] = {}
-        place = places.get(market.name)
-        if config.name == COORDINATOR:
-            gateways = [EXTERNAL_GRID] if place else list(places)
-            changes["settings"] = config.settings | {"gateways": gateways, "processes": everyone}
+        if config.name == COORDINATOR and self.processes:
+            gateways = [EXTERNAL_GRID] if self.uplink else [each.name for each in self.communities]
+            changes["settings"] = config.settings | {"gateways": gateways, "processes": self.processes}
         elif config.name == EXTERNAL_GRID:
-            changes["upstream"] = place
-        if market.prefix:
-            changes |= {"name": market.prefix + config.name, "known_as": config.name}
+            changes["upstream"] = self.uplink
+        if self.prefix:
+            changes |= {"name": self.prefix + config.name, "known_as": config.name}
         return config.model_copy(update=changes)
 
-    return [
-        *(joined(below, config) for below in coupling.below for config in configs[below.name]),
-        *(joined(coupling.above, config) for config in above.values()),
-    ]
+
+def linkages(loaded: LoadedCommunity, run: str) -> list[tuple[Market, Linkage]]:
+    """In the order of `markets_of`."""
+    markets, coupling = markets_of(loaded), coupling_of(loaded)
+    if coupling is None:
+        return [(markets[0], Linkage())]
+    above = coupling.above
+    everyone = sum(len(process_names(each.loaded.community)) for each in markets)
+
+    def linkage(market: Market) -> Linkage:
+        if market.name == above.name:
+            communities = list(map(participant_of, coupling.below))
+            return Linkage(prefix=market.prefix, processes=everyone, communities=communities)
+        terms = settings_of(above, market).model_dump(mode="json", exclude_none=True)
+        uplink = ProcessConfig(community=above.name, run=run, name=market.name, role="bidder", settings=terms)
+        return Linkage(prefix=market.prefix, processes=everyone, uplink=uplink)
+
+    return [(market, linkage(market)) for market in markets]

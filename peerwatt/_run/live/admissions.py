@@ -35,6 +35,9 @@ def invite(
         if member := next((each for each in entries.attached if each.name == name), None):
             _check_member(entries, name, {"--bus": bus, "--connection-kw": connection_kw, "--phase": phase})
         participant = member or _checked_guest(entries, name, bus, connection_kw, phase)
+        login = (entries.prefix + name).casefold()
+        if any(account.name.casefold() == login for account in registry.broker_accounts()):
+            raise InputError(f"the name {name} is taken: the broker has an account {entries.prefix}{name}")
         guest = GuestEntry(participant=participant, member=bool(member))
         keys = {name: admit(name, entries.keyrings)} if entries.keyrings else {}
         keyed = entries.model_copy(update={"keyrings": entries.keyrings | keys})
@@ -53,7 +56,7 @@ def invite(
     def way_in(account: Account) -> Connection:
         return outside.model_copy(update={"username": account.name, "password": account.password})
 
-    trading, agent, devices = map(way_in, guest.accounts(entries.community)[:3])
+    trading, agent, devices = map(way_in, guest.accounts(entries.community, entries.prefix)[:3])
     return Invitation(
         format=2 if member else 1,
         member=bool(member) or None,
@@ -118,7 +121,7 @@ def _checked_guest(
         )
     problems, position = [], None
     taken = [*RESERVED_NAMES, *entries.partners, *(guest.participant.name for guest in entries.guests)]
-    taken += [*attached, *entries.former, *(account.name for account in entries.standing)]
+    taken += [*attached, *entries.former]
     if not re.fullmatch(NAME_PATTERN, name):
         problems.append(f"NAME: expected up to 64 letters (A to Z), digits, - and _, got {name!r}")
     elif name.casefold() in map(str.casefold, taken):
@@ -155,13 +158,13 @@ def _checked_guest(
 def _change(registry: GuestRegistry, entries: RegistryData, guests: list[GuestEntry]) -> RegistryData:
     before, changed = registry.read(), entries.model_copy(update={"guests": guests, "seq": entries.seq + 1})
     registry.write(changed)
-    write_accounts(registry.folder, changed.accounts())
+    write_accounts(registry.broker.folder, registry.broker_accounts())
     try:
         # Mosquitto reads its accounts again, and cuts off whoever no longer has one.
-        os.kill(int((registry.folder / "mosquitto.pid").read_text()), signal.SIGHUP)
+        os.kill(int((registry.broker.folder / "mosquitto.pid").read_text()), signal.SIGHUP)
     except (OSError, ValueError):
         registry.write(before)
-        write_accounts(registry.folder, before.accounts())
+        write_accounts(registry.broker.folder, registry.broker_accounts())
         raise RunError(f"the broker of {entries.community} is not running; nothing was changed") from None
     return changed
 
@@ -183,8 +186,9 @@ def _announce(entries: RegistryData, patience_seconds: float) -> None:
     )
     guests = GuestList(run=entries.run, seq=entries.seq, participants=entries.listed)
     confirmation = Admission(run=guests.run, seq=guests.seq)
+    login = entries.prefix + OPERATOR
     operator = Connection(
-        host=LOOPBACK, port=entries.inside_port, username=OPERATOR, password=entries.operator_password
+        host=LOOPBACK, port=entries.inside_port, username=login, password=entries.operator_password
     )
     give_up = time.monotonic() + patience_seconds
     with ShortSession(operator, [topics.of("admission")]) as session:

@@ -14,9 +14,11 @@ from pydantic import AwareDatetime
 
 from peerwatt._loader.named_files import common_folder, files_of
 from peerwatt._results.folder import SETTLEMENTS
+from peerwatt._run.live import history
 from peerwatt._run.live.site import Site
 from peerwatt_observer.ledger.database import FILE_NAME, Ledger
 from peerwatt_schemas.base import COORDINATOR, Name, Record
+from peerwatt_schemas.errors import InputError
 
 MANIFEST = "backup.json"
 STATE_FILE, RECORD_FILE = "state.json", "diary.jsonl"
@@ -58,6 +60,11 @@ def _add(archive: tarfile.TarFile, name: str, contents: BinaryIO, size: int) -> 
 def back_up(site: Site, output: BinaryIO) -> Manifest:
     """The market is held up only while the files are opened. An open file keeps its contents when it is
     replaced, and a private record only grows, so each can then be copied at leisure."""
+    if history.linkage(site).processes:
+        raise InputError(
+            "a backup holds one market, and this run has several. Stop the run, and copy "
+            f"{site.run_folder.path} and, if it has had guests, {site.registry.broker.folder}"
+        )
     opened: dict[str, tuple[BinaryIO, int]] = {}
     with contextlib.ExitStack() as stack:
 

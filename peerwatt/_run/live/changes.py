@@ -3,9 +3,11 @@
 import contextlib
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._community.markets import COMMUNITIES, Market, markets_of
 from peerwatt._community.settings import window_slots
 from peerwatt._files.hints import nearest
 from peerwatt._run.live import history
@@ -55,9 +57,16 @@ class Pending:
     def require_changes(self, what: str) -> None:
         if not self.community.design.takes_changes:
             others = ", ".join(design.name for design in DESIGNS.values() if design.takes_changes)
-            raise InputError(
-                f"design {self.community.market.design} takes no {what} while it runs; {others} do"
-            )
+            design = self.community.market.design
+            raise InputError(f"design {design} takes no {what} while it runs; {others} do{self.elsewhere}")
+
+    @property
+    def elsewhere(self) -> str:
+        """After a refusal by a wholesale market: how to reach a community below it."""
+        if not (below := self.live.begun.below):
+            return ""
+        folder = self.site.folder.path / COMMUNITIES / below[0].loaded.community.name
+        return f". For one of its communities, give its folder, as in --run {folder}"
 
     def first_slot(self, start: Moment | None) -> int:
         """By default the next one possible."""
@@ -71,7 +80,8 @@ class Pending:
             after = self.time(self._window_after(slot))
             raise InputError(f"--from: {self.time(slot)} lies inside a window. The next begins at {after}")
         registry = self.site.registry
-        endless = self.live.until_stopped or (registry.exists and registry.read().seq)
+        had_guests = registry.exists and registry.read().seq
+        endless = self.live.until_stopped or (had_guests and not self.live.linkage.processes)
         if slot >= self.calendar.slots and not endless:
             raise InputError(
                 f"the run ends at {self.time(self.calendar.slots)}, so nothing can change from "
@@ -106,6 +116,42 @@ def changing(site: Site, *, dry_run: bool = False) -> Iterator[Pending]:
             with site.paused() as ledger:
                 LiveCommunity(site, ledger).publish()
         raise
+
+
+def change_run(
+    site: Site, loaded: LoadedCommunity, start: Moment | None = None, *, dry_run: bool = False
+) -> list[str]:
+    """Applies the run's file, and says what changes. Below a wholesale market, to each community in it."""
+    with Ledger(site.folder.ledger) as ledger:
+        running = history.latest_community(site, ledger)
+    if not running.below:
+        return [str(change_community(site, loaded, start, dry_run=dry_run))]
+    if replace(running, below=()).fingerprint != replace(loaded, below=()).fingerprint:
+        raise InputError(
+            f"{running.community.name} cannot change while it runs; only its communities' files can"
+        )
+    changed = []
+    for market in markets_of(loaded)[1:]:
+        own = Site(site.folder, market.folder, market.prefix)
+        with Ledger(own.folder.ledger) as ledger:
+            if ledger.get("fingerprint") != market.loaded.fingerprint:
+                changed.append((own, market))
+    if not changed:
+        raise InputError("the communities are the same as those that are running; nothing was changed")
+
+    def apply(own: Site, market: Market, *, dry_run: bool) -> str:
+        try:
+            return f"{market.name}: {change_community(own, market.loaded, start, dry_run=dry_run)}"
+        except InputError as error:
+            raise InputError(f"{market.name}: {problem}" for problem in error.problems) from None
+
+    # Each has a ledger of its own, so all are tried before any is changed.
+    made = [apply(*each, dry_run=True) for each in changed]
+    if not dry_run:
+        made = [apply(*each, dry_run=False) for each in changed]
+        with Ledger(site.folder.ledger, writable=True) as ledger:
+            ledger.put(fingerprint=loaded.fingerprint, source=loaded.source)
+    return made
 
 
 def change_community(

@@ -75,6 +75,9 @@ def refusals(before: LoadedCommunity, after: LoadedCommunity) -> list[str]:
             )
             stays = f"; it is {was}" if isinstance(was, int | float | str) else ""
             problems.append(f"{place} cannot change while the market runs{stays}{option}")
+    above = {each.upstream.loaded.fingerprint for each in (before, after) if each.upstream}
+    if len(above) > 1:
+        problems.append("upstream: the wholesale market's file cannot change while it runs")
     if before.grid and after.grid:
         shapes = ([bus.name for bus in each.grid.layout.buses] for each in (before, after) if each.grid)
         same_size = len(before.grid.layout.branches) == len(after.grid.layout.branches)

@@ -13,6 +13,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from peerwatt._community.markets import COMMUNITIES, UPSTREAM
 from peerwatt_broker.disk import write_atomically
 from peerwatt_broker.server.accounts import Account
 from peerwatt_schemas.base import Name, Record, spelled
@@ -45,16 +46,17 @@ class GuestEntry(Record):
         """Outside the community's topics, so that the recorder does not see a home's readings."""
         return f"peerwatt/home/{community}/{self.participant.name}/"
 
-    def accounts(self, community: str) -> list[Account]:
+    def accounts(self, community: str, prefix: str = "") -> list[Account]:
         """To trade; for the agent at the home's topics; and for the home's devices, which need one each."""
         name, kind, topics = self.participant.name, ROLES["prosumer"], Topics(community)
         # Its own status is the echo that proves access. Any version's clock tells it of a mismatch.
         reads = [*kind.read_filters(topics, name), topics.of("status", name), f"peerwatt/+/{community}/clock"]
         home = [self.home_root(community) + "#"]
-        devices = [f"{name}.devices", *(f"{name}.devices.{number}" for number in range(2, _DEVICES + 1))]
+        login = prefix + name
+        devices = [f"{login}.devices", *(f"{login}.devices.{number}" for number in range(2, _DEVICES + 1))]
         return [
-            Account(name, reads, kind.write_filters(topics, name), self.password),
-            Account(f"{name}.agent", home, home, self.password),
+            Account(login, reads, kind.write_filters(topics, name), self.password),
+            Account(f"{login}.agent", home, home, self.password),
             *(Account(each, home, home, self.devices_password) for each in devices),
         ]
 
@@ -70,6 +72,8 @@ class RegistryData(Record):
     partners: list[Name]
     layout: GridLayout | None
     phases: int = 1
+    prefix: str = ""
+    """Before the names of its accounts, where several markets share the broker."""
     former: list[Name] = Field(default_factory=list)
     """Members that have left. They keep their names in the bills."""
     closed: str | None = None
@@ -93,8 +97,9 @@ class RegistryData(Record):
 
     def accounts(self) -> list[Account]:
         topics = Topics(self.community)
-        operator = Account(OPERATOR, [topics.of("admission")], [topics.of("guests")], self.operator_password)
-        guests = [account for guest in self.guests for account in guest.accounts(self.community)]
+        name = self.prefix + OPERATOR
+        operator = Account(name, [topics.of("admission")], [topics.of("guests")], self.operator_password)
+        guests = [account for guest in self.guests for account in guest.accounts(self.community, self.prefix)]
         return [*self.standing, operator, *guests]
 
 
@@ -103,15 +108,19 @@ def registries_folder() -> Path:
 
 
 class GuestRegistry:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, broker: "GuestRegistry | None" = None) -> None:
+        """`broker` is the registry of the file that was run, if this is another market's."""
+        self.folder, self.broker = folder, broker or self
         self._entries = folder / "register.json"
 
     @classmethod
     def find(cls, results: Path | None) -> "GuestRegistry":
         """Of the community that is running on this host."""
         registries = [cls(path.parent) for path in sorted(registries_folder().glob("*/register.json"))]
-        running = {registry.read().results: registry for registry in registries if registry.is_open}
+        registries = [registry for registry in registries if registry.is_open]
+        if results is not None:
+            registries += [other for registry in registries for other in registry.others]
+        running = {registry.read().results: registry for registry in registries}
         if results is not None:
             running = {
                 path: each for path, each in running.items() if Path(path).resolve() == results.resolve()
@@ -134,12 +143,23 @@ class GuestRegistry:
 
     @property
     def is_open(self) -> bool:
-        with (self.folder / "open.lock").open("a") as file:
+        with (self.broker.folder / "open.lock").open("a") as file:
             try:
                 fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
             except BlockingIOError:
                 return True
             return False
+
+    @property
+    def others(self) -> list["GuestRegistry"]:
+        """Of the other markets on its broker."""
+        patterns = (f"{UPSTREAM}/register.json", f"{COMMUNITIES}/*/register.json")
+        found = sorted(path for pattern in patterns for path in self.folder.glob(pattern))
+        return [GuestRegistry(path.parent, self) for path in found]
+
+    def broker_accounts(self) -> list[Account]:
+        """Of every market on the broker."""
+        return [account for each in (self.broker, *self.broker.others) for account in each.read().accounts()]
 
     def read(self) -> RegistryData:
         return RegistryData.model_validate_json(self._entries.read_bytes())
@@ -150,6 +170,6 @@ class GuestRegistry:
     @contextlib.contextmanager
     def hold(self, purpose: Literal["open", "edit"]) -> Iterator[None]:
         """`open` is held while the broker runs. The system lets go of it however the holder ends."""
-        with (self.folder / f"{purpose}.lock").open("a") as file:
+        with (self.broker.folder / f"{purpose}.lock").open("a") as file:
             fcntl.flock(file, fcntl.LOCK_EX)
             yield

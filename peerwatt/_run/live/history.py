@@ -10,6 +10,7 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import Field
 
 from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._designs.upstream.parts import Linkage
 from peerwatt._run.live.site import Site
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.base import Name, Record
@@ -18,6 +19,7 @@ from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Rate
 
 PriceKey = Literal["import_price", "export_price"]
+_LINKAGE = "linkage.json"
 
 
 class Prices(Record):
@@ -58,6 +60,15 @@ def _file(site: Site, number: int) -> Path:
 def store(site: Site, number: int, loaded: LoadedCommunity) -> None:
     """Number 0 is the community with which the run began."""
     site.write(_file(site, number), _Stored(format=1, loaded=loaded).model_dump_json(exclude_defaults=True))
+
+
+def store_linkage(site: Site, linkage: Linkage) -> None:
+    site.write(site.private / _LINKAGE, linkage.model_dump_json())
+
+
+def linkage(site: Site) -> Linkage:
+    file = site.private / _LINKAGE
+    return Linkage.model_validate_json(file.read_bytes()) if file.exists() else Linkage()
 
 
 def _stored(site: Site, number: int) -> LoadedCommunity:

@@ -6,14 +6,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._community.markets import COMMUNITIES, markets_of, rejoined
 from peerwatt._community.settings import participants
 from peerwatt._results.folder import RunFolder
 from peerwatt._run.live import history
-from peerwatt._run.live.amending import LiveCommunity, as_run
+from peerwatt._run.live.amending import LiveCommunity, as_run, start_markets
 from peerwatt._run.live.guest_registry import NEEDS_MOSQUITTO, GuestRegistry, RegistryData
 from peerwatt._run.live.options import LiveOptions
-from peerwatt._run.live.pace import check_pace, close_private_records, count_guests
-from peerwatt._run.live.site import Site
+from peerwatt._run.live.pace import close_private_records, count_guests
 from peerwatt._run.progress import ProgressListener
 from peerwatt_broker.disk import write_atomically
 from peerwatt_broker.saved_state import FolderState, SavedState
@@ -35,6 +35,9 @@ def why_closed(loaded: LoadedCommunity) -> str | None:
     community = loaded.community
     if community.design.uses("members.attached"):
         return None
+    if loaded.below:
+        first = loaded.below[0].loaded.community.name
+        return f"a guest joins one of its communities, as with --run RUN/{COMMUNITIES}/{first}"
     hosts = ", ".join(design.name for design in DESIGNS.values() if design.uses("members.attached"))
     return f"outside agents trade in the designs {hosts}, and this community's is {community.market.design}"
 
@@ -81,11 +84,15 @@ def keep_keys(
 ) -> tuple[RegistryData, list[ProcessConfig]]:
     """A resumed run goes on with the keys that it began with, for its guests' keys follow from those."""
     keyrings = dict(entries.keyrings)
-    if sealed := [config.name for config in configs if config.keyring]:
+    names = [config.known_as or config.name for config in configs]
+    if sealed := [name for name, config in zip(names, configs, strict=True) if config.keyring]:
         keyrings = keyrings or deal(sealed)
         for name in sealed:
             keyrings[name] = keyrings.get(name) or admit(name, keyrings)
-    keyed = [config.model_copy(update={"keyring": keyrings.get(config.name)}) for config in configs]
+    keyed = [
+        config.model_copy(update={"keyring": keyrings.get(name) if config.keyring else None})
+        for name, config in zip(names, configs, strict=True)
+    ]
     return entries.model_copy(update={"keyrings": keyrings}), keyed
 
 
@@ -109,13 +116,59 @@ def listener_of(registry: GuestRegistry, address: str, port: int) -> TlsListener
     return TlsListener(address, port, registry.folder / "certificate.pem", registry.folder / "key.pem")
 
 
-class LiveRun:
-    """A live community on this host. Its methods are listed in the order in which a run calls them."""
+class _LiveMarket:
+    """One market of a live run: its guest registry, and the processes that it needs."""
 
-    _community: LiveCommunity
-    _site: Site
+    entries: RegistryData
+
+    def __init__(self, community: LiveCommunity) -> None:
+        self.site, self.registry, self.community = community.site, community.site.registry, community
+        self.names: set[str] = set()
+        """Of the processes that were started."""
+
+    def configure(self, loaded: LoadedCommunity, closed: str | None) -> list[ProcessConfig]:
+        entries = enrol(self.registry, self.community.begun, self.site.folder, closed)
+        entries = following(entries, loaded, self.community.left)
+        entries = entries.model_copy(update={"prefix": self.site.prefix})
+        self.entries, configs = keep_keys(entries, self._publish())
+        self.names = {config.name for config in configs}
+        return configs
+
+    def newcomers(self, ledger: Ledger) -> list[ProcessConfig]:
+        if history.latest_version(ledger) == self._version and ledger.next_slot < self.community.renew_at:
+            return []
+        configs = self._publish()
+        with self.registry.hold("edit"):
+            entries, configs = keep_keys(self.registry.read(), configs)
+            latest = self.community.timeline.versions[-1].loaded
+            self.registry.write(following(entries, latest, self.community.left))
+        new = [config for config in configs if config.name not in self.names]
+        self.names |= {config.name for config in new}
+        return new
+
+    def close(self, loaded: LoadedCommunity) -> None:
+        site = self.site
+        names = {*(name.removeprefix(site.prefix) for name in self.names), *self.community.left}
+        close_private_records(site.folder, {name: FolderState(site.state_of(name)) for name in sorted(names)})
+        count_guests(loaded, site.folder)
+
+    def as_run(self) -> LoadedCommunity:
+        with Ledger(self.site.folder.ledger) as ledger:
+            return as_run(history.latest_community(self.site, ledger), ledger)
+
+    def _publish(self) -> list[ProcessConfig]:
+        with self.site.paused() as ledger:
+            self.community, self._version = LiveCommunity(self.site, ledger), history.latest_version(ledger)
+            return self.community.publish()
+
+
+class LiveRun:
+    """A live run on this host. Its methods are listed in the order in which a run calls them."""
+
+    _markets: list[_LiveMarket]
     _registry: GuestRegistry
-    _entries: RegistryData
+    """Of the file that was run. It has the broker's files."""
+    _ledgers: list[Ledger]
 
     def __init__(
         self, options: LiveOptions, loaded: LoadedCommunity, transport: str, *, own_broker: bool
@@ -123,101 +176,93 @@ class LiveRun:
         """Only checks: nothing is started or written."""
         if transport == "memory":
             raise InputError("--pace has no use with --transport memory, which runs on simulated time")
-        check_pace(loaded)
         if options.certificate and options.key:
             certificates.read(options.certificate, options.key, options.ca)
-        self._closed = why_closed(loaded) if find_mosquitto() else NEEDS_MOSQUITTO
+        self._options, self._loaded = options, [market.loaded for market in markets_of(loaded)]
+        of_broker = None if find_mosquitto() else NEEDS_MOSQUITTO
         if not own_broker:
-            self._closed = "guests need a Mosquitto that Peerwatt has started, not one given by --broker"
+            of_broker = "guests need a Mosquitto that Peerwatt has started, not one given by --broker"
+        self._reasons = [of_broker or why_closed(each) for each in self._loaded]
+        self._closed = self._reasons[0] if all(self._reasons) else None
         if self._closed and options != LiveOptions(options.pace, until_stopped=options.until_stopped):
             raise InputError(f"--listen, --hostname and --certificate have no use here: {self._closed}")
-        if self._closed and any(member.attached for member in loaded.community.members):
+        if self._closed and any(
+            member.attached for each in self._loaded for member in each.community.members
+        ):
             raise InputError(f"no member can be attached: {self._closed}")
-        self._options, self._loaded = options, loaded
 
     def apply_pace(self, folder: RunFolder) -> LoadedCommunity:
         """Returns the community as it runs at this pace."""
-        self._site, options = Site(folder), self._options
-        self._registry = self._site.registry
-        self._community = LiveCommunity.start(
-            self._site, self._loaded, options.pace, until_stopped=options.until_stopped
-        )
-        return self._community.current
+        options = self._options
+        started = start_markets(folder, self._loaded[0], options.pace, until_stopped=options.until_stopped)
+        self._markets, self._registry = list(map(_LiveMarket, started)), started[0].site.registry
+        return started[0].current
 
     @contextlib.contextmanager
     def configure(self) -> Iterator[list[ProcessConfig]]:
         """The guest registry outlives the run only if it has had guests, whom `--resume` lets in again."""
-        folder = self._site.folder
-        entries = enrol(self._registry, self._community.begun, folder, self._closed)
-        entries = following(entries, self._loaded, self._community.left)
-        self._entries, configs = keep_keys(entries, self._publish())
-        self._started = {config.name for config in configs}
+        configs = []
+        for market, loaded, closed in zip(self._markets, self._loaded, self._reasons, strict=True):
+            configs += market.configure(loaded, closed)
         try:
             yield configs
         finally:
-            if not (self._registry.exists and self._registry.read().seq):
+            if not any(each.registry.exists and each.registry.read().seq for each in self._markets):
                 shutil.rmtree(self._registry.folder)
-        close_private_records(folder, self.saved_states)
-        count_guests(self._loaded, folder)
+        for market, loaded in zip(self._markets, self._loaded, strict=True):
+            market.close(loaded)
 
     def start_broker(self, private: Path, accounts: Sequence[Account], log: Path) -> LocalBroker:
-        registry, options = self._registry, self._options
-        self._entries = entries = self._entries.model_copy(update={"standing": list(accounts)})
-        if entries.closed:
+        registry, options, first = self._registry, self._options, self._markets[0]
+        first.entries = first.entries.model_copy(update={"standing": list(accounts)})
+        if self._closed:
             return LocalBroker(private, accounts, log)
-        port = options.port or (entries.outside.port if entries.outside else free_port())
-        entries = certify(registry, entries, options, port)
-        outside = listener_of(registry, options.address, port)
-        broker = LocalBroker(registry.folder, entries.accounts(), log, outside=outside)
-        self._entries = entries.model_copy(update={"inside_port": broker.port})
+        port = options.port or (first.entries.outside.port if first.entries.outside else free_port())
+        way_in = certify(registry, first.entries, options, port).outside
+        everyone = [account for market in self._markets for account in market.entries.accounts()]
+        broker = LocalBroker(
+            registry.folder, everyone, log, outside=listener_of(registry, options.address, port)
+        )
+        for market in self._markets:
+            market.entries = market.entries.model_copy(update={"outside": way_in, "inside_port": broker.port})
         return broker
 
     @contextlib.contextmanager
     def open(self, listener: ProgressListener) -> Iterator[None]:
         """Guests may be invited meanwhile. Ctrl-C ends it in good order, for that is how a live run ends."""
-        entries = self._entries
-        self._registry.write(entries)
-        with self._registry.hold("open"), contextlib.suppress(KeyboardInterrupt):
-            if entries.outside and not entries.closed:
+        for market in self._markets:
+            market.registry.write(market.entries)
+        entries = self._markets[0].entries
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(self._registry.hold("open"))
+            self._ledgers = [stack.enter_context(Ledger(each.site.folder.ledger)) for each in self._markets]
+            stack.enter_context(contextlib.suppress(KeyboardInterrupt))
+            if entries.outside and not self._closed:
                 where = f"{entries.outside.host}:{entries.outside.port}"
                 whom = "an attached member" if entries.members_only else "one"
-                listener.say(f"Guests: {where}, over TLS. Admit {whom} with `peerwatt invite NAME`.")
+                run = f" --run {entries.results}/{COMMUNITIES}/COMMUNITY" if entries.closed else ""
+                listener.say(f"Guests: {where}, over TLS. Admit {whom} with `peerwatt invite NAME{run}`.")
             else:
-                listener.say(f"This run takes no guests: {entries.closed}.")
+                listener.say(f"This run takes no guests: {self._closed}.")
             listener.say("Ctrl-C stops the market and writes the results.")
             yield
 
-    def newcomers(self, ledger: Ledger) -> list[ProcessConfig]:
+    def newcomers(self) -> list[ProcessConfig]:
         """Called all the while: those whom a change has added, and who must now be started."""
-        if history.latest_version(ledger) == self._version and ledger.next_slot < self._community.renew_at:
-            return []
-        configs = self._publish()
-        with self._registry.hold("edit"):
-            entries, configs = keep_keys(self._registry.read(), configs)
-            latest = self._community.timeline.versions[-1].loaded
-            self._registry.write(following(entries, latest, self._community.left))
-        new = [config for config in configs if config.name not in self._started]
-        self._started |= {config.name for config in new}
-        return new
+        pairs = zip(self._markets, self._ledgers, strict=True)
+        return [config for market, ledger in pairs for config in market.newcomers(ledger)]
 
     def add_accounts(self, broker: LocalBroker, accounts: Sequence[Account]) -> None:
         with self._registry.hold("edit"):
             entries = self._registry.read()
-            entries = entries.model_copy(update={"standing": [*entries.standing, *accounts]})
-            self._registry.write(entries)
-            broker.set_accounts(entries.accounts())
+            self._registry.write(entries.model_copy(update={"standing": [*entries.standing, *accounts]}))
+            broker.set_accounts(self._registry.broker_accounts())
 
     @property
     def saved_states(self) -> dict[str, SavedState]:
         """Also of those who have left."""
-        return {name: FolderState(folder) for name, folder in self._site.states().items()}
+        return {name: FolderState(folder) for name, folder in self._markets[0].site.states().items()}
 
     @property
     def as_run(self) -> LoadedCommunity:
-        with Ledger(self._site.folder.ledger) as ledger:
-            return as_run(history.latest_community(self._site, ledger), ledger)
-
-    def _publish(self) -> list[ProcessConfig]:
-        with self._site.paused() as ledger:
-            self._community, self._version = LiveCommunity(self._site, ledger), history.latest_version(ledger)
-            return self._community.publish()
+        return rejoined([market.as_run() for market in self._markets])

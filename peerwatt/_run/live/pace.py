@@ -22,8 +22,11 @@ _STOOD = """
 
 
 def check_pace(loaded: LoadedCommunity) -> None:
+    """For containers."""
     if loaded.upstream or loaded.below:
-        raise InputError("--pace has no use with `upstream`: the wholesale market is not on the wall clock")
+        raise InputError(
+            "--pace: containers run only one market live, and this has several; use `peerwatt run --pace`"
+        )
 
 
 def slots_past(calendar: Calendar) -> int:
@@ -39,7 +42,7 @@ def paced_calendar(begun: Community, ledger: Ledger) -> Calendar:
 
 def paced_market(community: Community) -> Community:
     market = community.market
-    if market.window_slots is not None:
+    if market.window_slots is not None or community.upstream:
         return community
     plans = _may_look_ahead(community) and any(member.plans_ahead for member in community.members)
     lengths = {
@@ -50,7 +53,9 @@ def paced_market(community: Community) -> Community:
 
 
 def _may_look_ahead(community: Community) -> bool:
-    return community.design.uses("market.horizon_slots") and community.market.algorithm != "rci-printed"
+    if community.upstream or community.market.algorithm == "rci-printed":
+        return False
+    return community.design.uses("market.horizon_slots")
 
 
 def paced_configs(configs: list[ProcessConfig], loaded: LoadedCommunity, pace: float) -> list[ProcessConfig]:

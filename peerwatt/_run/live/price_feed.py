@@ -124,7 +124,8 @@ def take_prices(site: Site, feeds: list[Feed], max_price: float | None = None) -
     with changing(site) as pending:
         community = pending.community
         if not community.design.has_supplier:
-            raise InputError(f"design {community.market.design} has no supplier whose prices could change")
+            design = community.market.design
+            raise InputError(f"design {design} has no supplier whose prices could change{pending.elsewhere}")
         latest = pending.live.timeline.versions[-1].loaded
         limit = max_price or _TYPICAL_PRICES * latest.community.external_grid.reference_price
         news = [prices for feed in feeds for prices in _news(pending, feed, limit)]

@@ -19,19 +19,22 @@ AMENDMENTS = "amendments.json"
 class Site:
     """That of `peerwatt run`. Containers have their own."""
 
-    def __init__(self, folder: RunFolder) -> None:
-        self.folder = folder
-        self.registry = GuestRegistry(registries_folder() / folder.run)
-        self.private = folder.state_of(OPERATOR)
+    def __init__(self, folder: RunFolder, inside: str = "", prefix: str = "") -> None:
+        """`folder` is the run's. `inside` and `prefix` are those of another market than its file's."""
+        self.run_folder, self.prefix = folder, prefix
+        self.folder = RunFolder(folder.path / inside, folder.run)
+        broker = GuestRegistry(registries_folder() / folder.run)
+        self.registry = GuestRegistry(broker.folder / inside, broker) if inside else broker
+        self.private = folder.state_of(prefix + OPERATOR)
         """Holds the whole community, as it began and after each change."""
 
     def states(self) -> dict[str, Path]:
-        """Of each process that has ever taken part."""
-        found = sorted((self.folder.path / "state").glob("*/"))
-        return {path.name: path for path in found if path != self.private}
+        """Of each process that has ever taken part in the run."""
+        found = sorted((self.run_folder.path / "state").glob("*/"))
+        return {path.name: path for path in found if not path.name.endswith(OPERATOR)}
 
     def state_of(self, name: str) -> Path:
-        return self.folder.state_of(name)
+        return self.run_folder.state_of(self.prefix + name)
 
     def amendments_of(self, name: str) -> str | None:
         """The file, as that process sees it. None: it is on another host."""
@@ -64,7 +67,8 @@ def site_of(run: Path | None) -> Site:
     with open_run(path) as ledger:
         if ledger.get("pace") is None:
             raise InputError(f"{path} is a study and not a live run: it began without --pace")
-        folder = RunFolder(ledger.path.parent, ledger.get("run"))
+        inside, prefix = ledger.get("inside", ("", ""))
+        folder = RunFolder(ledger.path.resolve().parents[inside.count("/") + bool(inside)], ledger.get("run"))
     if not folder.state_of(COORDINATOR).is_dir():
         raise InputError(f"{path} has no state/. In containers, use `docker compose run --rm {OPERATOR} ...`")
-    return Site(folder)
+    return Site(folder, inside, prefix)
