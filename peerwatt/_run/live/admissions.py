@@ -34,10 +34,10 @@ def invite(
         entries = _open_entries(registry)
         if member := next((each for each in entries.attached if each.name == name), None):
             _check_member(entries, name, {"--bus": bus, "--connection-kw": connection_kw, "--phase": phase})
-        participant = member or _checked_guest(entries, name, bus, connection_kw, phase)
         login = (entries.prefix + name).casefold()
         if any(account.name.casefold() == login for account in registry.broker_accounts()):
-            raise InputError(f"the name {name} is taken: the broker has an account {entries.prefix}{name}")
+            raise InputError(f"the name {name} is taken in {entries.community}")
+        participant = member or _checked_guest(entries, name, bus, connection_kw, phase)
         guest = GuestEntry(participant=participant, member=bool(member))
         keys = {name: admit(name, entries.keyrings)} if entries.keyrings else {}
         keyed = entries.model_copy(update={"keyrings": entries.keyrings | keys})
