@@ -1,32 +1,39 @@
-"""Communities below one wholesale market: `python benchmarks/feeders.py [COMMUNITIES] [MEMBERS]`.
+"""Communities below one wholesale market: `python benchmarks/feeders.py [--size N] [MEMBERS ...]`.
 
-The grid between them is made up: 20 kV branches from one substation, with the feeders strung along them. The
-first line of the first branch is too weak for what its feeders would export.
+Each community is one of `scale.py`: homes on the substations of Schutterwald, with profiles and costs of its
+own. The grid between them is made up: 20 kV branches from one substation, with two communities on each. The
+first line of every second branch is too weak for what its two would export.
 """
 
 import argparse
 import math
 import os
+import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandapower
+import scale
 import yaml
 
 import peerwatt
 from peerwatt._designs.peer_to_peer.no_market import curtailed, dealing_alone
 from peerwatt._loader.community_file import load
+from peerwatt_broker.server.mosquitto import find_mosquitto
 
-BRANCHES = 4
+ON_A_BRANCH = 2
+WEAK_SHARE = 0.8
+"""Of the peak export of the communities behind a weak line: what it carries."""
 _KV = 20.0
 _AMPLE_KW = 1_000_000
 _SECONDS = {"deadline_seconds": 7_200, "silence_seconds": 300}
 
 
 def peak_export_kw(files: Sequence[Path]) -> float:
-    """Of these feeders together, each kept within its own grid's limits."""
+    """Of these communities together, each kept within its own grid's limits."""
     total_kw = 0.0
     for loaded in map(load, files):
         alone, _ = curtailed(loaded, dealing_alone(loaded, loaded.community.slots), [])
@@ -34,41 +41,43 @@ def peak_export_kw(files: Sequence[Path]) -> float:
     return float(np.max(total_kw))
 
 
-def write_market(folder: Path, files: Sequence[Path], share: float = 0.8, branches: int = BRANCHES) -> Path:
-    """The weak line carries `share` of its feeders' peak export.
+def write_community(folder: Path, size: int, managers: bool, seed: int) -> Path:
+    folder.mkdir(parents=True)
+    file = scale.write_community(folder, size, managers, seed)
+    contents = yaml.load(file.read_text(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    if contents["market"].get("opening") is None:
+        contents["market"]["opening"] = "proportional"
+        file.write_text(yaml.safe_dump(contents, default_flow_style=None, sort_keys=False))
+    return file
 
-    The communities have the calendar and the flat posted prices of the first. The substation sells at their
-    export price, and the import charge makes up their import price.
-    """
+
+def write_market(folder: Path, files: Sequence[Path], weak_every: int = 2) -> Path:
+    """The substation sells at the posted export price, and the import charge makes up the import price."""
     first = load(files[0]).community
     import_price, export_price = (float(each.mean()) for each in first.external_grid.prices(0, first.slots))
-    on_a_branch = max(math.ceil(len(files) / branches), 2)
-    weak_kw = share * peak_export_kw(files[:on_a_branch])
-    if weak_kw <= 0:
-        raise SystemExit("the first feeders export nothing, so no line would bind")
     net = pandapower.create_empty_network()
     substation = last = pandapower.create_bus(net, _KV, name="substation")
     pandapower.create_ext_grid(net, substation)
-    entries = []
+    entries, weak_kw = [], 0.0
     for number, file in enumerate(files):
-        name = f"feeder-{number + 1}"
-        start, last = last if number % on_a_branch else substation, pandapower.create_bus(net, _KV, name=name)
-        rating_ka = (_AMPLE_KW if number else weak_kw) / (math.sqrt(3) * _KV * 1_000)
+        name, (branch, place) = file.parent.name, divmod(number, ON_A_BRANCH)
+        rating_kw = _AMPLE_KW
+        if not place and not branch % weak_every:
+            rating_kw = weak_kw = WEAK_SHARE * peak_export_kw(files[number : number + ON_A_BRANCH])
+            if weak_kw <= 0:
+                sys.exit(f"{name} exports nothing, so no line would bind; raise --size")
+        start, last = last if place else substation, pandapower.create_bus(net, _KV, name=name)
+        rating_ka = rating_kw / (math.sqrt(3) * _KV * 1_000)
         pandapower.create_line_from_parameters(
             net, start, last, 0.5, 0.12, 0.11, 0, rating_ka, name=f"to {name}"
         )
+        charge = round(import_price - export_price, 9)
         entries.append(
-            {
-                "community": os.path.relpath(file, folder),
-                "name": name,
-                "bus": name,
-                "import_charge": round(import_price - export_price, 9),
-            }
+            {"community": os.path.relpath(file, folder), "name": name, "bus": name, "import_charge": charge}
         )
-    folder.mkdir(parents=True, exist_ok=True)
     pandapower.to_json(net, str(folder / "between.json"))
-    # The town takes whatever the feeders export, so the price at the substation is firm.
-    town_kw = round(10 * weak_kw * math.ceil(len(files) / on_a_branch))
+    # The town takes whatever the communities export, so the price at the substation is firm.
+    town_kw = round(2 * weak_kw * len(files))
     at_the_price = {"a": 0.0, "b": export_price}
     contents = {
         "format": 1,
@@ -88,29 +97,53 @@ def write_market(folder: Path, files: Sequence[Path], share: float = 0.8, branch
     return path
 
 
-def main() -> None:
-    import scale
+def write_all(folder: Path, members: int, given: argparse.Namespace) -> Path:
+    count = math.ceil(members / given.size)
+    files = [
+        write_community(folder / f"feeder-{number + 1}", len(part), not given.nearest, number)
+        for number, part in enumerate(np.array_split(range(members), count))
+    ]
+    return write_market(folder, files, given.weak_every)
 
+
+def measure(folder: Path, members: int, given: argparse.Namespace) -> dict[str, Any]:
+    seconds, peak_mb = scale.clear(write_all(folder, members, given), folder / "run", given.workers)
+    above = peerwatt.Results(folder / "run").summary
+    below = above["communities"]
+    own = [peerwatt.Results(folder / "run" / "communities" / each["name"]).summary for each in below]
+    return {
+        "members": members,
+        "communities": len(below),
+        "seconds": round(seconds, 1),
+        "peak MB": round(peak_mb),
+        "violations": sum(each["violations"] for each in (above, *below)),
+        "unsettled": sum(each["unsettled_slots"] for each in (above, *below)),
+        "full lines": len(above["binding_lines"]),
+        "most renegotiations": max(each["renegotiations"] for each in below),
+        "wholesale rounds": above["rounds"]["max"],
+        "messages": sum(each["messages"] for each in (above, *own)),
+    }
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("communities", type=int, nargs="?", default=4)
-    parser.add_argument("members", type=int, nargs="?", default=100, help="in each community")
+    parser.add_argument("members", type=int, nargs="*", default=[1_000], help="in all")
+    parser.add_argument("--size", type=int, default=250, help="the members of one community")
     parser.add_argument("--workers", type=int, default=os.cpu_count() or 1, help="default: one a core")
-    parser.add_argument("--managers", action="store_true", help="in place of the nearest-neighbour graph")
-    parser.add_argument("--out", type=Path, help="keep the files and the results in this folder")
+    parser.add_argument("--nearest", action="store_true", help="the nearest-neighbour graph, and no managers")
+    parser.add_argument("--weak-every", type=int, default=2, help="1: every branch has a weak line")
+    parser.add_argument("--out", type=Path, help="keep the files and the results under this folder")
     given = parser.parse_args()
+    if not find_mosquitto():
+        sys.exit("Mosquitto is not installed")
+    rows = []
     with tempfile.TemporaryDirectory(prefix="peerwatt-") as scratch:
-        folder, files = given.out or Path(scratch), []
-        for number in range(given.communities):
-            (own := folder / f"feeder-{number + 1}").mkdir(parents=True)
-            files.append(scale.write_community(own, given.members, given.managers, number))
-        seconds, peak_mb = scale.clear(write_market(folder, files), folder / "run", given.workers)
-        summary = peerwatt.Results(folder / "run").summary
-        print(f"{seconds:.1f} s, {peak_mb:.0f} MB, {summary['rounds']['max']} wholesale rounds")
-        print(*summary["binding_lines"], sep="\n")
-        for each in summary["communities"]:
-            own = peerwatt.Results(folder / "run" / "communities" / each["name"]).summary
-            keys = ("name", "renegotiations", "violations", "unsettled_slots")
-            print(*(f"{key} {each[key]}" for key in keys), f"messages {own['messages']}", sep=", ")
+        for members in given.members:
+            rows.append(measure((given.out or Path(scratch)) / f"feeders-{members}", members, given))
+            print(", ".join(f"{key} {value}" for key, value in rows[-1].items()), flush=True)
+    if len(rows) > 1:
+        ratios = (rows[-1][key] / rows[0][key] for key in ("members", "seconds"))
+        print("{:g} times the members took {:.1f} times as long".format(*ratios))
 
 
 if __name__ == "__main__":

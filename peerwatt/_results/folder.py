@@ -49,6 +49,10 @@ class RunFolder:
                 ledger.put(run=own.run, fingerprint=market.loaded.fingerprint, source=market.loaded.source)
                 if loaded.below:
                     ledger.put(listed_in={"source": loaded.source, "slots": loaded.community.slots})
+        if coupling := coupling_of(loaded):
+            for market in coupling.below:
+                with Ledger(folder.of(market).ledger, writable=True) as ledger:
+                    ledger.put(trades_in=coupling.above.name)
         return folder
 
     def of(self, market: Market) -> "RunFolder":

@@ -12,7 +12,7 @@ from peerwatt._run.live.hosting import LiveRun
 from peerwatt._run.progress import ProgressListener
 from peerwatt._run.split import split
 from peerwatt._run.supervisor import supervise
-from peerwatt._run.workers import hosts
+from peerwatt._run.workers import pooled_hosts
 from peerwatt_broker.disk import write_atomically
 from peerwatt_broker.processes import children
 from peerwatt_broker.processes.children import Child
@@ -52,7 +52,9 @@ def launch(
     configs = [] if live_run else split(loaded, folder.run, str(folder.ledger))
     folder.logs.mkdir(exist_ok=True)
     processes: list[Child] = []
-    coordinators = [market.prefix + COORDINATOR for market in markets_of(loaded)]
+    coordinators, recorders = (
+        {market.prefix + name for market in markets_of(loaded)} for name in (COORDINATOR, RECORDER)
+    )
     with contextlib.ExitStack() as stack:
         # Passwords live no longer than the run, and never in the results.
         private = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="peerwatt-")))
@@ -83,13 +85,16 @@ def launch(
                 write_atomically(
                     private / f"{config.name}.config.json", config.model_copy(update=own).model_dump_json()
                 )
-            for name, hosted in hosts(new, workers).items():
+            for name, hosted in pooled_hosts(new, workers).items():
                 paths = [private / f"{member}.config.json" for member in hosted]
+                for kind in (coordinators, recorders):
+                    if hosted[0] in kind:
+                        kind.add(name)
                 fork_server = fork_servers.coordinator if name in coordinators else fork_servers.members
                 processes.append(fork_server.start(name, paths, folder.logs / f"{name}.log"))
 
         start(configs, accounts, workers)
-        children.favour(processes, [*coordinators, *(each.prefix + RECORDER for each in markets_of(loaded))])
+        children.favour(processes, [*coordinators, *recorders])
         with (
             live_run.open(listener) if live_run else contextlib.nullcontext(),
             Ledger(folder.ledger) as ledger,

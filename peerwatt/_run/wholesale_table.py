@@ -55,3 +55,8 @@ def print_wholesale(out: Console, summary: dict[str, Any]) -> None:
         out.print(table)
     for note in _line_notes(summary):
         out.print(note, soft_wrap=True)
+    notes = [each["voltage_note"] for each in summary.get("communities", ()) if each["voltage_note"]]
+    for note in notes[:_MAX_LINES]:
+        out.print(note, style="yellow", soft_wrap=True)
+    if notes[_MAX_LINES:]:
+        out.print(f"So would {len(notes) - _MAX_LINES} more communities: see summary.json.", style="yellow")

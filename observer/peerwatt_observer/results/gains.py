@@ -88,7 +88,9 @@ def _notes(ledger: Ledger, rows: list[Gain], summary: Mapping[str, Any]) -> list
             f"{len(losers)} of {len(rows)} members {verb} worse off than with no market: {who}. "
             f"{_cause(ledger, losers, summary)}".strip()
         )
-    if above := ledger.get("upstream"):
+    if (market := ledger.get("trades_in")) and len(summary["money_only"]) == len(rows):
+        notes.append(f"Here the bills with no market are at the prices of {market}, not at the posted ones.")
+    elif above := ledger.get("upstream"):
         notes += _wholesale_notes(above, currency)
     if unsafe := summary["no_market_unsafe_slots"]:
         notes.append(
@@ -135,7 +137,7 @@ def _cause(ledger: Ledger, losers: list[Gain], summary: Mapping[str, Any]) -> st
         "SELECT 1 FROM slots WHERE NOT settled UNION SELECT 1 FROM dispatch WHERE status = 'silent'"
     ):
         return "Some slots did not settle, or closed without a member."
-    above = ledger.get("upstream", {})
+    above = ledger.get("upstream", {}) if ledger.get("no_market") else {}
     if above.get("congested_slots") or abs(above.get("paid_above_posted", 0.0)) > HALF_A_CENT:
         return "The wholesale prices were not the posted ones."
     if about.rules is None or not DESIGNS[about.design].uses("grid.rent"):

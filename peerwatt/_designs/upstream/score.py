@@ -18,6 +18,8 @@ from peerwatt_schemas.profile import Floats
 
 _FIGURE = "SELECT slot, value FROM figures WHERE name = ? AND agent = ?"
 _DISPATCH = "SELECT slot, power_kw FROM dispatch WHERE agent = ?"
+_VOLTAGE = "json_extract(grid_states, '$.state.voltage_pu[' || ? || ']')"
+_NOTICEABLE_PU = 1e-3
 _SETTLED = "SELECT slot, settled FROM slots"
 
 
@@ -39,7 +41,9 @@ def score(coupling: Coupling, ledgers: Mapping[str, Ledger]) -> None:
     welfare, rows, own_figures = float(welfare_by_slot(above)[0].sum()), [], []
     for below in coupling.below:
         ledger, terms = ledgers[below.name], settings_of(coupling.above, below)
-        own_figures.append(own := _reprice(below, terms, ledger, above))
+        own = _reprice(below, terms, ledger, above)
+        voltage = {"voltage_note": _voltage_note(below, ledger, above)}
+        own_figures.append(own | voltage)
         imported_kwh, exported_kwh = external_trade_kwh(ledger)
         charges = terms.import_charge * imported_kwh + terms.export_charge * exported_kwh
         rate = terms.exchange_rate or 1.0
@@ -54,12 +58,13 @@ def score(coupling: Coupling, ledgers: Mapping[str, Ledger]) -> None:
             | {"imbalance_kwh": own["imbalance_kwh"], "renegotiations": int(renegotiations or 0)}
             | (dict.fromkeys(private) if left_out(ledger) else private)
             | _counts(ledger)
+            | voltage
         )
     above.put(communities={"joint_welfare": welfare if known else None, "communities": rows})
-    for below, own in zip(coupling.below, own_figures, strict=True):
+    for below, figures in zip(coupling.below, own_figures, strict=True):
         rate = settings_of(coupling.above, below).exchange_rate or 1.0
         whole = {"community": coupling.above.name, "joint_welfare": rate * welfare if known else None}
-        ledgers[below.name].put(upstream=whole | own | _counts(above))
+        ledgers[below.name].put(upstream=whole | figures | _counts(above))
 
 
 def _dealings(below: Market, above: Ledger) -> dict[str, Any]:
@@ -80,6 +85,29 @@ def _dealings(below: Market, above: Ledger) -> dict[str, Any]:
         "paid": 0.0 - float(price @ energy_kwh),
         "paid_for_congestion": 0.0 - float(parts["congestion"] @ energy_kwh),
     }
+
+
+def _voltage_note(below: Market, ledger: Ledger, above: Ledger) -> str | None:
+    """A feeder is checked at the supply voltage of its own file, and the grid above may deliver another."""
+    rules, layout = ledger.about.rules, ledger.about.layout
+    if rules is None or layout is None or below.bus is None:
+        return None
+    ratio = above.about.calendar.slot_minutes // ledger.about.calendar.slot_minutes
+    supplied = dict(above.rows(f"SELECT slot, {_VOLTAGE} FROM slots", below.bus))
+    query = f"SELECT slot, {_VOLTAGE}, min_voltage_pu, max_voltage_pu FROM slots"
+    (low, high), outside = rules.voltage_pu, []
+    for slot, assumed, *extremes in ledger.rows(query, layout.slack_buses[0]):
+        if assumed is not None and (actual := supplied.get(slot // ratio)) is not None:
+            shifted = [voltage + actual - assumed for voltage in extremes]
+            outside.append(max((max(low - each, each - high), each) for each in shifted))
+    if not (outside := [each for each in outside if each[0] > _NOTICEABLE_PU]):
+        return None
+    return (
+        f"{below.name} was checked at the supply voltage in its own grid file. At the voltage that "
+        f"{above.about.name} has at its bus, it would reach about {max(outside)[1]:.3f} p.u., and be outside "
+        f"{low:g} to {high:g} in {len(outside)} slots, unless a tap changer holds the voltage. Set vm_pu "
+        "of its ext_grid, or narrow its grid.voltage_pu."
+    )
 
 
 def _reprice(below: Market, terms: UplinkSettings, ledger: Ledger, above: Ledger) -> dict[str, float]:

@@ -19,7 +19,7 @@ _SAME_POWER = 1e-4
 _SAME_PRICE = 2e-4
 """Of the price, or of a typical one if that is more."""
 _SLOPE_RANGE = (1e-4, 30.0)
-_CONGESTED_SLOPE = 3.0
+_CONGESTED_SLOPE = 1.0
 _LEAST_SLOPE = 3e-3
 """These three are in prices for the largest exchange. The last gives ties between communities one answer."""
 _FAR = 1e6
@@ -95,7 +95,9 @@ class Response:
         slope = np.where(congested, np.maximum(self._slope, _CONGESTED_SLOPE * unit), self._slope)
         slope = slope.clip(*np.outer(_SLOPE_RANGE, unit))
         # The band is no part of the community's curve, and a steep question would turn it into power.
-        within = (cleared.price - self.latest.price).clip(-self._band, self._band)
+        rows = zip(self._true_curves, cleared.power_kw, strict=True)
+        true_price = np.array([np.interp(kw, curve.power_kw, curve.price) for curve, kw in rows])
+        within = (cleared.price - true_price).clip(-self._band, self._band)
         return Question(cleared.price - within * slope / (slope + unit) + slope * cleared.power_kw, slope)
 
     @property
@@ -112,12 +114,17 @@ class Response:
         return _SAME_PRICE * self._level
 
     def _draw(self) -> None:
+        self._curves, self._true_curves = [], []
         rows = zip(self._earlier, *self.latest, self._band, self._level / self._size_kw, strict=True)
-        self._curves = [self._curve(*row) for row in rows]
+        for earlier, price, power_kw, band, unit in rows:
+            sides = self._sides(earlier, price, power_kw, unit)
+            self._true_curves.append(_joined(sides, price, power_kw))
+            self._curves.append(_joined([_with_band(side, band) for side in sides], price, power_kw))
 
-    def _curve(
-        self, earlier: list[tuple[float, float]], price: float, power_kw: float, band: float, unit: float
-    ) -> Point:
+    def _sides(
+        self, earlier: list[tuple[float, float]], price: float, power_kw: float, unit: float
+    ) -> list[Floats]:
+        """Below and above the latest answer: rows of how far the price and the power are from it."""
         offsets = np.array([(old_price - price, old_kw - power_kw) for old_price, old_kw in earlier])
         offsets = offsets.reshape(-1, 2)
         along = offsets @ (1.0, unit)
@@ -128,10 +135,25 @@ class Response:
         ]
         ends = []
         for side, other in (sides, sides[::-1]):
+            if len(side) > 1 and len(other) > 1 and (other[1] - side[1]) @ (1.0, unit) < 0:
+                # The nearer answer says more about the slope here, so the curve follows it for half the way.
+                reach = np.divide(side[1], other[1], out=np.full(2, np.inf), where=other[1] > 0).min()
+                side = np.insert(side, 1, reach / 2 * other[1], axis=0)
             # Beyond what is known it goes on as it was going, but it always gives a little.
             rise, more_kw = side[-1] - side[-2] if len(side) > 1 else other[min(1, len(other) - 1)]
             slope = min(rise / max(more_kw, 1e-12), _SLOPE_RANGE[1] * unit) if rise or more_kw else unit
             whole = np.vstack((side, side[-1] + _FAR * self._size_kw * np.array((slope, 1.0))))
-            whole[:, 0] += band + _LEAST_SLOPE * unit * whole[:, 1]
+            whole[:, 0] += _LEAST_SLOPE * unit * whole[:, 1]
             ends.append(whole)
-        return Point(*(np.vstack((-ends[0][::-1], ends[1])) + np.array((price, power_kw))).T)
+        return ends
+
+
+def _with_band(side: Floats, band: float) -> Floats:
+    """It stands still within the band, and then catches up with the curve."""
+    rise, more_kw = side.T
+    caught_up = (2 * band, np.interp(2 * band, rise, more_kw))
+    return np.vstack(((band, 0.0), caught_up, side[rise > 2 * band]))
+
+
+def _joined(sides: list[Floats], price: float, power_kw: float) -> Point:
+    return Point(*(np.vstack((-sides[0][::-1], sides[1])) + np.array((price, power_kw))).T)

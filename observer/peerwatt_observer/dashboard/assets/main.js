@@ -31,10 +31,13 @@ function showHeader(run) {
     days.join(" to "), `${run.members.length} members`, `${about.design} market`, about.rules && `grid policy: ${about.rules.policy}`,
   ].filter(Boolean).join(" · ");
   const halted = embedded || run.health.state === "stopped";
+  const below = summary.communities ?? [], others = [...below, summary.upstream].filter(Boolean);
+  const troubled = others.filter((each) => each.violations || each.unsettled_slots).map((each) => each.name ?? each.community);
   const faults = [
     run.health?.state === "stalled" && `Stalled: ${run.health.cause}`,
     summary.violations && `${summary.violations} of ${summary.slots} slots break a grid limit`,
     summary.unsettled_slots && `${summary.unsettled_slots} of ${summary.slots} slots did not settle`,
+    troubled.length && `Slots need attention in ${shortened(troubled.join(", "), 60)}`,
   ].filter(Boolean);
   const running = run.live && `${halted ? "Stopped" : "Live"}: ${number(progress.settled, 0)} slots settled`;
   const verdict = about.rules ? "Cleared within the grid's limits" : "Cleared";
@@ -52,12 +55,15 @@ function showHeader(run) {
     [summary.mean_energy_price, (value) => [number(value, 3), `${about.currency}/kWh`], "mean energy price"],
     [summary.emissions_kg, (value) => [number(value / 1000, value < 1e5 ? 2 : 0), "t"], "of CO₂ emitted"],
     [summary.lost_load_kwh >= 0.05 && summary.lost_load_kwh, energy, "of load not served"],
-    [summary.curtailed_kwh, energy, "of sun and wind left unused"],
+    below.length
+      ? [sum([summary, ...below].map((each) => each.curtailed_kwh ?? NaN)) || null, energy, "of sun and wind left unused, communities included"]
+      : [summary.curtailed_kwh, energy, "of sun and wind left unused"],
     run.pool
       ? [summary.max_dc_loading_percent, percent, "peak DC loading of a line"]
       : [summary.max_loading_percent, percent, "peak loading of the grid"],
   ].filter(([value]) => slots.length && typeof value === "number");
-  const notes = [...summary.gains?.notes ?? [], summary.figures_left_out?.note].filter(Boolean);
+  const notes = [...summary.gains?.notes ?? [], summary.figures_left_out?.note, ...others.map((each) => each.voltage_note)].filter(Boolean);
+  if (below.length) notes.push("Each community appears here as one member. Its own report is in communities/NAME/ of the results.");
   Object.assign(byId("gain-notes"), { hidden: !notes.length, textContent: notes.join(" ").replaceAll("`", "") });
   byId("tiles").replaceChildren(...tiles.map(([value, format, label]) => {
     const [figure, unit] = format(value);
