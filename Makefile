@@ -5,16 +5,19 @@ BIN := $(VENV)/bin
 # Packages are installed uncompiled, which is quicker. Without this, every process would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-compose test-drills test-home-assistant generate lint bench clean
+.PHONY: run test test-compose test-cluster test-drills test-home-assistant generate lint bench clean
 
 run: $(VENV)/.installed
 	$(BIN)/peerwatt run $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not compose and not drill and not home_assistant" $(ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not compose and not cluster and not drill and not home_assistant" $(ARGS)
 
 test-compose: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 3 --dist loadfile -m "compose and not drill" $(ARGS)
+
+test-cluster: $(VENV)/.installed-dev
+	$(BIN)/pytest -m cluster $(ARGS)
 
 test-drills: $(VENV)/.installed-dev
 	$(BIN)/pytest -m drill $(ARGS)

@@ -1,8 +1,8 @@
 """What a role keeps across a restart: one state, replaced whole, and a private record that only grows."""
 
-import contextlib
 import json
 import os
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -40,23 +40,35 @@ class FolderState:
                 os.close(folder)
 
     def note(self, entry: dict[str, Any]) -> None:
-        self._private_record.parent.mkdir(parents=True, exist_ok=True)
-        with self._private_record.open("a", encoding="utf-8") as file:
-            # The line break comes first, so an entry torn by a crash cannot swallow this one.
-            file.write("\n" + json.dumps(entry, separators=(",", ":")))
-            if self._sync:
-                file.flush()
-                os.fsync(file.fileno())
+        self.note_all([entry])
+
+    def note_all(self, entries: Iterable[dict[str, Any]]) -> None:
+        # The line break comes first, so an entry torn by a crash cannot swallow the next.
+        if text := "".join("\n" + json.dumps(entry, separators=(",", ":")) for entry in entries):
+            self._private_record.parent.mkdir(parents=True, exist_ok=True)
+            with self._private_record.open("a", encoding="utf-8") as file:
+                file.write(text)
+                if self._sync:
+                    file.flush()
+                    os.fsync(file.fileno())
 
     def private_record(self) -> list[dict[str, Any]]:
-        entries = []
-        if self._private_record.exists():
-            with self._private_record.open(encoding="utf-8") as file:
-                for line in file:
+        return [entry for entry, _ in self.record_from(0)]
+
+    def record_from(self, offset: int) -> Iterator[tuple[dict[str, Any], int]]:
+        """Each entry past this many bytes, with the offset at which to go on after it."""
+        if not self._private_record.exists():
+            return
+        with self._private_record.open("rb") as file:
+            file.seek(offset)
+            for line in file:
+                offset += len(line)
+                try:
+                    entry = json.loads(line)
+                except ValueError:
                     # A torn entry is written again after the restart.
-                    with contextlib.suppress(json.JSONDecodeError):
-                        entries.append(json.loads(line))
-        return entries
+                    continue
+                yield entry, offset
 
 
 class MemoryState:

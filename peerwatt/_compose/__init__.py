@@ -35,8 +35,15 @@ CONFIG_FILE = "config.json"
 RUN_FILE = "run.json"
 DONE_FILE = "done"
 COORDINATOR_FILE = "coordinator.json"
+REMOTE_STATE = Path("coordinator.state")
+"""Of a coordinator on another host: beside its file."""
 REGISTRY = Path("peerwatt/office")
 """Below the broker's state, which is its XDG_STATE_HOME."""
+
+
+def is_worker(service: str) -> bool:
+    """Its state has a folder for each of its members."""
+    return service.startswith("worker.")
 
 
 def wait_until(condition: Callable[[], object]) -> None:

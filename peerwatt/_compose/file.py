@@ -10,22 +10,20 @@ import yaml
 
 from peerwatt import _compose as paths
 from peerwatt._community.loaded import LoadedCommunity
+from peerwatt._compose.services import local_configs, service_of
 from peerwatt._loader.community_file import BUNDLED
 from peerwatt._loader.named_files import common_folder, files_of
 from peerwatt._run.live.options import TLS_PORT, LiveOptions
-from peerwatt._run.live.pace import check_pace
-from peerwatt._run.split import split
-from peerwatt_schemas.base import COORDINATOR
-from peerwatt_schemas.errors import InputError
+from peerwatt._run.workers import hosts
 from peerwatt_schemas.messages.admission import OPERATOR
 
 MARK = "# Written by `peerwatt compose`;"
 """Every release begins its files with this, and overwrites no file that begins otherwise."""
 _HEADER = f"{MARK} see docs/how-to/run-in-containers.md.\n"
 _CHECKOUT = Path(__file__).resolve().parents[2]
-_OWN_SERVICES = ("setup", "results", "dashboard", paths.BROKER)
 _LOG_LIMIT = {"driver": "json-file", "options": {"max-size": "10m", "max-file": "3"}}
 _EVERY = {"interval": "30s", "timeout": "20s", "retries": 3, "start_period": "2m"}
+HEALTH_CHECK = {"test": ["CMD-SHELL", f"find {paths.ALIVE} -mmin -0.5 | grep -q ."], **_EVERY}
 
 Service = dict[str, Any]
 
@@ -39,14 +37,14 @@ def image_name() -> str:
     return f"peerwatt:{version('peerwatt')}"
 
 
-def _literal(text: object) -> str:
+def literal(text: object) -> str:
     """Compose would take a dollar sign for a variable."""
     return str(text).replace("$", "$$")
 
 
 def _relative(path: Path, folder: Path) -> str:
     text = os.path.relpath(path.resolve(), folder.resolve())
-    return _literal(text if text.split("/")[0] in (".", "..") else f"./{text}")
+    return literal(text if text.split("/")[0] in (".", "..") else f"./{text}")
 
 
 def _bind(source: Path, target: Path, folder: Path) -> dict[str, Any]:
@@ -61,39 +59,17 @@ def _community_mount(file: Path, folder: Path) -> tuple[str, list[dict[str, Any]
     named = files_of(file)
     home, root = os.path.normpath(file.parent), common_folder(file, named)
     mounts = [_bind(root, paths.COMMUNITY, folder)]
-    mounts += [_bind(name, Path(_literal(name)), folder) for name in sorted(named) if name.is_absolute()]
-    return _literal(paths.COMMUNITY / Path(home).relative_to(root) / file.name), mounts
+    mounts += [_bind(name, Path(literal(name)), folder) for name in sorted(named) if name.is_absolute()]
+    return literal(paths.COMMUNITY / Path(home).relative_to(root) / file.name), mounts
 
 
-def _module(name: str, *arguments: str) -> list[str]:
+def module(name: str, *arguments: str) -> list[str]:
     return ["python", "-P", "-m", f"peerwatt._compose.{name}", *arguments]
 
 
-def _service_of(name: str) -> str:
-    """No member's name holds a dot, so this one is free."""
-    return f"member.{name}" if name.casefold() in _OWN_SERVICES else name
-
-
-def compose_file(
-    loaded: LoadedCommunity,
-    file: Path,
-    folder: Path,
-    overrides: Mapping[str, object],
-    live: LiveOptions | None = None,
-    remote_coordinator: bool = False,
-) -> dict[str, Any]:
-    """`file` is the community's, and `folder` is where the compose file will lie."""
-    if remote_coordinator and live is None:
-        raise InputError(
-            "--remote-coordinator needs --pace, and --listen for other hosts to reach the broker"
-        )
-    if live:
-        check_pace(loaded)
-    roles = {config.name: config.role for config in split(loaded, "run", "ledger")}
-    names = [name for name in roles if not (remote_coordinator and name == COORDINATOR)]
-    # A pilot comes back after a reboot; a study ends.
-    stays = [paths.STAY] if live and (live.pace == 1 or live.until_stopped) else []
-    common: Service = {
+def container() -> Service:
+    """What every container has."""
+    return {
         "image": f"${{PEERWATT_IMAGE:-{image_name()}}}",
         "pull_policy": "never",
         "init": True,
@@ -103,10 +79,28 @@ def compose_file(
         "security_opt": ["no-new-privileges:true"],
         "logging": _LOG_LIMIT,
     }
+
+
+def compose_file(
+    loaded: LoadedCommunity,
+    file: Path,
+    folder: Path,
+    overrides: Mapping[str, object],
+    live: LiveOptions | None = None,
+    remote_coordinator: bool = False,
+    workers: int | None = None,
+) -> dict[str, Any]:
+    """`file` is the community's, and `folder` is where the compose file will lie."""
+    configs = local_configs(loaded, live, remote_coordinator, workers)
+    recorders = {config.name for config in configs if config.role == "recorder"}
+    names = list(hosts(configs, workers))
+    # A pilot comes back after a reboot; a study ends.
+    stays = [paths.STAY] if live and (live.pace == 1 or live.until_stopped) else []
+    common = container()
     running = common | {
         "depends_on": {"setup": {"condition": "service_completed_successfully"}},
         "restart": "unless-stopped" if stays else "on-failure",
-        "healthcheck": {"test": ["CMD-SHELL", f"find {paths.ALIVE} -mmin -0.5 | grep -q ."], **_EVERY},
+        "healthcheck": HEALTH_CHECK,
     }
     results = f"./results:{paths.RESULTS}"
 
@@ -114,14 +108,18 @@ def compose_file(
         return [f"config.{service}:{paths.CONFIG}:ro", f"state.{service}:{paths.STATE}"]
 
     source, mounts = _community_mount(file, folder)
-    flags = {**overrides, **({"pace": live.pace, "hostname": live.hostname} if live else {})}
+    flags = {
+        **overrides,
+        "workers": workers,
+        **({"pace": live.pace, "hostname": live.hostname} if live else {}),
+    }
     if live:
         flags["port"] = live.port or TLS_PORT
         for flag, given in (("certificate", live.certificate), ("key", live.key), ("ca", live.ca)):
             if given:
                 flags[flag] = paths.TLS / f"{flag}.pem"
                 mounts.append(_bind(given, paths.TLS / f"{flag}.pem", folder))
-    arguments = [f"--{flag}={_literal(value)}" for flag, value in flags.items() if value is not None]
+    arguments = [f"--{flag}={literal(value)}" for flag, value in flags.items() if value is not None]
     arguments += ["--until-stopped"] * bool(live and live.until_stopped)
     build = {
         "context": _relative(_CHECKOUT, folder),
@@ -131,7 +129,7 @@ def compose_file(
         "setup": common
         | ({"build": build} if can_build() else {})
         | {
-            "command": _module("setup", source, *arguments, *["--remote-coordinator"] * remote_coordinator),
+            "command": module("setup", source, *arguments, *["--remote-coordinator"] * remote_coordinator),
             # Root for a moment and with no network, to hand each volume and the results to their owners.
             "user": "root",
             "cap_add": ["CHOWN", "DAC_OVERRIDE", "FOWNER"],
@@ -142,12 +140,12 @@ def compose_file(
                 *mounts,
                 f"state.broker:{paths.STATE}",
                 *(f"config.{own}:{paths.VOLUMES}/.{own}" for own in ("results", "dashboard")),
-                *(f"config.{_service_of(name)}:{paths.VOLUMES / name}" for name in names),
+                *(f"config.{service_of(name)}:{paths.VOLUMES / name}" for name in names),
             ],
         },
         paths.BROKER: running
         | {
-            "command": _module("broker"),
+            "command": module("broker"),
             "environment": {"XDG_STATE_HOME": str(paths.STATE)},
             "volumes": [f"state.broker:{paths.STATE}"],
         },
@@ -156,23 +154,23 @@ def compose_file(
         address = f"[{live.address}]" if ":" in live.address else live.address
         services[paths.BROKER]["ports"] = [f"{address}:{live.port or TLS_PORT}:{TLS_PORT}"]
     for name in names:
-        volumes = own(_service_of(name)) + [results] * (roles[name] == "recorder")
-        services[_service_of(name)] = running | {"command": _module("part", *stays), "volumes": volumes}
+        volumes = own(service_of(name)) + [results] * (name in recorders)
+        services[service_of(name)] = running | {"command": module("part", *stays), "volumes": volumes}
     services["results"] = running | {
-        "command": _module("results", *stays),
+        "command": module("results", *stays),
         "network_mode": "none",
         "stop_grace_period": "2m",
         "volumes": [
             f"config.results:{paths.CONFIG}:ro",
             results,
-            *(f"state.{_service_of(name)}:{paths.VOLUMES / name}:ro" for name in names),
+            *(f"state.{service_of(name)}:{paths.VOLUMES / name}:ro" for name in names),
         ],
     }
     port = paths.DASHBOARD_PORT
     published = f"${{PEERWATT_DASHBOARD_PORT:-{port}}}"
     health = f"import urllib.request; urllib.request.urlopen('http://127.0.0.1:{port}/health')"
     services["dashboard"] = running | {
-        "command": _module("dashboard"),
+        "command": module("dashboard"),
         "ports": [f"127.0.0.1:{published}:{port}"],
         "environment": {"PEERWATT_DASHBOARD_PORT": published},
         "healthcheck": {"test": ["CMD", "python", "-c", health], **_EVERY},
@@ -191,7 +189,7 @@ def compose_file(
             "networks": ["dashboard"],
             "volumes": [
                 *services["setup"]["volumes"],
-                *(f"state.{_service_of(name)}:{paths.STATES / name}" for name in names),
+                *(f"state.{service_of(name)}:{paths.STATES / name}" for name in names),
             ],
         }
     mounted = (
@@ -228,7 +226,7 @@ def as_text(contents: dict[str, Any]) -> str:
             text += "    <<: *container\n"
             service = {key: value for key, value in service.items() if shared.get(key) != value}
         text += dump(service, "    ")
-    for section in ("networks", "volumes"):
+    for section in filter(contents.__contains__, ("networks", "volumes", "secrets")):
         text += f"{section}:\n"
         for name, settings in contents[section].items():
             text += f"  {name}:\n" + (dump(settings, "    ") if settings else "")

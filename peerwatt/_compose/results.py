@@ -6,28 +6,54 @@ No message carries a private record, so it reads the members' state volumes. It 
 import signal
 import sys
 import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 from peerwatt import _compose as paths
+from peerwatt._community.markets import markets_of
 from peerwatt._compose.run_file import RunFile
 from peerwatt._process.signals import catch
 from peerwatt._results.results import Results
 from peerwatt._run.live.amending import as_run
 from peerwatt._run.live.pace import close_private_records, count_guests
 from peerwatt._run.terminal import print_summary
-from peerwatt_broker.saved_state import FolderState
+from peerwatt_broker.saved_state import FolderState, SavedState
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.base import RECORDER
 from peerwatt_schemas.errors import PeerwattError
 
-_STRAGGLER_SECONDS = 30.0
+STRAGGLER_SECONDS = 30.0
 _STOPPING_SECONDS = 2.0
+
+
+def write_results(
+    run: RunFile, saved_states: Mapping[str, SavedState], seconds: float, marks: Mapping[str, Any]
+) -> None:
+    """`marks` go into the ledger once the files are there."""
+    with Ledger(run.folder.ledger) as ledger:
+        loaded = as_run(run.loaded, ledger) if run.pace else run.loaded
+    count_guests(loaded, run.folder)
+    run.folder.finish(loaded, saved_states, seconds)
+    with Ledger(run.folder.ledger, writable=True) as ledger:
+        ledger.put(**marks)
+    print_summary(Results(run.path))
+
+
+def _state_folders(run: str) -> dict[str, Path]:
+    folders: dict[str, Path] = {}
+    for volume in paths.VOLUMES.iterdir():
+        if paths.is_worker(volume.name):
+            folders |= {folder.name: folder for folder in (volume / run).glob("*/")}
+        else:
+            folders[volume.name] = volume / run
+    return folders
 
 
 def main() -> None:
     started = time.monotonic()
     paths.wait_until((paths.CONFIG / paths.RUN_FILE).exists)
     run = RunFile.read(paths.CONFIG / paths.RUN_FILE)
-    folders = {volume.name: volume / run.run for volume in paths.VOLUMES.iterdir()}
     with Ledger(run.folder.ledger, writable=True) as ledger:
         finished = ledger.get("finished")
     if finished:
@@ -35,28 +61,23 @@ def main() -> None:
         return
     stopped = catch(signal.SIGTERM)
 
-    def done(name: str) -> bool:
-        return (folders[name] / paths.DONE_FILE).exists()
+    def done(folder: Path) -> bool:
+        return (folder / paths.DONE_FILE).exists()
 
-    while not done(RECORDER) and not stopped():
+    recorders = [paths.VOLUMES / f"{market.prefix}{RECORDER}" / run.run for market in markets_of(run.loaded)]
+    while not all(map(done, recorders)) and not stopped():
         paths.ALIVE.touch()
         time.sleep(0.25)
-    give_up = time.monotonic() + (_STOPPING_SECONDS if stopped() else _STRAGGLER_SECONDS)
-    paths.wait_until(lambda: all(map(done, folders)) or time.monotonic() > give_up)
+    give_up = time.monotonic() + (_STOPPING_SECONDS if stopped() else STRAGGLER_SECONDS)
+    paths.wait_until(lambda: all(map(done, _state_folders(run.run).values())) or time.monotonic() > give_up)
     with Ledger(run.folder.ledger, writable=True) as ledger:
         if not ledger.next_slot:
             return
     run = RunFile.read(paths.CONFIG / paths.RUN_FILE)
-    with Ledger(run.folder.ledger) as ledger:
-        loaded = as_run(run.loaded, ledger) if run.pace else run.loaded
-    count_guests(loaded, run.folder)
-    saved_states = {name: FolderState(folder) for name, folder in folders.items()}
-    if not done(RECORDER):
+    saved_states = {name: FolderState(folder) for name, folder in _state_folders(run.run).items()}
+    if not (ended := all(map(done, recorders))):
         close_private_records(run.folder, saved_states)
-    run.folder.finish(loaded, saved_states, time.monotonic() - started)
-    with Ledger(run.folder.ledger, writable=True) as ledger:
-        ledger.put(finished=done(RECORDER))
-    print_summary(Results(run.path))
+    write_results(run, saved_states, time.monotonic() - started, {"finished": ended})
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from pathlib import Path
 from peerwatt import _compose as paths
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._compose.run_file import RunFile
+from peerwatt._compose.services import NOT_LIVE, config_file, housed
 from peerwatt._compose.site import RUN_FILE, ComposeSite, hand_over, identity_of, open_results, share
 from peerwatt._loader.community_file import load
 from peerwatt._results.folder import RunFolder
@@ -23,6 +24,7 @@ from peerwatt._run.live.guest_registry import RegistryData
 from peerwatt._run.live.options import TLS_PORT, LiveOptions
 from peerwatt._run.split import split
 from peerwatt._run.terminal import describe
+from peerwatt._run.workers import hosts
 from peerwatt_broker.server.accounts import account_for
 from peerwatt_broker.server.mosquitto import write_configuration
 from peerwatt_observer.ledger.database import Ledger
@@ -62,10 +64,15 @@ def _new_folder(loaded: LoadedCommunity) -> RunFolder:
 
 
 def _deal(
-    configs: list[ProcessConfig], entries: RegistryData, remote_coordinator: bool, leaving: Collection[str]
+    configs: list[ProcessConfig],
+    entries: RegistryData,
+    remote_coordinator: bool,
+    leaving: Collection[str],
+    workers: int | None,
 ) -> RegistryData:
     here = {path.name for path in paths.VOLUMES.iterdir() if not path.name.startswith(".")}
-    needed = {config.name for config in configs if not (remote_coordinator and config.name == COORDINATOR)}
+    hosted = hosts(configs, workers)
+    needed = hosted.keys() - ({COORDINATOR} if remote_coordinator else set())
     if (here ^ needed) - set(leaving):
         raise InputError(
             "the community's members are not those of the compose file; run `peerwatt compose` again"
@@ -77,29 +84,31 @@ def _deal(
         for account in map(account_for, configs)
     ]
     inside = Connection(host=paths.BROKER, port=paths.INSIDE_PORT)
-    for config, account in zip(configs, accounts, strict=True):
-        login = {"username": account.name, "password": account.password}
-        if config.name in here:
-            path, broker, folder = paths.VOLUMES / config.name / paths.CONFIG_FILE, inside, paths.STATE
-        elif config.name in leaving:
+    by_name = {config.name: config for config in configs}
+    logins = {each.name: {"username": each.name, "password": each.password} for each in accounts}
+    for service, names in hosted.items():
+        if service in here:
+            path, broker, folder = paths.VOLUMES / service / paths.CONFIG_FILE, inside, paths.STATE
+        elif service in leaving:
             # Its container, if it still runs, is of an earlier compose file, and has its configuration.
             continue
         else:
             assert entries.outside is not None
-            path, broker, folder = _REMOTE, entries.outside, Path("coordinator.state")
-        own = {
-            "broker": broker.model_copy(update=login),
-            "folder": str(folder / config.run),
-        }
-        hand_over(path, config.model_copy(update=own).model_dump_json())
+            path, broker, folder = _REMOTE, entries.outside, paths.REMOTE_STATE
+        own = (
+            housed(by_name[name], broker.model_copy(update=logins[name]), folder, service) for name in names
+        )
+        hand_over(path, config_file(own))
     return entries.model_copy(update={"standing": accounts, "inside_port": paths.INSIDE_PORT})
 
 
-def set_up(loaded: LoadedCommunity, live: LiveOptions | None, remote_coordinator: bool) -> None:
+def set_up(
+    loaded: LoadedCommunity, live: LiveOptions | None, remote_coordinator: bool, workers: int | None
+) -> None:
     if RUN_FILE.exists() and (folder := RunFile.read(RUN_FILE).folder).ledger.exists():
         with Ledger(folder.ledger, writable=True) as ledger:
             loaded = loaded if ledger.get("finished") else loaded.as_begun(ledger.get("fingerprint"))
-    identity = identity_of(loaded.fingerprint, live.pace if live else None, remote_coordinator)
+    identity = identity_of(loaded.fingerprint, live.pace if live else None, remote_coordinator, workers)
     resumed = _unfinished(identity)
     folder = resumed.folder if resumed else _new_folder(loaded)
     site, begun, shown = ComposeSite(folder), loaded, loaded
@@ -112,16 +121,16 @@ def set_up(loaded: LoadedCommunity, live: LiveOptions | None, remote_coordinator
     else:
         configs = split(loaded, folder.run, str(folder.ledger))
     registry = site.registry
-    closed = hosting.why_closed(loaded) if live else "write its compose file with `peerwatt compose --pace 1`"
+    closed = hosting.why_closed(loaded) if live else NOT_LIVE
     entries = hosting.following(hosting.enrol(registry, begun, folder, closed), loaded, leaving)
     with registry.hold("edit"):
         outside = None
         if live:
             entries = hosting.certify(registry, entries, live, live.port or TLS_PORT)
             outside = hosting.listener_of(registry, "0.0.0.0", TLS_PORT)
-        if live or not resumed:
             entries, configs = hosting.keep_keys(entries, configs)
-            entries = _deal(configs, entries, remote_coordinator, leaving)
+        if live or not resumed:
+            entries = _deal(configs, entries, remote_coordinator, leaving, workers)
         registry.write(entries)
         write_configuration(registry.folder, entries.accounts(), "0.0.0.0", paths.INSIDE_PORT, outside)
         for path in (paths.STATE, *paths.STATE.rglob("*")):
@@ -141,7 +150,15 @@ def main() -> None:
     parser.add_argument("community")
     parser.add_argument("--remote-coordinator", action="store_true")
     parser.add_argument("--until-stopped", action="store_true")
-    kinds = {"slots": int, "pace": float, "port": int, "certificate": Path, "key": Path, "ca": Path}
+    kinds = {
+        "slots": int,
+        "workers": int,
+        "pace": float,
+        "port": int,
+        "certificate": Path,
+        "key": Path,
+        "ca": Path,
+    }
     for flag in ("design", "algorithm", "policy", "hostname", *kinds):
         parser.add_argument(f"--{flag}", type=kinds.get(flag, str))
     given = parser.parse_args()
@@ -156,7 +173,7 @@ def main() -> None:
     if given.pace:
         tls = given.certificate, given.key, given.ca
         live = LiveOptions(given.pace, "0.0.0.0", given.port, given.hostname, *tls, given.until_stopped)
-    set_up(loaded, live, given.remote_coordinator)
+    set_up(loaded, live, given.remote_coordinator, given.workers)
 
 
 if __name__ == "__main__":

@@ -24,24 +24,26 @@ def hand_over(path: Path, text: str) -> None:
     draft.replace(path)
 
 
-def open_results() -> None:
+def open_results(project: Path = paths.PROJECT) -> None:
     """They belong to the owner of the project on the host."""
-    owner, results = paths.PROJECT.stat(), paths.RESULTS.stat()
+    owner, results = project.stat(), paths.RESULTS.stat()
     if results.st_uid == 0:
         # The engine made it.
         os.chown(paths.RESULTS, owner.st_uid, owner.st_gid)
     paths.RESULTS.chmod(results.st_mode | 0o001)
 
 
-def share(folder: Path) -> None:
+def share(folder: Path, project: Path = paths.PROJECT) -> None:
     """The containers write to a run's folder as its group."""
     for path in (folder, *folder.rglob("*")):
-        os.chown(path, paths.PROJECT.stat().st_uid, paths.USER_ID)
+        os.chown(path, project.stat().st_uid, paths.USER_ID)
         path.chmod(0o775 if path.is_dir() else 0o664)
 
 
-def identity_of(fingerprint: str, pace: float | None, remote_coordinator: bool) -> str:
-    return f"{fingerprint} {pace} {remote_coordinator}"
+def identity_of(
+    fingerprint: str, pace: float | None, remote_coordinator: bool, workers: int | None = None
+) -> str:
+    return f"{fingerprint} {pace} {remote_coordinator}" + (f" {workers}" if workers else "")
 
 
 class ComposeSite(Site):

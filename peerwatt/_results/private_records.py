@@ -42,6 +42,14 @@ def gather(
     return _without(loaded, causes) if causes else loaded
 
 
+def as_shared(loaded: LoadedCommunity) -> LoadedCommunity:
+    """With no profile, device or cost of a member that withholds its figures, in any of its markets."""
+    names = [member.name for member in loaded.community.members if not member.share_figures]
+    above = loaded.upstream and dataclasses.replace(loaded.upstream, loaded=as_shared(loaded.upstream.loaded))
+    below = tuple(dataclasses.replace(link, loaded=as_shared(link.loaded)) for link in loaded.below)
+    return dataclasses.replace(_without(loaded, names), upstream=above, below=below)
+
+
 def _without(loaded: LoadedCommunity, names: Collection[str]) -> LoadedCommunity:
     members = [
         Member(**known_to_operator(dict(member))) if member.name in names else member

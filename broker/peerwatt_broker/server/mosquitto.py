@@ -14,7 +14,7 @@ _SBIN = ("/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin")
 
 
 class TlsListener(NamedTuple):
-    """Where outside agents connect."""
+    """Where agents on other hosts connect."""
 
     address: str
     port: int
@@ -36,7 +36,7 @@ def write_accounts(folder: Path, accounts: Sequence[Account]) -> None:
 
 
 def write_configuration(
-    folder: Path, accounts: Sequence[Account], host: str, port: int, outside: TlsListener | None = None
+    folder: Path, accounts: Sequence[Account], host: str, port: int, *with_tls: TlsListener | None
 ) -> Path:
     write_accounts(folder, accounts)
     settings = [
@@ -54,12 +54,12 @@ def write_configuration(
         "log_dest stderr",
         f"pid_file {folder / 'mosquitto.pid'}",
     ]
-    if outside:
+    for listener in filter(None, with_tls):
         settings += [
-            f"listener {outside.port} {outside.address}",
+            f"listener {listener.port} {listener.address}",
             "use_username_as_clientid true",
-            f"certfile {outside.certificate}",
-            f"keyfile {outside.key}",
+            f"certfile {listener.certificate}",
+            f"keyfile {listener.key}",
         ]
     if os.geteuid() == 0:
         # Otherwise it changes user first, and then cannot read its own password file.

@@ -15,6 +15,16 @@ def command(
         str | None, typer.Option(metavar="FILE", help="Default: docker-compose.yml. With -, print it.")
     ] = None,
     swarm: Annotated[bool, typer.Option("--swarm", help="Write stack.yml, for Docker Swarm.")] = False,
+    node: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="LABEL[=NAMES]",
+            help="A node of the swarm that runs a share of the members, or those named. Repeat it for each.",
+        ),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Host the members in this many services. Default: one each.")
+    ] = None,
     design: DesignOption = None,
     algorithm: AlgorithmOption = None,
     policy: PolicyOption = None,
@@ -32,32 +42,44 @@ def command(
 ) -> None:
     """Write the compose file that runs a community in containers."""
     from peerwatt._community.checks import check_study
+    from peerwatt._community.markets import markets_of
     from peerwatt._compose.file import MARK, as_text, can_build, compose_file, image_name
-    from peerwatt._compose.stack import stack_file
+    from peerwatt._compose.swarm.writing import write_secrets
     from peerwatt._loader.community_file import load, locate
     from peerwatt._run.live.options import live_options
     from peerwatt_broker.server import certificates
 
+    if node and not swarm:
+        raise InputError("--node needs --swarm; a compose file runs on one machine")
     live = live_options(pace, listen, hostname, certificate, key, ca, until_stopped)
     if certificate and key:
         certificates.read(certificate, key, ca)
     loaded = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
     if not live:
-        check_study(loaded.community)
+        for market in markets_of(loaded):
+            check_study(market.loaded.community)
     overrides = {"design": design, "algorithm": algorithm, "policy": policy, "slots": slots}
-    path = Path(out or ("stack.yml" if swarm else "docker-compose.yml"))
-    contents = compose_file(loaded, locate(community), path.parent, overrides, live, remote_coordinator)
-    text = as_text(stack_file(contents, live) if swarm else contents)
-    if out == "-":
-        sys.stdout.write(text)
-        return
+    path = Path(out if out and out != "-" else "stack.yml" if swarm else "docker-compose.yml")
+    stack = None
     try:
-        if path.exists() and not path.read_bytes().startswith(MARK.encode()):
+        if out != "-" and path.exists() and not path.read_bytes().startswith(MARK.encode()):
             raise InputError(f"{path} was not written by Peerwatt, so it is left alone; choose another --out")
-        path.write_text(text, "utf-8")
+        if swarm:
+            stack = write_secrets(loaded, path, live, remote_coordinator, node or (), workers)
+            contents = stack.contents
+        else:
+            file = locate(community)
+            contents = compose_file(loaded, file, path.parent, overrides, live, remote_coordinator, workers)
+        if out == "-":
+            sys.stdout.write(as_text(contents))
+            return
+        path.write_text(as_text(contents), "utf-8")
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+        raise InputError(f"cannot write {error.filename or path}: {error.strerror}") from None
     print(f"Wrote {path}.")
+    if stack:
+        print(f"Keep {stack.secrets}/ private: it holds every password, cost and profile.")
+        print(f"{'It goes on with' if stack.resumed else 'The results will be in'} {stack.results}/.")
     if not can_build():
         print(f"First build the image in a clone of Peerwatt: docker build --tag {image_name()} .")
     if swarm:

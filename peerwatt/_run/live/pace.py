@@ -83,13 +83,18 @@ def paced_configs(configs: list[ProcessConfig], loaded: LoadedCommunity, pace: f
     return list(map(paced, configs))
 
 
+def stood(ledger: Ledger, window: int, name: str) -> bool:
+    """That window was booked with this participant's final report."""
+    return bool(ledger.value(_STOOD, window, name))
+
+
 def close_private_records(folder: RunFolder, saved_states: Mapping[str, SavedState]) -> None:
     """A member writes up a window when the next begins. A stop in between leaves only its final report."""
     with Ledger(folder.ledger, writable=True) as ledger:
         for name, saved_state in saved_states.items():
             state = json.loads(saved_state.load() or "{}")
             final = None if state.get("withholds") else state.get("last_word")
-            if final and ledger.value(_STOOD, final["report"]["window"], name):
+            if final and stood(ledger, final["report"]["window"], name):
                 ledger.add_figures([(name, final["first_slot"], final["conduct"]["diary"])])
 
 
