@@ -2,7 +2,9 @@
 
 import json
 import shutil
+import subprocess
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -13,7 +15,8 @@ from peerwatt._loader.community_file import BUNDLED
 from peerwatt_observer.ledger.database import Ledger
 from support.checks import assert_books_close
 from support.cluster import Cluster, Stack
-from support.markets import community, simulate, street, wait_for, write
+from support.markets import command, community, simulate, street, wait_for, write
+from support.needs import ROOT
 from support.promise import assert_promise, closed_rows
 from support.releases import Release
 from support.withholding import private_figures
@@ -50,6 +53,14 @@ def village(folder, *withholding, **market):
 def booked(stack):
     with Ledger(stack.run_folder) as ledger:
         return ledger.next_slot
+
+
+def open_window(cluster, stack):
+    """The coordinator has opened a window, and has given no verdict on it."""
+    [file] = cluster.hub.volumes(stack)["coordinator"].rglob("state.json")
+    saved = json.loads(file.read_text())
+    with Ledger(stack.run_folder) as ledger:
+        return not saved.get("verdict") and saved["window"] > ledger.value("SELECT max(window) FROM windows")
 
 
 def summary(stack):
@@ -110,17 +121,18 @@ def test_a_node_that_is_killed_in_mid_window_and_comes_back_loses_no_trade(clust
     stack.write(file, *SPREAD, "--workers=4")
     stack.deploy()
     wait_for(lambda: booked(stack) >= 44, "the congested hours", 600)
+    # No window can close while some members are frozen, so the kill is sure to fall inside one.
+    south = cluster.nodes["south"]
+    south.docker("pause", frozen := stack.container(south, "worker_2"))
+    wait_for(lambda: open_window(cluster, stack), "an open window")
     closed = closed_rows(stack.run_folder)
     node.kill()
-    held_at = booked(stack)
+    south.docker("unpause", frozen)
     if node is not cluster.hub:
         # Until Swarm has given the node up, and would move its services if it could.
         state = ("node", "inspect", "--format={{.Status.State}}", label)
         wait_for(lambda: cluster.hub.docker(*state).strip() == "down", "the node to be missed", 300)
-        clock = json.loads((next(cluster.hub.volumes(stack)["coordinator"].rglob("state.json"))).read_text())
-        print(clock.keys())
-        assert booked(stack) <= held_at + 2
-    assert booked(stack) < 96
+    wait_for(lambda: open_window(cluster, stack), "the market to wait")
     node.start()
     results = peerwatt.Results(stack.wait())
     expected = peerwatt.run(file, out=tmp_path / "run")
@@ -160,8 +172,6 @@ def test_a_node_that_stays_away_is_left_out_until_it_is_back(cluster, stack, tmp
 
 
 def test_profiles_too_long_for_one_secret_and_a_member_that_withholds(cluster, stack, tmp_path):
-    import numpy as np
-
     slots = 35_040
     columns = np.random.default_rng(0).uniform(1, 2, (2, slots)).tolist()
     members = [
@@ -182,32 +192,75 @@ def test_profiles_too_long_for_one_secret_and_a_member_that_withholds(cluster, s
     assert {path.parent.name for path in copies} == {"flat", "external-grid"}
 
 
-def test_a_pilot_takes_a_guest_and_goes_on_after_it_is_removed_and_written_again(cluster, stack, tmp_path):
-    file = write(tmp_path, street(privacy="sealed"))
-    options = [file, *SPREAD, "--pace=600", "--until-stopped"]
+def test_a_pilot_with_a_home_outside_goes_on_after_it_is_removed_and_written_again(
+    cluster, stack, tmp_path, request
+):
+    shutil.copytree(ROOT / "agents" / "examples", tmp_path, dirs_exist_ok=True)
+    members = [{"name": "flat", "load": 2.0}, {"name": "engine", "attached": True, "connection_kw": 10}]
+    file = write(tmp_path, community(members, privacy="sealed"))
+    options = [file, "--node=north", "--pace=600", f"--listen={cluster.hub.address}", "--remote-coordinator"]
 
     def in_broker(*arguments):
-        name = wait_for(lambda: stack.container(cluster.hub, "broker"), "the broker", 300)
-        return cluster.hub.docker("exec", name, "peerwatt", *arguments)
+        name = wait_for(lambda: stack.container(cluster.hub, "broker", healthy=True), "the broker", 300)
+        return cluster.hub.docker("exec", name, *arguments)
+
+    def start_outside(*arguments):
+        network = f"--net=/run/netns/{cluster.nodes['south'].namespace}"
+        process = subprocess.Popen(["nsenter", network, *command(*arguments)], cwd=tmp_path)
+        request.addfinalizer(lambda: (process.kill(), process.wait()))
+
+    def sales():
+        with Ledger(stack.run_folder) as ledger:
+            return ledger.value("SELECT count(*) FROM contracts WHERE seller = 'engine' AND buyer = 'flat'")
 
     stack.write(*options)
     stack.deploy()
-    wait_for(lambda: booked(stack) >= 2, "two slots", 600)
-    assert json.loads(in_broker("invite", "guest", "--connection-kw=5", "--out=-"))
+    (tmp_path / "coordinator.json").write_text(in_broker("cat", "coordinator.json"))
+    start_outside("coordinator", "coordinator.json")
+    (tmp_path / "engine.invitation.json").write_text(in_broker("peerwatt", "invite", "engine", "--out=-"))
+    start_outside("agent", "engine.yaml")
+    wait_for(sales, "a trade with the home", 600)
     stack.remove()
-    stopped_at = summary(stack)["slots"]
+    sold = sales()
+    assert peerwatt.Results(stack.run_folder).bills.set_index("agent").amount["engine"] < 0
 
     assert "It goes on with" in stack.write(*options)
     stack.deploy()
-    wait_for(lambda: booked(stack) >= stopped_at + 2, "two more slots", 600)
-    assert "out of the market" in in_broker("revoke", "guest")
+    wait_for(lambda: sales() > sold + 1, "two more trades", 600)
     cluster.hub.docker("service", "scale", "--detach", f"{stack.name}_results=0")
     wait_for(lambda: not stack.container(cluster.hub, "results"), "the results", 300)
 
     results = peerwatt.Results(stack.run_folder)
     assert len(list(stack.folder.glob("results/*"))) == 1
-    assert results.summary["slots"] >= stopped_at + 2
+    assert (results.trades.seller == "engine").sum() > sold + 1
     assert results.summary["figures_left_out"] is None
+    assert_books_close(results)
+
+
+def test_a_member_whose_volume_is_lost_rejoins_and_its_figures_are_left_out(cluster, stack, tmp_path):
+    stack.write(write(tmp_path, street()), "--node=north=dairy", "--pace=1200", "--until-stopped")
+    north, copy = cluster.nodes["north"], "dairy/diary.jsonl"
+
+    def cleared():
+        with Ledger(stack.run_folder) as ledger:
+            return ledger.value("SELECT count(*) FROM dispatch WHERE agent = 'dairy' AND status = 'cleared'")
+
+    def kept(name):
+        return [*cluster.hub.volumes(stack)["results"].glob(f"*/{name}")]
+
+    stack.deploy()
+    wait_for(lambda: cleared() and kept(copy), "the first of its figures", 600)
+    north.kill()
+    [folder] = north.volumes(stack)["dairy"].iterdir()
+    shutil.rmtree(folder)
+    before = cleared()
+    north.start()
+    wait_for(lambda: cleared() > before + 2, "its return", 600)
+    stack.remove()
+
+    results = peerwatt.Results(stack.run_folder)
+    assert results.summary["figures_left_out"]["members"]["dairy"] == "missing"
+    assert json.loads(kept("dairy/state.json")[0].read_text())["lost"]
     assert_books_close(results)
 
 

@@ -29,7 +29,7 @@ def test_the_root_file_is_the_villages(monkeypatch):
     )
 
 
-@pytest.mark.parametrize("name", ["armstrong", "hou", "ieee30"])
+@pytest.mark.parametrize("name", ["armstrong", "hou", "ieee30", "three-feeders"])
 def test_each_design_gets_a_container_for_each_process_and_survives_setup(name, monkeypatch):
     loaded = load(name)
     monkeypatch.setattr("peerwatt._loader.community_file.load", lambda *_, **__: loaded)
@@ -86,8 +86,31 @@ def test_docker_accepts_the_stack_file(awkward):
 
     assert done.returncode == 0, done.stderr
     services = yaml.safe_load(done.stdout)["services"]
+    assert {"member_setup", "member_results", "setup", "results"} <= services.keys()
     assert services["007"]["deploy"]["placement"]["constraints"] == ["node.labels.peerwatt==hub"]
     assert [name for name, service in services.items() if "ports" in service] == ["broker"]
+
+
+def test_workers_take_the_members_places():
+    services = yaml.safe_load(compose("village", "--workers", 2, "--out", "-"))["services"]
+
+    assert services.keys() == {
+        *("setup", "broker", "results", "dashboard", "coordinator", "recorder", "external-grid"),
+        *("worker.1", "worker.2"),
+    }
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--workers=0"], "at least 1"),
+        (["--workers=2", "--pace=1"], "--workers has no use with --pace"),
+        (["--node=north"], "--node needs --swarm"),
+    ],
+)
+def test_options_that_make_no_sense_are_refused(awkward, options, cause):
+    with pytest.raises(InputError, match=cause):
+        compose(awkward, *options)
 
 
 def test_someone_elses_compose_file_is_never_overwritten(awkward, tmp_path):

@@ -1,10 +1,13 @@
+import shutil
+
 import pytest
 
 from peerwatt import Results
+from peerwatt._loader.community_file import BUNDLED
 from support.checks import power_kw
 from support.containers import Project
 from support.coupled import small_coupling
-from support.markets import write
+from support.markets import simulate, write
 from support.promise import assert_promise
 
 pytestmark = [pytest.mark.compose, pytest.mark.timeout(1800)]
@@ -22,3 +25,18 @@ def test_a_manager_and_the_market_above_run_in_containers(tmp_path):
     assert power_kw(results)["external-grid"].iloc[0] == pytest.approx(80 / 3, rel=1e-3)
     assert_promise(results.folder)
     assert_promise(results.folder / "upstream")
+
+
+def test_sealed_communities_below_one_market_run_in_workers(tmp_path):
+    shutil.copytree(BUNDLED / "three-feeders", tmp_path, dirs_exist_ok=True)
+    with (tmp_path / "orchard.yaml").open("a") as file:
+        file.write("\nprivacy: sealed\n")
+    with Project.of(tmp_path / "community.yaml", "--workers=2", "--slots=2") as project:
+        results = Results(project.up().wait())
+    expected = simulate(tmp_path / "community.yaml", tmp_path, slots=2)
+
+    assert results.ok
+    for name in ("hilltop", "mill-lane", "orchard"):
+        own, alone = (Results(each.folder / "communities" / name) for each in (results, expected))
+        assert own.summary["welfare"] == pytest.approx(alone.summary["welfare"], rel=5e-3, abs=0.01)
+        assert_promise(own.folder)

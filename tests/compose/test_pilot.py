@@ -67,3 +67,29 @@ def test_a_pilot_takes_a_guest_and_goes_on_after_a_stop(tmp_path, request):
     assert list((tmp_path / "results").iterdir()) == [folder]
     assert_books_close(Results(folder))
     assert project.leftovers() == []
+
+
+@pytest.mark.drill
+def test_an_attached_member_trades_with_those_in_containers(tmp_path, request):
+    shutil.copytree(ROOT / "agents" / "examples", tmp_path, dirs_exist_ok=True)
+    members = [{"name": "flat", "load": 2.0}, {"name": "engine", "attached": True, "connection_kw": 10}]
+    file = write(tmp_path, community(members, market={"fees": {"imports": 0.04}}))
+
+    def sales():
+        with Ledger(project.run_folder) as ledger:
+            return ledger.value("SELECT count(*) FROM contracts WHERE seller = 'engine' AND buyer = 'flat'")
+
+    with Project.of(file, "--pace", "1200", "--listen", f"127.0.0.1:{free_port()}") as project:
+        assert "engine" not in project.up().containers()
+        wait_for(lambda: b" running" in project.containers()["broker"].logs(), "the broker", 300)
+        invitation = project.compose("exec", "-T", "broker", "peerwatt", "invite", "engine", "--out=-")
+        (tmp_path / "engine.invitation.json").write_text(invitation)
+        home = subprocess.Popen(command("agent", "engine.yaml"), cwd=tmp_path)
+        request.addfinalizer(lambda: (home.kill(), home.wait()))
+        wait_for(lambda: sales() > 1, "trades with the home", 300)
+        project.compose("stop", "--timeout=120")
+
+    results = Results(project.run_folder)
+    assert results.bills.set_index("agent").amount["engine"] < 0
+    assert results.summary["figures_left_out"] is None
+    assert_books_close(results)

@@ -47,7 +47,6 @@ def stack(client):
 def test_a_stack_clears_a_community(tmp_path, stack):
     file = write(tmp_path, street(slots=2))
     assert cli("compose", file, "--swarm", cwd=tmp_path).returncode == 0
-    (tmp_path / "results").mkdir()
     deploy = ["docker", "stack", "deploy", "--resolve-image=never", "--compose-file=stack.yml", stack]
     subprocess.run(deploy, cwd=tmp_path, env=os.environ | {"PEERWATT_IMAGE": image()}, check=True)
     [report] = wait_for(lambda: list(tmp_path.glob("results/*/report.html")), "the results", 300)

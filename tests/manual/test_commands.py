@@ -26,7 +26,7 @@ ELSEWHERE = {
     r"(PEERWATT_\w+=\S+ )?pytest ": "tests/reliability/test_simulation.py",
     r"docker compose up$": "tests/compose/test_village.py",
     r"docker compose (exec|up -d)|peerwatt coordinator": "tests/compose/test_pilot.py",
-    r"mkdir -p results|docker (node|stack)": "tests/compose/test_swarm.py",
+    r"docker (node|stack|service|exec)": "tests/compose/test_cluster.py",
     r"python benchmarks/|make bench": "tests/manual/test_benchmarks.py",
     r"peerwatt compare industrial-park$": "tests/designs/upstream/test_upstream.py",
     r"peerwatt (inspect|init|check|(run|settle) street)": "tests/init/test_own_community.py",

@@ -200,10 +200,15 @@ class Stack:
         own = f"--filter=label=com.docker.stack.namespace={self.name}"
         return node.docker("ps", "--format={{.Names}}", own, *options).split()
 
-    def container(self, node, service):
+    def container(self, node, service, *, healthy=False):
         """The name of the one that is running, if any."""
         return next(
-            (name for name in self._containers(node) if name.startswith(f"{self.name}_{service}.")), None
+            (
+                name
+                for name in self._containers(node, *["--filter=health=healthy"] * healthy)
+                if name.startswith(f"{self.name}_{service}.")
+            ),
+            None,
         )
 
     @property
