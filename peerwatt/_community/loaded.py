@@ -40,16 +40,20 @@ class LoadedCommunity:
     """Of a wholesale market: the communities that it lists."""
 
     def as_begun(self, fingerprint: str | None) -> "LoadedCommunity":
-        """The bundled villages once kept the rent, and opened plainly. A run that began so goes on so."""
+        """The bundled villages have gained keys over the releases. A run that began without goes on so."""
         grid, is_bundled = self.community.grid, self.source == self.folder.name
         if grid is None or not is_bundled:
             return self
-        earlier = {
+        grid = grid.model_copy(update={"steering": "gradual"})
+        first = {
             "grid": grid.model_copy(update={"rent": "kept"}),
             "market": self.community.market.model_copy(update={"opening": None}),
         }
-        released = replace(self, community=self.community.model_copy(update=earlier))
-        return released if released.fingerprint == fingerprint else self
+        earlier = (
+            replace(self, community=self.community.model_copy(update=each))
+            for each in ({"grid": grid}, first)
+        )
+        return next((each for each in earlier if each.fingerprint == fingerprint), self)
 
     @property
     def fingerprint(self) -> str:

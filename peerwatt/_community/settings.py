@@ -65,7 +65,8 @@ def participants(loaded: LoadedCommunity) -> list[ParticipantInfo]:
 def _rules(community: Community) -> GridRules | None:
     if community.grid is None:
         return None
-    return GridRules.model_validate(community.grid.model_dump(include=set(GridRules.model_fields)))
+    stated = community.grid.model_dump(include=set(GridRules.model_fields))
+    return GridRules.model_validate(stated | {"steering": community.steering})
 
 
 def coordinator_settings(loaded: LoadedCommunity, admitted: list[ParticipantInfo]) -> CoordinatorSettings:

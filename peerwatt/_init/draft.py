@@ -27,6 +27,7 @@ _COMMENTS = {
     "opening: proportional is quickest, and shows each member's net load to its neighbours; secret hides it.",
     "grid": "A pandapower file or network, or a SimBench code. Leave it out for a market with no grid.\n"
     "Its own loads and generators stay, as background. policy: nodal, tariff, tracing or none.\n"
+    "steering: fitted is quickest, and gradual suits members that plan ahead.\n"
     "rent: returned gives the congestion tariffs back to the members; kept leaves them with the coordinator.",
     "external_grid": "The supplier's tariff. Each price is a number, a list with one a slot, or a file:\n"
     "  import_price: {file: spot.csv, add: 0.18}",
@@ -158,7 +159,7 @@ def _grid(source: str, members: list[str], draft: Draft) -> tuple[list[str], dic
         )
     # A grid that is close to 5 % before any member is connected gets the band of EN 50160.
     band = "[0.95, 1.05]" if (net.res_bus.vm_pu - 1).abs().max() < 0.045 else "[0.9, 1.1]"
-    section = [f"file: {_yaml(name)}", "policy: nodal", "rent: returned"]
+    section = [f"file: {_yaml(name)}", "policy: nodal", "steering: fitted", "rent: returned"]
     section += [f"voltage_pu: {band}", "max_loading_percent: 100"]
     return ["grid:", *(f"  {line}" for line in section)], buses
 

@@ -83,10 +83,10 @@ BILATERAL = DesignRules(
             *("grid.phases", "grid.zero_sequence", "grid.max_unbalance_percent", "members.phase"),
             *(*_DEVICES, "members.preferences", "members.import_price", "members.export_price"),
             *("market.horizon_slots", "members.attached"),
-            *("grid.rent", "grid.rights", "grid.losses", "members.registered_feed_in_kw"),
+            *("grid.steering", "grid.rent", "grid.rights", "grid.losses", "members.registered_feed_in_kw"),
         }
     ),
-    noted_keys=frozenset({"managers"}),
+    noted_keys=frozenset({"managers", "market.manager_prices"}),
     members_trade_directly=True,
     takes_changes=True,
     paced_window_slots=1,
@@ -97,14 +97,14 @@ INTEGRATED = replace(
     name="integrated",
     algorithms=("admm", "rci"),
     keys=BILATERAL.keys | {"managers"},
-    noted_keys=frozenset(),
+    noted_keys=frozenset({"market.manager_prices"}),
     has_managers=True,
     takes_guests=False,
 )
 MANAGED = replace(
     INTEGRATED,
     name="managed",
-    keys=INTEGRATED.keys - {"market.graph", "market.opening"},
+    keys=INTEGRATED.keys - {"market.graph", "market.opening"} | {"market.manager_prices"},
     noted_keys=frozenset({"market.graph", "market.opening"}),
     members_trade_directly=False,
 )
@@ -114,7 +114,7 @@ TRANSACTIVE = DesignRules(
     policies=("adder", "none"),
     algorithms=("admm",),
     keys=frozenset({*_SUPPLIER_PRICES, *_DEVICES, "transactive", "members.aggregator", "members.forecast"}),
-    noted_keys=frozenset({"grid.tariff", "grid.tracing", "grid.rent", "market.opening"}),
+    noted_keys=frozenset({"grid.tariff", "grid.tracing", "grid.steering", "grid.rent", "market.opening"}),
     battery_control="market",
     window_slots=1,
     not_metered_because="each home buys from its aggregator alone, and shares nothing with a neighbour",

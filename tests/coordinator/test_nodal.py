@@ -58,10 +58,13 @@ def ac_optimum_kw(net, contents):
     raise AssertionError("the reference did not converge")
 
 
-@pytest.mark.parametrize(("seed", "algorithm"), [(1, "admm"), (2, "rci")])
+@pytest.mark.parametrize(
+    ("seed", "algorithm", "steering"), [(1, "admm", "gradual"), (2, "rci", "gradual"), (3, "admm", "fitted")]
+)
 @pytest.mark.parametrize("kind", KINDS)
-def test_nodal_is_within_a_thousandth_of_the_ac_optimum(tmp_path, kind, seed, algorithm):
+def test_nodal_is_within_a_thousandth_of_the_ac_optimum(tmp_path, kind, seed, algorithm, steering):
     net, contents = generate(kind, seed, tmp_path)
+    contents["grid"]["steering"] = steering
     results = simulate(contents, tmp_path, algorithm=algorithm)
 
     assert results.ok, results.summary["problems"]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from peerwatt_coordinator.grid.balanced import BalancedNetwork
 from peerwatt_coordinator.grid.limits import Limits
@@ -73,6 +74,13 @@ class Flow(NamedTuple):
     def only(self, slot: int) -> "Flow":
         one = slice(slot, slot + 1)
         return Flow(self.voltage[one], self.current[one], self.loading_percent[one], self.excess[one])
+
+
+class Area(NamedTuple):
+    """A part of the grid that no branch joins to the rest."""
+
+    members: Indices
+    limits: Indices
 
 
 class Feeder:
@@ -179,9 +187,31 @@ class Feeder:
 
     def sensitivities(self, flow: Flow, slot: int, limits: Indices, kvar_per_kw: Floats) -> Floats:
         """How much each of these limits' excess rises for each kW from each member: (limits, members)."""
-        response = self._network.response(flow.voltage[slot], self._gradient(flow, slot, limits))
+        return self.area_sensitivities(flow, slot, [limits], kvar_per_kw)
+
+    def area_sensitivities(self, flow: Flow, slot: int, limits: list[Indices], kvar_per_kw: Floats) -> Floats:
+        """The same for some limits of each area. Row n holds, for each member, the nth limit of its own area.
+
+        Areas do not bear on each other, so one solve serves a limit of every area.
+        """
+        gradient = self._gradient(flow, slot, np.concatenate(limits))
+        if len(limits) > 1:
+            rows = np.concatenate([np.arange(len(each)) for each in limits])
+            gradient = sparse.csr_matrix((np.ones(len(rows)), (rows, np.arange(len(rows))))) @ gradient
+        response = self._network.response(flow.voltage[slot], gradient)
         slopes: Floats = response.real + kvar_per_kw * response.imag
         return slopes
+
+    def areas(self) -> list[Area]:
+        """Those with members. The limits of the others count to the first."""
+        joined = sparse.coo_matrix((np.ones(len(self.ends)), tuple(self.ends.T)), (self.nodes, self.nodes))
+        _, of_node = csgraph.connected_components(joined, directed=False)
+        node = self.limit_place.copy()
+        node[self.limit_kind == LimitKind.LOADING] = np.tile(self.ends[:, 0], self.phases)
+        inhabited = np.unique(of_node[self.member_node[self.member_node >= 0]]).tolist() or [0]
+        of_node[~np.isin(of_node, inhabited)] = inhabited[0]
+        of_member = np.where(self.member_node < 0, inhabited[0], of_node[self.member_node])
+        return [Area(np.flatnonzero(of_member == n), np.flatnonzero(of_node[node] == n)) for n in inhabited]
 
     def _gradient(self, flow: Flow, slot: int, limits: Indices) -> sparse.csr_matrix:
         """Each limit's excess moves by the real part of its row times a change of the voltages."""

@@ -1,4 +1,4 @@
-"""What rules out a way of opening the negotiation."""
+"""What rules out a quicker way of negotiating."""
 
 from peerwatt._files.mistakes import Mistakes
 from peerwatt_schemas.community.file import Community
@@ -14,3 +14,10 @@ def check_opening(community: Community, mistakes: Mistakes) -> None:
         text = "cannot be proportional with `external_grid.slope`, where the "
         text += "supplier has no firm price; leave it out"
         mistakes.add(("market", "opening"), text)
+
+
+def note_planners(community: Community, mistakes: Mistakes) -> None:
+    """Members that plan ahead cannot take the shorter ways."""
+    planners = [member.name for member in community.members if member.plans_ahead]
+    if planners and community.grid and community.grid.steering != community.steering:
+        mistakes.note(f"grid.steering: {planners[0]} plans ahead, so the steering is gradual")

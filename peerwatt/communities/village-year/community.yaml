@@ -10,6 +10,7 @@ market: {design: bilateral, algorithm: admm, opening: proportional}
 grid:
   file: ../village/grid.json
   policy: nodal
+  steering: fitted
   rent: returned
   voltage_pu: [0.95, 1.05]
   max_loading_percent: 100

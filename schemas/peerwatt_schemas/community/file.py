@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from peerwatt_schemas.base import MAX_MEMBERS, MAX_WINDOW_SLOTS, Name, Record
 from peerwatt_schemas.community.day_ahead import DayAheadRules
-from peerwatt_schemas.community.grid import GridSection
+from peerwatt_schemas.community.grid import GridSection, SteeringName
 from peerwatt_schemas.community.managers import Manager
 from peerwatt_schemas.community.member import Member
 from peerwatt_schemas.community.trading import Fees, Graph, TradingGraph
@@ -72,6 +72,10 @@ class Market(Record):
     `proportional` tells them that too, and takes far fewer rounds. With `secret`, a partner learns little
     beyond its own contracts. The default is `plain`. Under `privacy: sealed` it is `secret`, unless the
     file says `plain`."""
+    manager_prices: Literal["negotiated", "posted"] = "negotiated"
+    """Under `managed`: how a manager and its members come to a price. With `posted`, it names a price and
+    takes what they trade at it, which ends at the same optimum in far fewer messages. Members that are
+    attached, or that plan ahead, still negotiate."""
     graph: TradingGraph = Graph()
     """Which members trade with each other. Every member can also trade with the external grid."""
     fees: Fees = Fees()
@@ -156,6 +160,13 @@ class Community(Calendar):
     @property
     def design(self) -> DesignRules:
         return DESIGNS[self.market.design]
+
+    @property
+    def steering(self) -> SteeringName:
+        """The one that the coordinator uses. A plan over many slots follows no line in any one of them."""
+        if self.grid is None or not self.design.uses("grid.steering"):
+            return "gradual"
+        return "gradual" if any(member.plans_ahead for member in self.members) else self.grid.steering
 
     @property
     def opening(self) -> Opening:

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from peerwatt_schemas.base import Record
 from peerwatt_schemas.community.policy_rules import TariffRules, TracingRules
 
+SteeringName = Literal["gradual", "fitted"]
 PolicyName = Literal["nodal", "tariff", "tracing", "none", "adder"]
 LossRule = Literal["unbilled", "added", "all"]
 Phase = Literal["a", "b", "c"]
@@ -18,6 +19,11 @@ class GridRules(Record):
 
     policy: PolicyName = "nodal"
     """How the coordinator keeps the grid within its limits. The default depends on the design."""
+    steering: SteeringName = "gradual"
+    """How the policy `nodal` finds its tariffs. `gradual`: by ADMM, in some tens of signals. `fitted`: from a
+    line that it fits to each member's answers, in a few. Both end at the same optimum. `fitted` saves time
+    with `market.opening: proportional` or `market.manager_prices: posted`. Where a member plans ahead, the
+    steering is `gradual`. The key applies only when that policy runs."""
     rent: Literal["kept", "returned"] = "kept"
     """What becomes of the congestion tariffs. With `returned`, a member pays its tariff only on what departs
     from its right, and the coordinator ends with nothing but its fees. With `kept`, the coordinator keeps
