@@ -82,9 +82,8 @@ def launch(
                     Connection(host=local.host, port=local.port).model_copy(update=login) if local else broker
                 )
                 own = {"broker": connection, "folder": str(folder.state_of(config.name))}
-                write_atomically(
-                    private / f"{config.name}.config.json", config.model_copy(update=own).model_dump_json()
-                )
+                text = config.model_copy(update=own).model_dump_json()
+                write_atomically(private / f"{config.name}.config.json", text, sync=False)
             for name, hosted in pooled_hosts(new, workers).items():
                 paths = [private / f"{member}.config.json" for member in hosted]
                 for kind in (coordinators, recorders):

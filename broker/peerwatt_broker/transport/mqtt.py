@@ -25,6 +25,8 @@ from peerwatt_schemas.errors import InputError, RunError
 
 _KEEPALIVE_SECONDS = 60
 _RECONNECT_SECONDS = 0.5
+_UPKEEP_SECONDS = 0.25
+_UPKEEP_SECONDS_EACH = 4e-4
 _FAREWELL_SECONDS = 3.0
 _COMPLAINT_SECONDS = 10.0
 """A connection that keeps breaking is logged no more often than this."""
@@ -33,6 +35,7 @@ _MAX_DRAIN = 2_000
 _MANY = 50
 _GATHER_SECONDS = 2e-4
 """For each correspondent. A step costs in proportion to them all, however few have written."""
+_MAX_GATHER_SECONDS = 0.25
 
 _EPOCH = time.time() - time.monotonic()
 
@@ -82,7 +85,8 @@ class _Session:
     def gather_seconds(self) -> float:
         """How long to pause after the coming step."""
         count = self.node.role.correspondents
-        return count * _GATHER_SECONDS if count >= _MANY and 0 < len(self.inbox) < _MAX_DRAIN // 2 else 0.0
+        gathers = count >= _MANY and 0 < len(self.inbox) < _MAX_DRAIN // 2
+        return min(count * _GATHER_SECONDS, _MAX_GATHER_SECONDS) if gathers else 0.0
 
     @property
     def _unconfirmed(self) -> bool:
@@ -216,24 +220,32 @@ def serve(
     with selectors.DefaultSelector() as selector:
         sessions = [_Session(node, selector, start_seconds) for node in nodes]
         upkeep_at = 0.0
+        # A worker may host thousands, so between upkeeps it looks only at those that have something to do.
+        soon: dict[_Session, None] = {}
         try:
             while sessions and not stopped():
-                wake_at = min(upkeep_at, *(session.wake_at for session in sessions))
+                wake_at = min([upkeep_at, *(session.wake_at for session in soon)])
                 for key, events in selector.select(max(0.0, wake_at - now())):
+                    soon[key.data] = None
                     if events & selectors.EVENT_READ:
                         key.data.drain()
                 if now() >= upkeep_at:
-                    upkeep_at = now() + 0.25
+                    upkeep_at = now() + max(_UPKEEP_SECONDS, len(sessions) * _UPKEEP_SECONDS_EACH)
+                    soon = dict.fromkeys(sessions)
                     for session in sessions:
                         session.keep_alive()
-                gather_seconds = min(session.gather_seconds for session in sessions)
-                for session in list(sessions):
+                hosts_others = len(soon) < len(sessions)
+                pause = 0.0 if hosts_others else min(session.gather_seconds for session in sessions)
+                for session in list(soon):
                     session.advance()
                     if session.node.role.finished:
                         sessions.remove(session)
                         session.close()
-                if gather_seconds:
-                    time.sleep(gather_seconds)
+                        del soon[session]
+                    elif len(sessions) >= _MANY and session.wake_at > upkeep_at:
+                        del soon[session]
+                if pause:
+                    time.sleep(pause)
         finally:
             for session in sessions:
                 session.close()
