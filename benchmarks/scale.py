@@ -1,11 +1,12 @@
 """Large communities over Mosquitto: `python benchmarks/scale.py [--workers N] [--managers] [MEMBERS ...]`.
 
-The grid is the low-voltage network of Schutterwald, as pandapower ships it, cut down to as many substations
-as the members need. Each member takes the place of one of its loads, with a profile from `village`.
+The grid is the low-voltage network of Schutterwald, as pandapower ships it, cut down or repeated to as many
+substations as the members need. Each member takes the place of a load, with a profile from `village`.
 """
 
 import argparse
 import contextlib
+import copy
 import os
 import subprocess
 import sys
@@ -30,23 +31,24 @@ from peerwatt_broker.server.mosquitto import find_mosquitto
 
 SLOTS = 24
 NEAREST = 3
-HOMES_A_MANAGER = 25
+HOMES_A_MANAGER = 500
 _SAMPLE_SECONDS = 1.0
 
 
 def grid_for(members: int) -> tuple[Any, list[int]]:
     """And the members' buses, substation by substation."""
     town = pandapower.networks.lv_schutterwald()
+    towns = copy.deepcopy(town)
+    while len(towns.load) < members:
+        towns = pandapower.toolbox.merge_nets(towns, town, validate=False, net2_reindex_log_level=None)
     kept: list[int] = []
     homes: list[int] = []
-    areas = pandapower.topology.connected_components(pandapower.topology.create_nxgraph(town))
+    areas = pandapower.topology.connected_components(pandapower.topology.create_nxgraph(towns))
     for area in sorted(areas, key=min):
         if len(homes) < members:
             kept += area
-            homes += town.load.bus[town.load.bus.isin(area)].tolist()
-    if len(homes) < members:
-        sys.exit(f"the grid has room for {len(homes)} members")
-    net = pandapower.toolbox.select_subnet(town, kept)
+            homes += towns.load.bus[towns.load.bus.isin(area)].tolist()
+    net = pandapower.toolbox.select_subnet(towns, kept)
     net.load = net.load.iloc[:0]
     return net, homes[:members]
 
@@ -76,6 +78,8 @@ def write_community(folder: Path, size: int, managers: bool, seed: int) -> Path:
             member["pv"] = (chance.choice(suns) * chance.uniform(4, 16)).round(3).tolist()
             member["cost"] = {"a": chance.uniform(0.001, 0.005), "b": chance.uniform(0.0, 0.03)}
         members.append(member)
+    # The clock must not cut a slow machine's measurement short.
+    patience = {"deadline_seconds": 7_200, "silence_seconds": 300}
     contents = {
         "format": 1,
         "name": f"scale-{size}",
@@ -83,12 +87,12 @@ def write_community(folder: Path, size: int, managers: bool, seed: int) -> Path:
         "timezone": "Europe/Berlin",
         "slot_minutes": 60,
         "slots": SLOTS,
-        # The clock must not cut a slow machine's measurement short.
-        "market": {"graph": {"nearest": NEAREST}, "deadline_seconds": 7_200, "silence_seconds": 300},
+        "market": {"graph": {"nearest": NEAREST}} | patience,
         # Tight enough for the coordinator to have to steer at every size.
         "grid": {
             "file": "grid.json",
             "policy": "nodal",
+            "steering": "fitted",
             "voltage_pu": [0.9, 1.03],
             "max_loading_percent": 70,
         },
@@ -97,7 +101,7 @@ def write_community(folder: Path, size: int, managers: bool, seed: int) -> Path:
     }
     if managers:
         names, starts = [member["name"] for member in members], range(0, size, HOMES_A_MANAGER)
-        contents["market"] = {"design": "managed", "deadline_seconds": 7_200, "silence_seconds": 300}
+        contents["market"] = {"design": "managed", "manager_prices": "posted"} | patience
         contents["managers"] = [
             {"name": f"manager-{number}", "members": names[start : start + HOMES_A_MANAGER]}
             for number, start in enumerate(starts)

@@ -41,7 +41,9 @@ ROLES = {
         _TRADER_WRITES,
         is_member=True,
     ),
-    "manager": RoleKind("peerwatt_agents.designs.peer_to_peer.manager", _TRADER_READS, _TRADER_WRITES),
+    "manager": RoleKind(
+        "peerwatt_agents.designs.peer_to_peer.manager", (*_TRADER_READS, "quote"), _TRADER_WRITES
+    ),
     "external-grid": RoleKind(
         "peerwatt_agents.designs.peer_to_peer.external_grid",
         _TRADER_READS,

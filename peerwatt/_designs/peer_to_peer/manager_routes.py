@@ -31,6 +31,16 @@ def manager_by_member(community: Community) -> dict[str, str]:
     return listed
 
 
+def _price_takers(community: Community) -> dict[str, str]:
+    if community.market.manager_prices != "posted" or not community.design.uses("market.manager_prices"):
+        return {}
+    # A plan over many slots jumps from one to another at a firm price.
+    negotiating = {member.name for member in community.members if member.attached or member.plans_ahead}
+    return {
+        name: manager for name, manager in manager_by_member(community).items() if name not in negotiating
+    }
+
+
 class Routes(Trading):
     """The trading graph of `bilateral`, `managed` or `integrated`.
 
@@ -42,6 +52,8 @@ class Routes(Trading):
         managers = managers_of(loaded.community)
         self.managers = [manager.name for manager in managers]
         self._manager_of = manager_by_member(loaded.community)
+        self.price_takers = _price_takers(loaded.community)
+        """With the manager of each."""
         self._direct = loaded.community.design.members_trade_directly
         self.suppliers = Suppliers(loaded.community)
         parties = [

@@ -58,11 +58,12 @@ def parts(loaded: LoadedCommunity, ledger: str) -> Iterator[Part]:
             partners=partners(EXTERNAL_GRID),
             own_suppliers=suppliers.own,
             attached=list(attached),
-            quotes=community.opening != "plain",
+            quotes=community.opening != "plain" or bool(trading.price_takers),
         ),
     )
     for name in trading.managers:
-        yield Part(name, "manager", ManagerSettings(partners=partners(name)))
+        takers = [member for member, manager in trading.price_takers.items() if manager == name]
+        yield Part(name, "manager", ManagerSettings(partners=partners(name), price_takers=takers or None))
     for member in community.members:
         if member.attached:
             continue
@@ -74,5 +75,6 @@ def parts(loaded: LoadedCommunity, ledger: str) -> Iterator[Part]:
             supplier=suppliers.told_to(member),
             opening=community.opening,
             attached=list(attached) if community.opening == "proportional" else [],
+            takes_prices_of=trading.price_takers.get(member.name),
         )
         yield Part(member.name, "prosumer", own)

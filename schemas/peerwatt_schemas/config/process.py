@@ -77,6 +77,8 @@ class ProsumerSettings(Record):
     opening: Opening = "plain"
     attached: list[Name] = Field(default_factory=list)
     """Those partners who run in their own homes, and open as they please."""
+    takes_prices_of: Name | None = None
+    """Its manager, if that posts prices."""
     seed: int | None = None
     """In a simulation, the secret of its opening comes from this and not from its host."""
 
@@ -108,6 +110,8 @@ class ExternalGridSettings(Record):
 
 class ManagerSettings(Record):
     partners: dict[Name, Terms]
+    price_takers: list[Name] | None = None
+    """The members to whom it posts its prices."""
 
 
 class ParticipantInfo(Record):

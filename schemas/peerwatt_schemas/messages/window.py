@@ -138,10 +138,12 @@ class Estimate(Message):
     """The slots that changed since the receiver's `ack`. Left out: all of them."""
     agreed: Slots | None = None
     """Those of them in which the sender is content, and needs no new estimate in return."""
+    posted: Annotated[list[tuple[Price, Price] | None], Field(max_length=MAX_WINDOW_SLOTS)] | None = None
+    """From a manager, for each of those slots: the prices at which it sells and buys any power, or null."""
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:
-        same_length(self.power_kw, self.price, self.slots)
+        same_length(self.power_kw, self.price, self.slots, self.posted)
         return self
 
     def first_slots(self, count: int) -> Self:

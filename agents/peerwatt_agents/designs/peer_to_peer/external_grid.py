@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import QuadraticCost, Steering
+from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import QuadraticCost
 from peerwatt_agents.designs.peer_to_peer.negotiation.partners import Partners
 from peerwatt_agents.designs.peer_to_peer.trader import Plan, Trader
 from peerwatt_agents.participant.role import DeviceState, WindowResult
@@ -44,7 +44,7 @@ class Suppliers(Trader):
     def __init__(self, config: ProcessConfig, saved: str | None, settings: ExternalGridSettings) -> None:
         super().__init__(config, saved, settings.partners, self._posted_plan)
         self._settings = settings
-        self._standing = [name for name in settings.partners if name not in settings.attached]
+        self._standing = settings.partners.keys() - set(settings.attached)
 
     def _posted_plan(self, first_slot: int, slots: int, state: DeviceState) -> Plan:
         return SupplierPlan(self._settings.supplier, first_slot, slots)
@@ -70,7 +70,7 @@ class QuotingSupplier(Suppliers):
         partners = super()._partners(plan, first_slot, slots)
         if not self._settings.quotes:
             return partners
-        return partners._replace(quoted=np.isin(partners.names, self._standing))
+        return partners._replace(quoted=np.array([name in self._standing for name in partners.names]))
 
     def work(self, now: float) -> tuple[list[Effect], bool, float]:
         effects, news, wake_at = super().work(now)
@@ -88,8 +88,7 @@ class QuotingSupplier(Suppliers):
         return [*quotes, *effects], news, wake_at
 
     def _moving(self) -> list[int]:
-        steering = self._negotiation.steering
-        slots: list[int] = np.flatnonzero(steering.differs(Steering(len(steering.tariff)))).tolist()
+        slots: list[int] = np.flatnonzero(self._negotiation.steering.steered).tolist()
         return slots
 
     def _quote(self, name: str, moving: list[int]) -> Quote:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel
 from peerwatt_agents.designs.peer_to_peer.negotiation.partners import Partners
+from peerwatt_agents.designs.peer_to_peer.negotiation.posted import PriceTaking
 from peerwatt_agents.designs.peer_to_peer.negotiation.proportional import ProportionalOpening
 from peerwatt_agents.designs.peer_to_peer.negotiation.quotes import QuotedOpening, largest_kw
 from peerwatt_agents.designs.peer_to_peer.supply import Supply
@@ -32,9 +33,11 @@ class Prosumer(Trader):
         return super().report_fields(final) | stated
 
     def _opening(self, clock: Clock, cost_model: CostModel) -> QuotedOpening | None:
+        size_kw = largest_kw(cost_model) or 1.0
+        if manager := self._settings.takes_prices_of:
+            return PriceTaking(list(self._terms), size_kw, clock.slots, manager)
         if self._settings.opening != "proportional":
             return super()._opening(clock, cost_model)
-        size_kw = largest_kw(cost_model) or 1.0
         outside = [*(clock.guests or ()), *self._settings.attached]
         return ProportionalOpening(list(self._terms), outside, size_kw, clock.slots)
 

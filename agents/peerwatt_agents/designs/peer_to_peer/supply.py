@@ -64,7 +64,7 @@ class Supply:
 
         Devices that plan tie the slots together, so with them it states every slot.
         """
-        slots = np.flatnonzero(steering.differs(Steering(len(steering.tariff))))
+        slots = np.flatnonzero(steering.steered)
         if not (self._states_no_market and len(slots)):
             return {}
         (power_kw, firm_kw), steady_kw = self._alone, self._steady_kw

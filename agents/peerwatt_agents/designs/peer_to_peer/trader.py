@@ -9,6 +9,7 @@ import numpy as np
 from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostModel, Steering
 from peerwatt_agents.designs.peer_to_peer.negotiation.opening import OpeningSecret
 from peerwatt_agents.designs.peer_to_peer.negotiation.partners import Partners
+from peerwatt_agents.designs.peer_to_peer.negotiation.posted import PostedPrices
 from peerwatt_agents.designs.peer_to_peer.negotiation.quotes import QuotedOpening
 from peerwatt_agents.designs.peer_to_peer.negotiation.state import NegotiationState
 from peerwatt_agents.participant.role import DeviceState, Participant, WindowResult
@@ -99,6 +100,7 @@ class Trader(Participant):
             self.life,
             last,
             self._opening(clock, plan.cost_model),
+            self._posted_prices(clock),
         )
         self._plan, self._slot_hours = plan, clock.slot_minutes / 60
 
@@ -109,6 +111,9 @@ class Trader(Participant):
             self.log.warning("%s has no secret opening, so partners can work out this load", clock.algorithm)
         return secret.opening(clock, cost_model, list(self._terms)) if secret else None
 
+    def _posted_prices(self, clock: Clock) -> PostedPrices | None:
+        return None
+
     def revise(self, clock: Clock) -> None:
         absent = frozenset(clock.absent)
         closed = {
@@ -117,6 +122,7 @@ class Trader(Participant):
             if terms.standby_for and terms.standby_for not in absent
         }
         self._negotiation.exclude(absent | closed)
+        self.correspondents = len(self._terms.keys() - closed)
 
     def hear(self, sender: str, message: Message, now: float) -> None:
         if isinstance(message, Estimate):

@@ -1,6 +1,7 @@
 """A trader's private side of a window, as the negotiation sees it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -41,6 +42,10 @@ class Steering:
         for name in ("tariff", "target_kw", "weight", "min_kw", "max_kw"):
             getattr(rolled, name)[:kept] = getattr(self, name)[by_slots : by_slots + kept]
         return rolled
+
+    @cached_property
+    def steered(self) -> Flags:
+        return self.differs(Steering(len(self.tariff)))
 
     def differs(self, other: "Steering") -> Flags:
         changed = np.zeros(len(self.tariff), bool)

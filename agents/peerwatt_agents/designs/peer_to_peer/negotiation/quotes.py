@@ -14,7 +14,7 @@ from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostMode
 from peerwatt_agents.designs.peer_to_peer.negotiation.tolerance import tolerance
 from peerwatt_broker.role import Refused
 from peerwatt_schemas.base import EXTERNAL_GRID
-from peerwatt_schemas.messages.window import Quote
+from peerwatt_schemas.messages.window import Estimate, Quote
 from peerwatt_schemas.profile import Flags, Floats, Indices
 
 
@@ -26,8 +26,10 @@ def largest_kw(cost_model: CostModel) -> float:
 class QuotedOpening:
     """A member's side: it trades with the supplier whatever its neighbours leave."""
 
-    def __init__(self, partners: Sequence[str], size_kw: float, slots: int) -> None:
-        self.supplier = partners.index(EXTERNAL_GRID)
+    def __init__(
+        self, partners: Sequence[str], size_kw: float, slots: int, supplier: str = EXTERNAL_GRID
+    ) -> None:
+        self.supplier = partners.index(supplier)
         """Its row."""
         self.first_kw: Floats | None = None
         """The size by which each trade's first penalty is set. By default, the member's own."""
@@ -43,6 +45,9 @@ class QuotedOpening:
         if not self._quoted:
             self._prices[:], self._firm[:] = (quote.import_price, quote.export_price), True
         self._firm[quote.moving], self._quoted = False, True
+
+    def hear_estimate(self, row: int, estimate: Estimate) -> None:
+        """For an opening that takes more from an estimate than its powers and prices."""
 
     def firm_prices(self, slots: Indices) -> FirmPrices | None:
         firm = self._firm[slots]

@@ -10,6 +10,7 @@ from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostMode
 from peerwatt_agents.designs.peer_to_peer.negotiation.inbox import Inbox
 from peerwatt_agents.designs.peer_to_peer.negotiation.look_ahead import LookAhead
 from peerwatt_agents.designs.peer_to_peer.negotiation.partners import Partners
+from peerwatt_agents.designs.peer_to_peer.negotiation.posted import PostedPrices
 from peerwatt_agents.designs.peer_to_peer.negotiation.proportional import ProportionalOpening
 from peerwatt_agents.designs.peer_to_peer.negotiation.quotes import QuotedOpening, honouring_quotes
 from peerwatt_agents.designs.peer_to_peer.negotiation.tolerance import tolerance
@@ -34,6 +35,7 @@ class NegotiationState:
         life: int,
         last: "NegotiationState | None",
         opening: QuotedOpening | None = None,
+        posted: PostedPrices | None = None,
     ) -> None:
         count, slots = len(partners.names), clock.slots
         self.window, self.booked_slots = clock.window, clock.booked_slots
@@ -70,7 +72,7 @@ class NegotiationState:
         self._warm_start = WarmStart()
         if last is not None:
             self._start_from(last)
-        self._opening = opening
+        self._opening, self._posted = opening, posted
         self._unopened = self._forget_other_slots(last) if opening else None
         # Trades that go on from an earlier plan of the same slots have a better start than any offer.
         afresh = self._unopened is not None and self._unopened.all()
@@ -78,7 +80,8 @@ class NegotiationState:
 
     @property
     def unsettled(self) -> list[int]:
-        slots: list[int] = np.flatnonzero(self._apart.any(axis=0)).tolist()
+        outdated = self._posted.outdated(self.marginal) if self._posted else False
+        slots: list[int] = np.flatnonzero(self._apart.any(axis=0) | outdated).tolist()
         return slots
 
     @property
@@ -144,6 +147,8 @@ class NegotiationState:
         asking = estimate.ack is not None or not self._turns[row].waiting
         if not self._turns[row].accept(estimate, now):
             return
+        if self._opening:
+            self._opening.hear_estimate(row, estimate)
         if self._offers:
             self._offers.note(row, estimate, estimate.seq % _SEQ_PER_LIFE == 1)
         self._met[row] = True
@@ -189,6 +194,11 @@ class NegotiationState:
             busiest = (pending * (sent[:, None] + 1)).max(axis=0, initial=0)
             self.rounds = np.maximum(self.rounds, busiest)
         self._answered[:] = False
+        posted = self._posted
+        if posted and not pending[:, posted.firm].any() and (changed := posted.revise(self.marginal)).any():
+            self._asked |= posted.takers[:, None] & changed
+            self._live |= changed
+            return self.solve()
         return pending
 
     def _awaits(self, row: int) -> bool:
@@ -243,9 +253,12 @@ class NegotiationState:
         estimates, opening = self._gathered(slots), self._opening
         own_kw, own_price, heard_kw, heard_price = estimates[2:6]
         present = self._present[:, None] & self._look_ahead.shared.take(slots, 1)
-        proposal = self._algorithm.propose(self._opened(estimates), self._cost_model, self.steering)
+        if posted := self._posted:
+            proposal = posted.propose(self._algorithm, estimates, self.steering)
+        else:
+            proposal = self._algorithm.propose(self._opened(estimates), self._cost_model, self.steering)
         if (quoted := self.partners.quoted) is not None:
-            unsteered = ~self.steering.differs(Steering(len(self._live)))[slots]
+            unsteered = ~self.steering.steered[slots]
             proposal = honouring_quotes(proposal, estimates, (quoted & self._met)[:, None] & unsteered)
         power_kw = self.power_kw[:, slots] = _within(proposal.power_kw, MAX_POWER_KW)
         price = self.price[:, slots] = _within(proposal.price, MAX_PRICE)
@@ -263,6 +276,10 @@ class NegotiationState:
         if proposal.stopped is not None:
             return ~(proposal.stopped & self._met[:, None]) & present
         moved = (np.abs(power_kw - own_kw) > allowed_kw) | (np.abs(price - own_price) > allowed_price)
+        if posted:
+            # A posted price holds only once it has arrived, and a member that trades nothing would not ask.
+            known_seq = np.array([turns.known_seq for turns in self._turns])[:, None]
+            moved |= (self._changed_seq.take(slots, 1) > known_seq) & posted.takers[:, None]
         pending: Flags = (apart | moved | self._asked.take(slots, 1)) & present
         return pending
 
@@ -333,6 +350,7 @@ class NegotiationState:
                 or None,
                 power_kw=power_kw[part],
                 price=price[part],
+                posted=self._posted.for_estimate(row, slots[part]) if self._posted else None,
             )
             estimates.append((self.partners.names[row], estimate))
         return estimates

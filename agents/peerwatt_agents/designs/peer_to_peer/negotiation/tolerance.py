@@ -35,4 +35,9 @@ def tolerance(
     # Half of the allowance goes by each trade's size and half in equal parts, so it sums to TOLERANCE.
     equal_part_kw = volume_share * volume_kw / max(len(size_kw), 1)
     allowed_kw = TOLERANCE / 2 * fineness * (size_kw + equal_part_kw) + NEGLIGIBLE_KW
-    return allowed_kw, TOLERANCE * np.maximum(level, _PRICE_FLOOR * reference_price * fineness)
+    return allowed_kw, price_tolerance(price, reference_price, fineness)
+
+
+def price_tolerance(price: Floats, reference_price: float, fineness: Floats | float = 1.0) -> Floats:
+    allowed: Floats = TOLERANCE * np.maximum(np.abs(price), _PRICE_FLOOR * reference_price * fineness)
+    return allowed
