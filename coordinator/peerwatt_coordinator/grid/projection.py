@@ -67,7 +67,7 @@ def bounded_limit_prices(
         wished_kw = wish_kw - change / weight
         if (np.where(held, moved_kw, wished_kw) == wished_kw.clip(*bounds_kw)).all():
             return aim
-        share = _best_share((aim - prices) @ over, change, weight, wish_kw, bounds_kw)
+        share = _best_share(float((aim - prices) @ over), change, weight, wish_kw, bounds_kw)
         prices = prices + share * (aim - prices)
     return prices
 

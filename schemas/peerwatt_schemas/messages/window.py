@@ -4,7 +4,7 @@ Each message states its sender's whole position and is sent again until it is an
 repeated one does no harm. A list holds one value for each slot of the window, unless `slots` names a subset.
 """
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import AwareDatetime, Field, model_validator
@@ -34,7 +34,7 @@ ByBus = Field(max_length=MAX_MEMBERS)
 _R = TypeVar("_R", bound=Record)
 
 
-def same_length(*lists: list[float] | list[int] | None) -> None:
+def same_length(*lists: Sized | None) -> None:
     """Refuse lists that should describe the same slots and do not."""
     if len({len(values) for values in lists if values is not None}) > 1:
         raise ValueError("the lists differ in length")

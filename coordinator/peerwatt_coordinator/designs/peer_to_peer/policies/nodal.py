@@ -133,7 +133,9 @@ class Nodal:
         shrunk = (point_kw != power_kw).any()
         if slot not in self._steered and not shrunk and (excess <= ROUNDING).all():
             return False
-        states, due, waiting = self._steered.setdefault(slot, {}), [], []
+        states = self._steered.setdefault(slot, {})
+        due: list[_Slot] = []
+        waiting: list[_Slot] = []
         for number, area in enumerate(self._areas):
             if number not in states and (shrunk or not (excess[area.limits] <= ROUNDING).all()):
                 states[number] = self._begin(slot, area, power_kw[area.members])
