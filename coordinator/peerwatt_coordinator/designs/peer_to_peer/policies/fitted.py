@@ -12,8 +12,10 @@ import numpy as np
 from peerwatt_coordinator.grid.projection import bounded_limit_prices
 from peerwatt_schemas.profile import Flags, Floats
 
-_STIFFNESS = 1e5
+_STIFFNESS = 1e4
 """The weight, in reference prices over the member's size."""
+_ROUNDING = 2e-9 * _STIFFNESS
+"""In reference prices. The weight magnifies the rounding in a member's power to nearly this."""
 _AT_BOUND = 10.0
 """A member that would need so many reference prices more, or tariffs, has met a bound."""
 _LEAST_PUSH = 1e-5
@@ -59,7 +61,9 @@ class FittedAnswers:
         free = (low_kw + dust_kw < power_kw) & (power_kw < high_kw - dust_kw)
         moved_kw = power_kw - self._known_kw
         sloped = free & (np.abs(moved_kw) > _LEAST_MOVE * self._size_kw)
-        np.divide(self._known_tariff - taken, moved_kw, out=self._slope, where=sloped)
+        missed = np.abs(self._known_tariff - self._slope * moved_kw - taken)
+        wrong = sloped & (missed > _ROUNDING * self._reference_price)
+        np.divide(self._known_tariff - taken, moved_kw, out=self._slope, where=wrong)
         np.copyto(self._known_kw, power_kw, where=free)
         np.copyto(self._known_tariff, taken, where=free)
         # The line of a member that began at a bound does not pass through its first power.

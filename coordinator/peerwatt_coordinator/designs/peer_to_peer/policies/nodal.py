@@ -39,7 +39,7 @@ _PRICE_TOLERANCE_FOR_TIES = 0.02 * _TIE
 _TARIFF_CEILING = 1_000
 """In reference prices. When such a tariff does not help, none will."""
 _MAX_PASSES = 2_000
-_HASTY_PASSES = 8
+_HASTY_PASSES = 12
 """A member that trades at a firm price answers exactly at once. If so many fitted passes have not done it,
 prices are moving too: the fit starts again, and each pass waits for the trades to settle."""
 _MAX_FITTED_PASSES = 25
