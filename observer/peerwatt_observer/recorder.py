@@ -22,7 +22,7 @@ from peerwatt_schemas.messages.closing import Receipt, Verdict
 from peerwatt_schemas.messages.window import Clock, Message, Position, Status
 
 _POSITIONS_HELD = 4
-_FAREWELL_SECONDS = 5.0
+_FAREWELL_REPEATS = 5
 """How long it stays after the last window, for whoever still lacks an outcome."""
 
 
@@ -82,7 +82,7 @@ class Recorder(Role):
             invited = {participant.name for participant in message.participants}
             for name in self._guests - invited:
                 # A revoked account cannot even leave its will.
-                self._ledger.note_presence(name, "offline", now)
+                self._ledger.note_presence({name: "offline"}, now)
                 self._presence.pop(name, None)
             self._guests = invited
         elif isinstance(message, Status) and message.run == self._run:
@@ -92,7 +92,7 @@ class Recorder(Role):
         elif isinstance(message, Clock) and message.run == self._run:
             self._pulse.heard_clock(finished=message.phase == "finished" or self._leave_at < math.inf)
             if message.phase == "finished":
-                self._leave_at = min(self._leave_at, now + _FAREWELL_SECONDS)
+                self._leave_at = min(self._leave_at, now + _FAREWELL_REPEATS * message.seconds_to_repeat)
             # A broker that was restarted has lost the guest list.
             self._placed = set(message.guests or ()) - self._settings.roles.keys()
             self._effects += self._attached.moved_to(message.first_slot, self._settings)
@@ -115,8 +115,8 @@ class Recorder(Role):
         if now >= self._trace.flush_at:
             self._trace.flush()
         # Once a step, so that a flood of statuses costs one commit.
-        for name in sorted(self._unwritten & self._presence.keys()):
-            self._ledger.note_presence(name, self._presence[name], now)
+        if names := sorted(self._unwritten & self._presence.keys()):
+            self._ledger.note_presence({name: self._presence[name] for name in names}, now)
         self._unwritten.clear()
         if self._leave_at < math.inf:
             self.finished = now >= self._leave_at or "online" not in map(self._presence.get, self._admitted)

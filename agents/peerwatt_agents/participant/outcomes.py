@@ -2,8 +2,8 @@
 
 import math
 
-from peerwatt_broker.role import REPEAT_SECONDS
 from peerwatt_schemas.messages.closing import Outcome
+from peerwatt_schemas.messages.window import Clock
 
 _MAX_EARLY = 64
 
@@ -29,13 +29,13 @@ class OutcomeQueue:
             self.next_slot += len(taken[-1].power_kw)
         return taken
 
-    def should_ask(self, closed_slots: int, now: float) -> bool:
-        if self.next_slot >= closed_slots:
+    def should_ask(self, clock: Clock, now: float) -> bool:
+        if self.next_slot >= clock.first_slot:
             self.ask_at = math.inf
         elif self.ask_at == math.inf:
             # It is most likely on its way.
-            self.ask_at = now + REPEAT_SECONDS / 4
+            self.ask_at = now + clock.seconds_to_repeat / 4
         elif now >= self.ask_at:
-            self.ask_at = now + REPEAT_SECONDS
+            self.ask_at = now + clock.seconds_to_repeat
             return True
         return False

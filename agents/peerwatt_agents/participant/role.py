@@ -15,7 +15,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from peerwatt_agents.participant.outcomes import OutcomeQueue
-from peerwatt_broker.role import REPEAT_SECONDS, STRAY_WINDOWS, Effect, Note, Refused, Role, Save, Send
+from peerwatt_broker.role import STRAY_WINDOWS, Effect, Note, Refused, Role, Save, Send
 from peerwatt_schemas.base import COORDINATOR, MAX_WINDOW_SLOTS, RECORDER, Record, spelled
 from peerwatt_schemas.config.process import ProcessConfig
 from peerwatt_schemas.messages.closing import Outcome
@@ -25,8 +25,8 @@ from peerwatt_schemas.roles import ROLES
 
 _PHASES = ("waiting", "open", "closing", "finished")
 _SEQ_PER_LIFE = 10**10
-_ALONE_SECONDS = 30.0
-_FAREWELL_SECONDS = 3.0
+_ALONE_REPEATS = 30
+_FAREWELL_REPEATS = 3
 
 DeviceState = dict[str, Any]
 
@@ -140,7 +140,7 @@ class Participant(Role):
             superseded = isinstance(self.clock, Horizon) and not isinstance(message, Horizon)
             if message.run == self._run and not superseded and not self._is_stale(message):
                 self._follow(message)
-                self.alone, self._alone_at = False, now + _ALONE_SECONDS * (message.repeat_seconds or 1)
+                self.alone, self._alone_at = False, now + _ALONE_REPEATS * message.seconds_to_repeat
         elif isinstance(message, Outcome):
             for outcome in self._outcomes.take(message):
                 self._effects.append(Note({"outcome": outcome.model_dump()}))
@@ -165,14 +165,14 @@ class Participant(Role):
             elif clock.phase == "closing":
                 effects += self._stand_by(clock, now)
         outcomes = self._outcomes
-        if clock is not None and self._gets_outcomes and outcomes.should_ask(clock.first_slot, now):
+        if clock is not None and self._gets_outcomes and outcomes.should_ask(clock, now):
             effects.append(Send(Status(run=self._run, state="online", lacks_slot=outcomes.next_slot)))
         if self._unsaved:
             self._unsaved = False
             effects.append(Save(self._memory.model_dump_json(exclude_none=True)))
         if clock is not None and clock.phase == "finished":
             if not self.leaves_early:
-                self._leave_at = min(self._leave_at, now + _FAREWELL_SECONDS)
+                self._leave_at = min(self._leave_at, now + _FAREWELL_REPEATS * clock.seconds_to_repeat)
             self.finished = outcomes.ask_at == math.inf or now >= self._leave_at
         self.wake_at = min(self.wake_at, outcomes.ask_at, self._leave_at)
         return effects
@@ -225,7 +225,7 @@ class Participant(Role):
     def _negotiate(self, clock: Clock, now: float) -> list[Effect]:
         effects, news, wake_at = self.work(now)
         if news or now >= self._repeat_at:
-            self._repeat_at = now + (clock.repeat_seconds or REPEAT_SECONDS)
+            self._repeat_at = now + clock.seconds_to_repeat
             effects.append(Send(self._report(clock, final=False), COORDINATOR))
         self.wake_at = min(wake_at, self._repeat_at)
         return effects
@@ -246,7 +246,7 @@ class Participant(Role):
             self._remember(final_report=final)
         effects: list[Effect] = []
         if now >= self._repeat_at:
-            self._repeat_at = now + (clock.repeat_seconds or REPEAT_SECONDS)
+            self._repeat_at = now + clock.seconds_to_repeat
             effects = [Send(final.position, RECORDER), Send(final.report, COORDINATOR)]
         self.wake_at = self._repeat_at
         return effects

@@ -49,6 +49,8 @@ def write_configuration(
         "set_tcp_nodelay true",
         # Past this many, Mosquitto drops messages without a word.
         "max_queued_messages 200000",
+        # With the usual 20, the coordinator of a large market would hear its members' statuses in a trickle.
+        "max_inflight_messages 1000",
         f"max_packet_size {MAX_PAYLOAD_BYTES + 1024}",
         "persistence false",
         "log_dest stderr",

@@ -30,6 +30,7 @@ _UPKEEP_SECONDS_EACH = 4e-4
 _FAREWELL_SECONDS = 3.0
 _COMPLAINT_SECONDS = 10.0
 """A connection that keeps breaking is logged no more often than this."""
+_MAX_QUEUED = 10_000
 _MAX_DRAIN = 2_000
 """Packets read before a step, so that a flood cannot keep a role from acting."""
 _MANY = 50
@@ -69,7 +70,8 @@ class _Session:
         self._client = client = Client(CallbackAPIVersion.VERSION2, f"{node.config.community}.{node.name}")
         log_in(client, self.broker)
         client.will_set(*node.status("offline"))
-        client.max_queued_messages_set(10_000)
+        client.max_queued_messages_set(_MAX_QUEUED + node.role.correspondents)
+        client.max_inflight_messages_set(0)
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message

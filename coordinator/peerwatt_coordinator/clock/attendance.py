@@ -8,7 +8,7 @@ from peerwatt_schemas.base import EXTERNAL_GRID
 _REPEATS_A_SECOND = 100
 """In the whole market, and in those that share its broker."""
 _REPEATS_A_SILENCE = 6
-_MAX_REPEAT_SECONDS = 10.0
+_MAX_REPEAT_SECONDS = 100.0
 
 
 class Attendance:

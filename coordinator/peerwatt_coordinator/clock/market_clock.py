@@ -32,11 +32,11 @@ from peerwatt_schemas.base import EXTERNAL_GRID, RECORDER
 from peerwatt_schemas.config.process import CoordinatorSettings, ProcessConfig
 from peerwatt_schemas.messages.admission import OPERATOR, Admission, GuestList
 from peerwatt_schemas.messages.closing import Receipt
-from peerwatt_schemas.messages.window import Message, Report, Status
+from peerwatt_schemas.messages.window import LONG_REPEAT_SECONDS, Message, Report, Status
 
 _JOIN_SILENCES = 4
 """Processes get this many silences to start up, counted from the latest arrival."""
-_FAREWELL_SECONDS = 10.0
+_FAREWELL_REPEATS = 10
 
 _Phase = Literal["waiting", "open", "closing", "booking", "finished"]
 
@@ -271,7 +271,7 @@ class MarketClock(Role):
         if guests.admitted != before.admitted:
             self._admit_guests()
         if self._slots_left <= 0:
-            self._enter("finished", now + _FAREWELL_SECONDS)
+            self._enter("finished", now + _FAREWELL_REPEATS * self._attendance.repeat_seconds)
             self._repeat(now)
             return
         settings = self._settings
@@ -391,7 +391,10 @@ class MarketClock(Role):
             slot_minutes=settings.calendar.slot_minutes,
             algorithm=settings.algorithm,
             reference_price=settings.reference_price,
-            repeat_seconds=repeat_seconds if repeat_seconds > REPEAT_SECONDS else None,
+            repeat_seconds=min(repeat_seconds, LONG_REPEAT_SECONDS)
+            if repeat_seconds > REPEAT_SECONDS
+            else None,
+            long_repeat_seconds=repeat_seconds if repeat_seconds > LONG_REPEAT_SECONDS else None,
             missed=memory.missed or None,
             **memory.guests.on_the_clock(self._attendance.absent, settings),
         )

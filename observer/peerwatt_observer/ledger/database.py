@@ -205,9 +205,9 @@ class Ledger:
             for entry in entries:
                 self._add_figures(*entry)
 
-    def note_presence(self, agent: str, state: str, time: float) -> None:
+    def note_presence(self, states: Mapping[str, str], time: float) -> None:
         with self.db:
-            self._insert("OR REPLACE INTO presence", [(agent, state, time)])
+            self._insert("OR REPLACE INTO presence", [(*each, time) for each in states.items()])
 
     def _add_figures(self, agent: str, first_slot: int, columns: Mapping[str, Sequence[float]]) -> None:
         for name, column in columns.items():

@@ -32,6 +32,7 @@ EstimateCause = Literal["missing", "impossible"]
 
 ByBus = Field(max_length=MAX_MEMBERS)
 _R = TypeVar("_R", bound=Record)
+LONG_REPEAT_SECONDS = 10
 
 
 def same_length(*lists: Sized | None) -> None:
@@ -90,14 +91,20 @@ class Clock(Message):
     """A typical price, from which a cold negotiation starts."""
     absent: list[Name] = Field(default_factory=list)
     """Who takes no part at this revision."""
-    repeat_seconds: Annotated[float, Field(ge=1, le=10)] | None = None
+    repeat_seconds: Annotated[float, Field(ge=1, le=LONG_REPEAT_SECONDS)] | None = None
     """How long to wait for an answer before saying the same again, if more than a second. A large market
     would otherwise be kept busy by its own repeats."""
+    long_repeat_seconds: Annotated[float, Field(gt=LONG_REPEAT_SECONDS, le=100)] | None = None
+    """The same, in a market so large that ten seconds are too few. It then stands in for `repeat_seconds`."""
     guests: list[Name] | None = None
     """The outside agents that have a place in this window. Everyone may trade with them."""
     missed: dict[Name, Count] | None = None
     """For whoever was left out of the last closed window: the first slot that it missed since it last took
     part. A position that it gave for that slot or a later one did not stand."""
+
+    @property
+    def seconds_to_repeat(self) -> float:
+        return self.long_repeat_seconds or self.repeat_seconds or 1.0
 
     @property
     def booked_slots(self) -> int:

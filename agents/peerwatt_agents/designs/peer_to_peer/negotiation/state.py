@@ -16,7 +16,7 @@ from peerwatt_agents.designs.peer_to_peer.negotiation.quotes import QuotedOpenin
 from peerwatt_agents.designs.peer_to_peer.negotiation.tolerance import tolerance
 from peerwatt_agents.designs.peer_to_peer.negotiation.turns import Turns
 from peerwatt_agents.designs.peer_to_peer.negotiation.warm_start import WarmStart
-from peerwatt_broker.role import REPEAT_SECONDS, Refused
+from peerwatt_broker.role import Refused
 from peerwatt_schemas.base import MAX_POWER_KW, MAX_PRICE
 from peerwatt_schemas.messages.window import Clock, Estimate, Quote
 from peerwatt_schemas.profile import Flags, Floats, Indices
@@ -53,8 +53,7 @@ class NegotiationState:
         self._algorithm = create_algorithm(clock.algorithm, count, slots, clock.reference_price)
         self._row = {name: row for row, name in enumerate(partners.names)}
         self._turns = [
-            Turns(life * _SEQ_PER_LIFE + 1, first, clock.repeat_seconds or REPEAT_SECONDS)
-            for first in partners.goes_first
+            Turns(life * _SEQ_PER_LIFE + 1, first, clock.seconds_to_repeat) for first in partners.goes_first
         ]
         self._look_ahead = LookAhead(clock, partners.names)
         self._present = np.ones(count, bool)
