@@ -80,6 +80,11 @@ def own_records(cluster, stack):
     }
 
 
+def traded_between_members_kw(results):
+    trades = results.trades.query("seller != 'external-grid' and buyer != 'external-grid'")
+    return trades.groupby("time").power_kw.sum().reindex(results.dispatch.time.unique(), fill_value=0.0)
+
+
 def assert_same_bills(results, expected):
     ours, theirs = (each.bills.set_index("agent").amount for each in (results, expected))
     print(f"largest difference of a bill: {(ours - theirs).abs().max():.2g} of {theirs.abs().max():.2f}")
@@ -141,6 +146,11 @@ def test_a_node_that_is_killed_in_mid_window_and_comes_back_loses_no_trade(clust
     assert closed <= closed_rows(results.folder)
     assert set(results.dispatch.status) == {"cleared"}
     power_kw = [each.dispatch.set_index(["time", "agent"]).power_kw for each in (results, expected)]
+    # Who is paired with whom at one price differs from run to run, so each slot's total is compared.
+    traded_kw = [traded_between_members_kw(each) for each in (results, expected)]
+    for what, (ours, theirs) in {"dispatch": power_kw, "slot's trade": traded_kw}.items():
+        print(f"largest difference of a {what}: {(ours - theirs).abs().max():.2g} kW")
+    pd.testing.assert_series_equal(*traded_kw, atol=0.1)
     pd.testing.assert_series_equal(*power_kw, atol=0.1)
     assert results.summary["welfare"] == pytest.approx(expected.summary["welfare"], rel=1e-3)
     assert_promise(results.folder, private_records=own_records(cluster, stack))
