@@ -28,6 +28,8 @@ ON_A_BRANCH = 2
 WEAK_SHARE = 0.8
 """Of the peak export of the communities behind a weak line: what it carries."""
 _KV = 20.0
+_DC_LIMIT_PERCENT = 95
+"""The wholesale market limits the DC flow. This leaves room for the AC current below 1 p.u."""
 _AMPLE_KW = 1_000_000
 _SECONDS = {"deadline_seconds": 7_200, "silence_seconds": 300}
 
@@ -44,8 +46,8 @@ def peak_export_kw(files: Sequence[Path]) -> float:
 def write_community(folder: Path, size: int, managers: bool, seed: int) -> Path:
     folder.mkdir(parents=True)
     file = scale.write_community(folder, size, managers, seed)
-    contents = yaml.load(file.read_text(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-    if contents["market"].get("opening") is None:
+    if not managers:
+        contents = yaml.safe_load(file.read_text())
         contents["market"]["opening"] = "proportional"
         file.write_text(yaml.safe_dump(contents, default_flow_style=None, sort_keys=False))
     return file
@@ -57,7 +59,9 @@ def write_market(folder: Path, files: Sequence[Path], weak_every: int = 2) -> Pa
     import_price, export_price = (float(each.mean()) for each in first.external_grid.prices(0, first.slots))
     net = pandapower.create_empty_network()
     substation = last = pandapower.create_bus(net, _KV, name="substation")
-    pandapower.create_ext_grid(net, substation)
+    # The voltage at which each community's own grid is checked.
+    supply_pu = pandapower.from_json(str(files[0].with_name("grid.json"))).ext_grid.vm_pu.iloc[0]
+    pandapower.create_ext_grid(net, substation, vm_pu=supply_pu)
     entries, weak_kw = [], 0.0
     for number, file in enumerate(files):
         name, (branch, place) = file.parent.name, divmod(number, ON_A_BRANCH)
@@ -67,7 +71,7 @@ def write_market(folder: Path, files: Sequence[Path], weak_every: int = 2) -> Pa
             if weak_kw <= 0:
                 sys.exit(f"{name} exports nothing, so no line would bind; raise --size")
         start, last = last if place else substation, pandapower.create_bus(net, _KV, name=name)
-        rating_ka = rating_kw / (math.sqrt(3) * _KV * 1_000)
+        rating_ka = rating_kw / (math.sqrt(3) * _KV * 10 * _DC_LIMIT_PERCENT)
         pandapower.create_line_from_parameters(
             net, start, last, 0.5, 0.12, 0.11, 0, rating_ka, name=f"to {name}"
         )
@@ -85,7 +89,7 @@ def write_market(folder: Path, files: Sequence[Path], weak_every: int = 2) -> Pa
         **first.calendar().model_dump(mode="json"),
         "currency": first.currency,
         "market": {"design": "day-ahead", **_SECONDS},
-        "grid": {"file": "between.json", "policy": "nodal"},
+        "grid": {"file": "between.json", "policy": "nodal", "max_loading_percent": _DC_LIMIT_PERCENT},
         "communities": entries,
         "members": [
             {"name": "transmission", "bus": "substation", "generator": 4 * town_kw, "cost": at_the_price},
@@ -119,6 +123,8 @@ def measure(folder: Path, members: int, given: argparse.Namespace) -> dict[str, 
         "violations": sum(each["violations"] for each in (above, *below)),
         "unsettled": sum(each["unsettled_slots"] for each in (above, *below)),
         "full lines": len(above["binding_lines"]),
+        "peak AC loading %": round(above["max_loading_percent"], 1),
+        "voltage notes": sum(each["voltage_note"] is not None for each in below),
         "most renegotiations": max(each["renegotiations"] for each in below),
         "wholesale rounds": above["rounds"]["max"],
         "messages": sum(each["messages"] for each in (above, *own)),
