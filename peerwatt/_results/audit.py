@@ -44,7 +44,8 @@ def report_on(loaded: LoadedCommunity, ledger: Ledger, folder: Path) -> None:
 def _audit(
     ledger: Ledger, loaded: LoadedCommunity | None, reason: str | None, **options: Any
 ) -> dict[str, Any]:
-    return audit(ledger, truths_of(ledger, loaded), **options) | {"unscored_because": reason}
+    report = audit(ledger, truths_of(ledger, loaded), **options) | {"unscored_because": reason}
+    return report | {"communities": below} if (below := ledger.get("below")) else report
 
 
 def truths_of(ledger: Ledger, loaded: LoadedCommunity | None) -> TruthSource:

@@ -42,6 +42,8 @@ class RunFolder:
         folder = cls(path, run or secrets.token_hex(8))
         with Ledger(folder.ledger, writable=True) as ledger:
             ledger.put(run=folder.run, fingerprint=loaded.fingerprint, source=loaded.source)
+            if loaded.below:
+                ledger.put(below=[link.loaded.community.name for link in loaded.below])
         for market in markets_of(loaded)[1:]:
             own = folder.of(market)
             own.path.mkdir(parents=True)

@@ -44,8 +44,10 @@ def select(
         *ledger.get("roles", {}),
     }
     known |= {name for (name,) in ledger.rows("SELECT agent FROM presence")}
+    below = ledger.get("below")
+    elsewhere = f". Each community has its own trace, as in RUN/communities/{below[0]}" if below else ""
     problems = [
-        f"--agent: {name!r} took no part in this run{nearest(name, sorted(known))}"
+        f"--agent: {name!r} took no part in this run{nearest(name, sorted(known)) or elsewhere}"
         for name in agents
         if name not in known
     ]

@@ -159,6 +159,12 @@ def caveats(report: Report) -> list[str]:
             f"This is from a sample of {report['messages']:,} messages and {report['slots']:,} slots. "
             "“peerwatt audit” reads them all, and may find more."
         )
+    if below := report.get("communities"):
+        lines.append(
+            f"This covers the wholesale market alone. It counts {_names(below)} among the members, but has "
+            "no true values for a community. What their own members give away is in the audit of "
+            "communities/NAME/."
+        )
     if not report["scored"]:
         lines.append(f"The estimates are not checked against the true values: {report['unscored_because']}.")
     return lines

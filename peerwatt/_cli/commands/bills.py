@@ -34,4 +34,6 @@ def command(
         print_bills(terminal, folder, summary["currency"], with_gains=bool(summary["gains"]))
         for note in (summary["gains"] or {}).get("notes", ()):
             terminal.print(note, soft_wrap=True)
+        if ledger.get("below"):
+            terminal.print("For the bills of a community's members, give RUN/communities/NAME.")
         terminal.print("These follow what was booked. `peerwatt settle` bills by the meters.", soft_wrap=True)

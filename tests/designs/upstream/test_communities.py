@@ -2,11 +2,13 @@
 
 import math
 
+import pandas as pd
 import pytest
 
 import peerwatt
 from peerwatt import Results
 from support.checks import assert_books_close, power_kw
+from support.markets import cli, invoke
 from support.needs import need_mosquitto
 from support.promise import assert_promise
 from support.three_feeders import (
@@ -99,3 +101,22 @@ def test_the_money_adds_up_from_each_member_to_the_wholesale_market(market, belo
             outside = trades[trades[side] == "external-grid"]
             assert outside.price.to_numpy() == pytest.approx(outside.wholesale.to_numpy() + charge, abs=2e-4)
         assert math.isclose(results.summary["upstream"]["joint_welfare"], market.summary["joint_welfare"])
+
+
+def test_the_commands_say_where_the_members_of_a_community_are(market):
+    assert "RUN/communities/NAME" in invoke("bills", market.folder)
+    assert "covers the wholesale market alone" in invoke("audit", market.folder)
+    assert "RUN/communities/mill-lane" in cli("trace", market.folder, "--agent", "workshop").stderr
+
+
+def test_meters_that_show_the_schedule_are_billed_at_the_wholesale_price(below, tmp_path):
+    results = below["orchard"]
+    (tmp_path / "meters").mkdir()
+    for name, kw in power_kw(results).drop(columns="external-grid").items():
+        readings = pd.DataFrame({"import_kwh": (-kw).clip(lower=0), "export_kwh": kw.clip(lower=0)})
+        readings.to_csv(tmp_path / "meters" / f"{name}.csv")
+    invoke("settle", results.folder, "--meters", tmp_path / "meters", "--out", tmp_path / "june")
+
+    settled = pd.read_csv(tmp_path / "june" / "bills.csv", index_col="agent").amount
+    for name, bill in results.members.set_index("agent").bill.items():
+        assert settled[name] == pytest.approx(bill, abs=0.02)

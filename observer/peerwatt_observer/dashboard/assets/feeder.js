@@ -118,7 +118,9 @@ function showFeeder(run, slot) {
   const story = problem
     ? `the grid was not safe: ${problem}.`
     : unsteered
-      ? "the market alone would have strained the grid. The coordinator steered it inside its limits."
+      ? run.summary.upstream
+        ? "the market would have strained the grid at an earlier price. The wholesale price and any grid tariff brought it inside its limits."
+        : "the market alone would have strained the grid. The coordinator steered it inside its limits."
       : run.pool
         ? "every line kept its limit in the DC flow, on which this market clears. Both pictures show the AC flow."
         : "the market kept within the grid's limits by itself, so the two pictures are the same.";
