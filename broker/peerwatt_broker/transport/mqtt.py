@@ -30,6 +30,8 @@ _UPKEEP_SECONDS_EACH = 4e-4
 _FAREWELL_SECONDS = 3.0
 _COMPLAINT_SECONDS = 10.0
 """A connection that keeps breaking is logged no more often than this."""
+_MAX_LOGINS = 32
+"""At once. Mosquitto keeps 100 connections waiting, and one that finds no room loses a second."""
 _MAX_QUEUED = 10_000
 _MAX_DRAIN = 2_000
 """Packets read before a step, so that a flood cannot keep a role from acting."""
@@ -84,6 +86,14 @@ class _Session:
         return self.node.role.wake_at if self.ready else math.inf
 
     @property
+    def should_connect(self) -> bool:
+        return self._socket is None and now() >= self._retry_at
+
+    @property
+    def is_logging_in(self) -> bool:
+        return self._socket is not None and not self.ready
+
+    @property
     def gather_seconds(self) -> float:
         """How long to pause after the coming step."""
         count = self.node.role.correspondents
@@ -107,14 +117,12 @@ class _Session:
                 return
 
     def advance(self) -> None:
-        """Connect if need be, step the role if it is due, and write what is waiting."""
+        """Step the role if it is due, and write what is waiting."""
         if self._refusal:
             raise RunError(f"{self._where} {self._refusal}")
         moment = now()
         if moment >= self._start_by:
             raise RunError(f"could not connect to {self._where}: {self._trouble}")
-        if self._socket is None and moment >= self._retry_at:
-            self._connect(moment)
         if self.ready and (self.inbox or moment >= self.node.role.wake_at):
             inbox, self.inbox = self.inbox, []
             for topic, payload in inbox:
@@ -143,8 +151,8 @@ class _Session:
         self._on_close()
         self.node.role.close()
 
-    def _connect(self, moment: float) -> None:
-        self._retry_at = moment + _RECONNECT_SECONDS
+    def connect(self) -> None:
+        self._retry_at = now() + _RECONNECT_SECONDS
         try:
             self._client.connect(self.broker.host, self.broker.port, _KEEPALIVE_SECONDS)
         except ssl.SSLCertVerificationError as error:
@@ -162,6 +170,7 @@ class _Session:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._socket, self._events = connection, selectors.EVENT_READ
             self._selector.register(connection, self._events, self)
+            self._flush()
 
     def _publish(self, packets: Iterable[Packet]) -> None:
         for packet in packets:
@@ -212,6 +221,25 @@ class _Session:
         self._socket, self.ready, self.node.online = None, False, False
 
 
+class _Logins:
+    """The sessions that wait for their turn to connect."""
+
+    def __init__(self) -> None:
+        self._waiting: dict[_Session, None] = {}
+        self._under_way: list[_Session] = []
+
+    def add(self, session: _Session) -> None:
+        self._waiting[session] = None
+
+    def begin_some(self) -> list[_Session]:
+        self._under_way, begun = [each for each in self._under_way if each.is_logging_in], []
+        while self._waiting and len(self._under_way) < _MAX_LOGINS:
+            begun.append(session := self._waiting.popitem()[0])
+            session.connect()
+            self._under_way += [session] * session.is_logging_in
+        return begun
+
+
 def serve(
     nodes: Iterable[Node], stopped: Callable[[], bool] = lambda: False, start_seconds: float = math.inf
 ) -> None:
@@ -224,6 +252,7 @@ def serve(
         upkeep_at = 0.0
         # A worker may host thousands, so between upkeeps it looks only at those that have something to do.
         soon: dict[_Session, None] = {}
+        logins = _Logins()
         try:
             while sessions and not stopped():
                 wake_at = min([upkeep_at, *(session.wake_at for session in soon)])
@@ -244,8 +273,12 @@ def serve(
                         sessions.remove(session)
                         session.close()
                         del soon[session]
+                    elif session.should_connect:
+                        logins.add(session)
+                        del soon[session]
                     elif len(sessions) >= _MANY and session.wake_at > upkeep_at:
                         del soon[session]
+                soon |= dict.fromkeys(logins.begin_some())
                 if pause:
                     time.sleep(pause)
         finally:
