@@ -1,14 +1,12 @@
 """The tables of what each design allows, from the designs' records."""
 
-import ast
-import inspect
 from collections.abc import Callable, Iterable
 from dataclasses import fields
 from functools import partial
-from itertools import pairwise
 
 from peerwatt._manual.markdown import table
 from peerwatt_schemas.designs import DESIGNS, DesignRules
+from peerwatt_schemas.docstrings import attribute_docstrings
 
 _INTRODUCTION = """\
 # What works with what
@@ -22,17 +20,6 @@ Every design uses the keys of the [community file](community-file.md) that are n
 "noted" has no effect in that design: it is accepted, and `check` and `run` print a note that says so."""
 
 _NOT_PROPERTIES = {"name", "family", "policies", "algorithms", "keys", "noted_keys"}
-
-
-def field_docstrings() -> dict[str, str]:
-    """Of `DesignRules`. Python keeps no attribute's docstring, so they come from the source."""
-    [record] = ast.parse(inspect.getsource(DesignRules)).body
-    assert isinstance(record, ast.ClassDef)
-    return {
-        ast.unparse(field.target): ast.literal_eval(after.value)
-        for field, after in pairwise(record.body)
-        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr)
-    }
 
 
 def _cell(value: object) -> str:
@@ -70,7 +57,7 @@ def _by_design(
 
 
 def paragraphs() -> list[str]:
-    designs, docstrings = DESIGNS.values(), field_docstrings()
+    designs, docstrings = DESIGNS.values(), attribute_docstrings(DesignRules)
     properties = [field.name for field in fields(DesignRules) if field.name not in _NOT_PROPERTIES]
     return [
         _INTRODUCTION,

@@ -2,7 +2,9 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, GetJsonSchemaHandler
+
+from peerwatt_schemas.docstrings import attribute_docstrings
 
 COORDINATOR = "coordinator"
 RECORDER = "recorder"
@@ -37,10 +39,21 @@ class Record(BaseModel):
         extra="forbid",
         allow_inf_nan=False,
         defer_build=True,
-        use_attribute_docstrings=True,
         validate_by_name=True,
         serialize_by_alias=True,
     )
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: GetJsonSchemaHandler, /) -> Any:
+        """Adds the fields' docstrings. Pydantic would read them on import, in every process."""
+        schema = handler(core_schema)
+        properties = handler.resolve_ref_schema(schema).get("properties", {})
+        for name, text in attribute_docstrings(cls).items():
+            if (field := cls.model_fields.get(name)) and (
+                key := field.serialization_alias or name
+            ) in properties:
+                properties[key].setdefault("description", text)
+        return schema
 
 
 def spelled(key: str) -> Any:

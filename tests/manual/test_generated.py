@@ -7,10 +7,10 @@ import pytest
 from pydantic import BaseModel
 
 from peerwatt._loader.profiles import FileProfile
-from peerwatt._manual.compatibility import field_docstrings
 from peerwatt._manual.pages import generated_pages
 from peerwatt_schemas.community.file import Community
 from peerwatt_schemas.designs import BILATERAL, DESIGNS, DesignRules
+from peerwatt_schemas.docstrings import attribute_docstrings
 from support.manual import DOCS
 
 KEYS, DESIGN_TABLES = "reference/community-file.md", "reference/what-works-with-what.md"
@@ -35,13 +35,16 @@ def test_the_committed_page_is_current(name):
 def test_every_key_has_a_docstring_and_a_row_with_it():
     rows = PAGES[KEYS].splitlines()
     for model, key, field in keys_in(Community | FileProfile):
-        assert field.description, f"give {model.__name__}.{key} an attribute docstring"
-        meaning = " ".join(field.description.split()).replace("|", r"\|")
+        description = attribute_docstrings(model).get(key, field.description)
+        assert description, f"give {model.__name__}.{key} an attribute docstring"
+        meaning = " ".join(description.split()).replace("|", r"\|")
         assert any(row.startswith(f"| `{key}` |") and meaning in row for row in rows), key
 
 
 def test_every_field_of_a_designs_record_has_a_docstring():
-    assert {field.name for field in fields(DesignRules)} - field_docstrings().keys() == {"name"}
+    assert {field.name for field in fields(DesignRules)} - attribute_docstrings(DesignRules).keys() == {
+        "name"
+    }
 
 
 @pytest.mark.parametrize(
