@@ -2,7 +2,7 @@
 
 import copy
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -52,13 +52,26 @@ def locate(source: str | Path) -> Path:
     raise InputError(f"{source} is neither a file nor a bundled community ({', '.join(names)}){hint}")
 
 
-def load(source: Source, *, slots: int | None = None, **overrides: str | None) -> LoadedCommunity:
-    """Raises one `InputError` with every mistake. The options override the file."""
-    return _load(source, slots, overrides)
+def load(
+    source: Source,
+    *,
+    slots: int | None = None,
+    on_grid: Callable[[], None] | None = None,
+    **overrides: str | None,
+) -> LoadedCommunity:
+    """Raises one `InputError` with every mistake. The options override the file.
+
+    `on_grid` is called as soon as it is known that there is a grid.
+    """
+    return _load(source, slots, overrides, on_grid=on_grid)
 
 
 def _load(
-    source: Source, slots: int | None, overrides: Mapping[str, str | None], place_below: Placing | None = None
+    source: Source,
+    slots: int | None,
+    overrides: Mapping[str, str | None],
+    place_below: Placing | None = None,
+    on_grid: Callable[[], None] | None = None,
 ) -> LoadedCommunity:
     if isinstance(source, Mapping):
         data, folder, label, document = copy.deepcopy(dict(source)), Path(), "community", None
@@ -68,6 +81,8 @@ def _load(
         data, folder, label = document.data, path.parent, str(path)
     if not isinstance(data, dict):
         raise InputError(f"{label}: expected keys such as format, name and members")
+    if on_grid and data.get("grid"):
+        on_grid()
     mistakes = Mistakes(label, document, data)
     read_as_meant(data, Community, document, mistakes)
     stated_slots = data.get("slots")

@@ -3,10 +3,12 @@
 import importlib
 
 from peerwatt._process import main as process
-from peerwatt_coordinator.grid.pandapower_import import allow_deferring
+from peerwatt_coordinator.grid.pandapower_import import allow_deferring, load_power_flow
 from peerwatt_schemas.roles import ROLES
 
 main = process.main
+prepare_more = load_power_flow
+"""For a community with a grid."""
 
 
 def prepare() -> None:

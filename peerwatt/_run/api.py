@@ -57,7 +57,9 @@ def run(
         RunError: A process failed. A slot that broke a limit or did not settle is no error: see `Results.ok`.
     """
     return clear(
-        lambda: load(community, design=design, algorithm=algorithm, policy=policy, slots=slots),
+        lambda on_grid: load(
+            community, design=design, algorithm=algorithm, policy=policy, slots=slots, on_grid=on_grid
+        ),
         out=out,
         transport=transport,
         broker=broker,
@@ -69,7 +71,7 @@ def run(
 
 
 def clear(
-    source: LoadedCommunity | Callable[[], LoadedCommunity],
+    source: LoadedCommunity | Callable[[Callable[[], None] | None], LoadedCommunity],
     *,
     out: str | Path | None,
     transport: str = "mqtt",
@@ -99,7 +101,8 @@ def clear(
         )
     with contextlib.ExitStack() as stack:
         fork_servers = fork_servers or stack.enter_context(start_fork_servers(transport))
-        loaded = source if isinstance(source, LoadedCommunity) else source()
+        on_grid = fork_servers.coordinator.prepare_more if fork_servers else None
+        loaded = source if isinstance(source, LoadedCommunity) else source(on_grid)
         path = None if out is None else Path(out)
         loaded = as_resumed(loaded, path) if resume else loaded
         key_folder = None if keep_keys is None else _key_folder(loaded, Path(keep_keys))

@@ -18,7 +18,7 @@ import subprocess
 import sys
 import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -44,6 +44,11 @@ class ForkServer:
 
     def start(self, name: str, arguments: Sequence[str | Path], log: Path) -> Child:
         return Child(name, lambda: self._fork(name, arguments, log), log)
+
+    def prepare_more(self) -> None:
+        """Has it call the module's function of this name, and does not wait for that."""
+        with contextlib.suppress(OSError):
+            self._line.sendall(b"null\n")
 
     def remove_at_the_end(self, folder: Path) -> None:
         """Even if the launcher is killed."""
@@ -146,13 +151,18 @@ def _become(name: str, arguments: list[str], log: str, module: Any) -> None:
         os._exit(status)
 
 
-def _serve(line: socket.socket, module_name: str, leftovers: list[str]) -> None:
+def _prepare(prepare: Callable[[], None]) -> None:
     gc.disable()
-    module = importlib.import_module(module_name)
-    module.prepare()
+    prepare()
     # Otherwise each child's collector would touch, and so copy, all the memory that they share.
     gc.freeze()
     gc.enable()
+
+
+def _serve(line: socket.socket, module_name: str, leftovers: list[str]) -> None:
+    gc.disable()
+    module = importlib.import_module(module_name)
+    _prepare(module.prepare)
     unread = b""
     while True:
         if _readable(line, _REAP_SECONDS):
@@ -160,6 +170,9 @@ def _serve(line: socket.socket, module_name: str, leftovers: list[str]) -> None:
                 return
             *requests, unread = (unread + received).split(b"\n")
             for request in map(json.loads, requests):
+                if request is None:
+                    _prepare(module.prepare_more)
+                    continue
                 if isinstance(request, str):
                     leftovers.append(request)
                     continue

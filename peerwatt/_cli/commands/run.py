@@ -1,5 +1,6 @@
 import contextlib
 import gc
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -52,8 +53,10 @@ def command(
         from peerwatt._run.live.options import live_options
         from peerwatt._run.terminal import TerminalProgress, describe, print_summary
 
-        def read() -> LoadedCommunity:
-            loaded = load(community, design=design, algorithm=algorithm, policy=policy, slots=slots)
+        def read(on_grid: Callable[[], None] | None) -> LoadedCommunity:
+            loaded = load(
+                community, design=design, algorithm=algorithm, policy=policy, slots=slots, on_grid=on_grid
+            )
             gc.freeze()
             gc.enable()
             listener.say(describe(loaded))
