@@ -52,9 +52,13 @@ def replacing(path: Path, mode: int = 0o600, *, sync: bool = True) -> Iterator[T
     """A reader, or a restart after a crash, finds the old file or the new one and never a part."""
     draft = path.with_name(path.name + ".new")
     descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode)
-    with os.fdopen(descriptor, "w", encoding="utf-8", newline="") as file:
-        yield file
-        if sync:
-            file.flush()
-            os.fsync(file.fileno())
+    try:
+        with os.fdopen(descriptor, "w", encoding="utf-8", newline="") as file:
+            yield file
+            if sync:
+                file.flush()
+                os.fsync(file.fileno())
+    except BaseException:
+        draft.unlink(missing_ok=True)
+        raise
     draft.replace(path)

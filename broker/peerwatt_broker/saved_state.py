@@ -13,7 +13,7 @@ class SavedState(Protocol):
     def load(self) -> str | None: ...
     def save(self, state: str) -> None: ...
     def note(self, entry: dict[str, Any]) -> None: ...
-    def private_record(self) -> list[dict[str, Any]]: ...
+    def private_record(self, *, outcomes: bool = True) -> list[dict[str, Any]]: ...
 
 
 class FolderState:
@@ -52,10 +52,11 @@ class FolderState:
                     file.flush()
                     os.fsync(file.fileno())
 
-    def private_record(self) -> list[dict[str, Any]]:
-        return [entry for entry, _ in self.record_from(0)]
+    def private_record(self, *, outcomes: bool = True) -> list[dict[str, Any]]:
+        """The outcomes are most of it, and the ledger has them too."""
+        return [entry for entry, _ in self.record_from(0, outcomes=outcomes)]
 
-    def record_from(self, offset: int) -> Iterator[tuple[dict[str, Any], int]]:
+    def record_from(self, offset: int, *, outcomes: bool = True) -> Iterator[tuple[dict[str, Any], int]]:
         """Each entry past this many bytes, with the offset at which to go on after it."""
         if not self._private_record.exists():
             return
@@ -63,6 +64,8 @@ class FolderState:
             file.seek(offset)
             for line in file:
                 offset += len(line)
+                if not outcomes and line.startswith(b'{"outcome":'):
+                    continue
                 try:
                     entry = json.loads(line)
                 except ValueError:
@@ -87,5 +90,5 @@ class MemoryState:
     def note(self, entry: dict[str, Any]) -> None:
         self._private_record.append(entry)
 
-    def private_record(self) -> list[dict[str, Any]]:
-        return list(self._private_record)
+    def private_record(self, *, outcomes: bool = True) -> list[dict[str, Any]]:
+        return [entry for entry in self._private_record if outcomes or "outcome" not in entry]

@@ -31,6 +31,8 @@ class RunFolder:
         self.run = run
         self.ledger = self.path / FILE_NAME
         self.logs = self.path / "logs"
+        self.has_long_tables = False
+        """They were written as the run went."""
 
     @classmethod
     def create(cls, loaded: LoadedCommunity, out: Path | None, run: str | None = None) -> "RunFolder":
@@ -85,7 +87,7 @@ class RunFolder:
             # The run's own summary comes last, for it marks the end.
             for market in reversed(markets):
                 ledger, path = ledgers[market.name], self.of(market).path
-                summary = export(ledger, path)
+                summary = export(ledger, path, has_long_tables=self.has_long_tables and path == self.path)
                 report_on(market.loaded, ledger, path)
                 # The user waited for these files too.
                 summary["seconds"] = round(summary["seconds"] + time.monotonic() - started, 3)

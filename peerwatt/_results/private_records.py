@@ -30,7 +30,7 @@ def gather(
 
     def given() -> Iterator[tuple[str, int, dict[str, list[float]]]]:
         for name, saved_state in saved_states.items():
-            for entry in saved_state.private_record():
+            for entry in saved_state.private_record(outcomes=False):
                 if "columns" in entry:
                     yield name, entry["first_slot"], entry["columns"]
                 for cause in _CAUSES:

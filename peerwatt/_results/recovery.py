@@ -124,6 +124,4 @@ def _salvage(path: Path, slots: int) -> str:
                 kept = f" What was closed, {ledger.next_slot} of {slots} slots, is safe in {FILE_NAME}."
                 # Welfare takes the members' private records, for which there is no room.
                 export(ledger, path)
-    for draft in path.glob("*.new"):
-        draft.unlink()
     return f"The disk is full: {path} cannot be written.{kept} Make room, then run again with --resume."

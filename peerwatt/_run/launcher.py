@@ -22,6 +22,7 @@ from peerwatt_broker.server.accounts import Account, account_for
 from peerwatt_broker.server.local import LocalBroker
 from peerwatt_broker.transport.probe import probe
 from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.results.long_tables import long_tables
 from peerwatt_schemas.base import COORDINATOR, RECORDER
 from peerwatt_schemas.config.process import Connection, ProcessConfig
 
@@ -97,9 +98,12 @@ def launch(
         with (
             live_run.open(listener) if live_run else contextlib.nullcontext(),
             Ledger(folder.ledger) as ledger,
+            contextlib.nullcontext() if live_run else long_tables(ledger, folder.path) as extend_tables,
         ):
 
             def meanwhile() -> None:
+                if extend_tables:
+                    extend_tables()
                 if live_run and (new := live_run.newcomers()):
                     accounts = [account_for(config) for config in new]
                     if local:
@@ -112,4 +116,5 @@ def launch(
             )
     if live_run:
         return live_run.saved_states
+    folder.has_long_tables = True
     return {config.name: FolderState(folder.state_of(config.name)) for config in configs}

@@ -35,8 +35,8 @@ class _Share:
     def note(self, entry: dict[str, Any]) -> None:
         self._saved_state.note(entry if self._keeps_record else {self._key: entry})
 
-    def private_record(self) -> list[dict[str, Any]]:
-        return self._saved_state.private_record()
+    def private_record(self, *, outcomes: bool = True) -> list[dict[str, Any]]:
+        return self._saved_state.private_record(outcomes=outcomes)
 
 
 class UpstreamNode(Node):

@@ -86,9 +86,11 @@ class Copy(FolderState):
             slots, self._last = pending.end_slot, [pending.entry.model_dump()]
         self.whole = slots >= ledger.next_slot and not self.progress.lost
 
-    def private_record(self) -> list[dict[str, Any]]:
+    def private_record(self, *, outcomes: bool = True) -> list[dict[str, Any]]:
         """All or nothing, for a part would be taken for the whole."""
-        return [*super().private_record(), *self._last] if self.whole else [{"missing": True}]
+        return (
+            [*super().private_record(outcomes=outcomes), *self._last] if self.whole else [{"missing": True}]
+        )
 
 
 class Collector:
