@@ -1,10 +1,11 @@
 """What a role keeps across a restart: one state, replaced whole, and a private record that only grows."""
 
-import json
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Protocol
+
+from pydantic_core import from_json, to_json
 
 from peerwatt_broker.disk import write_atomically
 
@@ -44,9 +45,9 @@ class FolderState:
 
     def note_all(self, entries: Iterable[dict[str, Any]]) -> None:
         # The line break comes first, so an entry torn by a crash cannot swallow the next.
-        if text := "".join("\n" + json.dumps(entry, separators=(",", ":")) for entry in entries):
+        if text := b"".join(b"\n" + to_json(entry) for entry in entries):
             self._private_record.parent.mkdir(parents=True, exist_ok=True)
-            with self._private_record.open("a", encoding="utf-8") as file:
+            with self._private_record.open("ab") as file:
                 file.write(text)
                 if self._sync:
                     file.flush()
@@ -67,7 +68,7 @@ class FolderState:
                 if not outcomes and line.startswith(b'{"outcome":'):
                     continue
                 try:
-                    entry = json.loads(line)
+                    entry = from_json(line)
                 except ValueError:
                     # A torn entry is written again after the restart.
                     continue

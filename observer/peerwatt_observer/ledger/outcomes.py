@@ -11,11 +11,9 @@ from peerwatt_schemas.messages.window import Trade
 _SLOTS_AT_ONCE = 100
 _AS_TOLD = {"missed": "silent", "estimated": "cleared"}
 """A released agent knows neither. A missed slot closed without it, and it knows what it estimated."""
-
-
-def _within(value: float, limit: float) -> float:
-    """Absurd figures, each within what a message may carry, can add up to more."""
-    return min(max(value, -limit), limit)
+# Absurd figures, each within what a message may carry, can add up to more.
+_POWER = f"min(max(power_kw, -{MAX_POWER_KW}), {MAX_POWER_KW})"
+_PRICE = f"min(max(price, -{MAX_PRICE}), {MAX_PRICE})"
 
 
 def outcomes(ledger: Ledger, window: int, only: str | None = None) -> dict[str, Outcome]:
@@ -24,16 +22,16 @@ def outcomes(ledger: Ledger, window: int, only: str | None = None) -> dict[str, 
     span = (first_slot, first_slot + slots - 1, only)
     power_kw: dict[str, list[float]] = {only: [0.0] * slots} if only else {}
     statuses: dict[str, Any] = {}
-    query = """SELECT slot, agent, power_kw, status FROM dispatch
+    query = f"""SELECT slot, agent, {_POWER}, status FROM dispatch
         WHERE slot BETWEEN ? AND ? AND agent = coalesce(?, agent)"""
     for slot, name, power, status in ledger.rows(query, *span):
         if name not in power_kw:
             power_kw[name] = [0.0] * slots
-        power_kw[name][slot - first_slot] = _within(power, MAX_POWER_KW)
+        power_kw[name][slot - first_slot] = power
         if statuses.get(name, "cleared") == "cleared":
             statuses[name] = _AS_TOLD.get(status, status)
     trades: dict[str, dict[str, tuple[list[float], list[float]]]] = {name: {} for name in power_kw}
-    query = """SELECT slot, seller, buyer, power_kw, price FROM contracts
+    query = f"""SELECT slot, seller, buyer, {_POWER}, {_PRICE} FROM contracts
         WHERE slot BETWEEN ? AND ? AND coalesce(?, seller) IN (seller, buyer)"""
     for slot, seller, buyer, power, price in ledger.rows(query, *span):
         for name, partner, signed_kw in ((seller, buyer, power), (buyer, seller, -power)):
@@ -41,8 +39,8 @@ def outcomes(ledger: Ledger, window: int, only: str | None = None) -> dict[str, 
                 if partner not in trades[name]:
                     trades[name][partner] = [0.0] * slots, [0.0] * slots
                 powers, prices = trades[name][partner]
-                powers[slot - first_slot] = _within(signed_kw, MAX_POWER_KW)
-                prices[slot - first_slot] = _within(price, MAX_PRICE)
+                powers[slot - first_slot] = signed_kw
+                prices[slot - first_slot] = price
     return {
         name: Outcome(
             window=window,

@@ -1,15 +1,17 @@
 """`dispatch.csv` and `trades.csv`. A booked slot never changes, so they can be written as a run goes."""
 
 import contextlib
-import csv
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_json
 
 from peerwatt_broker.disk import replacing
 from peerwatt_observer.ledger.database import Ledger
 
 READABLE = 0o666
-# They hold only numbers, times and names, none of which can start a formula in a spreadsheet.
+# They hold only numbers, times and names, none of which needs quotes or can start a formula.
 _QUERIES = {
     "dispatch.csv": """
         SELECT time, agent, power_kw, tariff, status
@@ -21,6 +23,12 @@ _QUERIES = {
         ORDER BY slot, seller, buyer""",
 }
 _SLOTS_AT_ONCE = 672
+_ROWS_AT_ONCE = 10_000
+
+
+def _lines(rows: list[Any]) -> str:
+    """By way of JSON, whose writer formats numbers several times as fast as the `csv` module."""
+    return to_json(rows)[2:-2].replace(b"],[", b"\n").replace(b'"', b"").decode() + "\n"
 
 
 @contextlib.contextmanager
@@ -30,17 +38,18 @@ def long_tables(ledger: Ledger, folder: Path) -> Iterator[Callable[[], bool]]:
     The files get their names only when they are whole.
     """
     with contextlib.ExitStack() as stack:
-        writers, next_slot = {}, 0
+        files, next_slot = {}, 0
         for name, query in _QUERIES.items():
-            file = stack.enter_context(replacing(folder / name, READABLE))
-            writers[query] = csv.writer(file, lineterminator="\n")
-            writers[query].writerow(column[0] for column in ledger.db.execute(query, (0, -1)).description)
+            files[query] = stack.enter_context(replacing(folder / name, READABLE))
+            files[query].write(_lines([[each[0] for each in ledger.db.execute(query, (0, -1)).description]]))
 
         def extend() -> bool:
             nonlocal next_slot
             first, next_slot = next_slot, min(ledger.next_slot, next_slot + _SLOTS_AT_ONCE)
-            for query, writer in writers.items() if first < next_slot else ():
-                writer.writerows(ledger.db.execute(query, (first, next_slot - 1)))
+            for query, file in files.items() if first < next_slot else ():
+                cursor = ledger.db.execute(query, (first, next_slot - 1))
+                while rows := cursor.fetchmany(_ROWS_AT_ONCE):
+                    file.write(_lines(rows))
             return first < next_slot
 
         yield extend

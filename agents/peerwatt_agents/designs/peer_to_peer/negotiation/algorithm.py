@@ -130,7 +130,7 @@ def _at_firm_prices(
     can_sell, can_buy = estimates.can_sell[row], estimates.can_buy[row]
     selling = holds & can_sell & (marginal < demand.sell_below[row])
     buying = holds & can_buy & (marginal > demand.buy_above[row])
-    marginal = np.select((selling, buying), (demand.sell_below[row], demand.buy_above[row]), marginal)
+    marginal = np.where(selling, demand.sell_below[row], np.where(buying, demand.buy_above[row], marginal))
     power_kw = demand.trades_kw(marginal)
     power_kw[row] += (net_kw - power_kw.sum(axis=0)) * (selling | buying)
     best_at = intercept - penalty * power_kw
@@ -138,6 +138,6 @@ def _at_firm_prices(
     lowest = np.where(can_buy, marginal - estimates.buy_cost[row], -np.inf)
     highest = np.where(can_sell, marginal + estimates.sell_cost[row], np.inf)
     idle_at = estimates.heard_price[row].clip(lowest, highest).clip(firm.export_price, firm.import_price)
-    quoted = np.select((selling, buying), (firm.export_price, firm.import_price), idle_at)
+    quoted = np.where(selling, firm.export_price, np.where(buying, firm.import_price, idle_at))
     np.copyto(best_at[row], quoted, where=holds)
     return Proposal(power_kw, best_at, best_at, net_kw, marginal)
