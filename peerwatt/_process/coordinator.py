@@ -7,13 +7,15 @@ from peerwatt_coordinator.grid.pandapower_import import allow_deferring, load_po
 from peerwatt_schemas.roles import ROLES
 
 main = process.main
-prepare_more = load_power_flow
-"""For a community with a grid."""
 
 
 def prepare() -> None:
     process.prepare()
     allow_deferring()
-    # Otherwise the solver is loaded when a limit first binds, with the whole market waiting.
-    for module in (ROLES["coordinator"].module, "scipy.optimize"):
-        importlib.import_module(module)
+    importlib.import_module(ROLES["coordinator"].module)
+
+
+def prepare_more() -> None:
+    """For a community with a grid. Otherwise these are loaded with the whole market waiting."""
+    load_power_flow()
+    importlib.import_module("scipy.optimize")

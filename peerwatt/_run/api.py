@@ -14,7 +14,6 @@ from peerwatt._results.results import Results
 from peerwatt._run.broker_url import parse_broker
 from peerwatt._run.fork_servers import ForkServers, start_fork_servers
 from peerwatt._run.launcher import launch, try_broker
-from peerwatt._run.live.hosting import LiveRun
 from peerwatt._run.live.options import LiveOptions
 from peerwatt._run.progress import ProgressListener
 from peerwatt._run.simulation import Simulation
@@ -106,10 +105,14 @@ def clear(
         path = None if out is None else Path(out)
         loaded = as_resumed(loaded, path) if resume else loaded
         key_folder = None if keep_keys is None else _key_folder(loaded, Path(keep_keys))
-        if not live:
+        live_run = None
+        if live:
+            from peerwatt._run.live.hosting import LiveRun
+
+            live_run = LiveRun(live, loaded, transport, own_broker=not broker)
+        else:
             for market in markets_of(loaded):
                 check_study(market.loaded.community)
-        live_run = LiveRun(live, loaded, transport, own_broker=not broker) if live else None
         connection = parse_broker(broker) if broker else None
         if fork_servers:
             try_broker(loaded, connection)

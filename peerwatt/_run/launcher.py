@@ -3,12 +3,12 @@
 import contextlib
 import tempfile
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._community.markets import markets_of
 from peerwatt._results.folder import RunFolder
 from peerwatt._run.fork_servers import ForkServers
-from peerwatt._run.live.hosting import LiveRun
 from peerwatt._run.progress import ProgressListener
 from peerwatt._run.split import split
 from peerwatt._run.supervisor import supervise
@@ -25,6 +25,9 @@ from peerwatt_observer.ledger.database import Ledger
 from peerwatt_observer.results.long_tables import long_tables
 from peerwatt_schemas.base import COORDINATOR, RECORDER
 from peerwatt_schemas.config.process import Connection, ProcessConfig
+
+if TYPE_CHECKING:
+    from peerwatt._run.live.hosting import LiveRun
 
 _SERVING = 5
 
@@ -46,7 +49,7 @@ def launch(
     listener: ProgressListener,
     fork_servers: ForkServers,
     workers: int | None,
-    live_run: LiveRun | None,
+    live_run: "LiveRun | None",
     key_folder: Path | None = None,
 ) -> dict[str, SavedState]:
     """Returns when every process has finished. However it ends, no process is left."""
@@ -85,7 +88,9 @@ def launch(
                 own = {"broker": connection, "folder": str(folder.state_of(config.name))}
                 text = config.model_copy(update=own).model_dump_json()
                 write_atomically(private / f"{config.name}.config.json", text, sync=False)
-            for name, hosted in pooled_hosts(new, workers).items():
+            # Coordinators last, for their code may still be loading.
+            hosts = pooled_hosts(new, workers).items()
+            for name, hosted in sorted(hosts, key=lambda host: host[1][0] in coordinators):
                 paths = [private / f"{member}.config.json" for member in hosted]
                 for kind in (coordinators, recorders):
                     if hosted[0] in kind:
