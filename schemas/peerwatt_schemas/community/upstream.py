@@ -47,5 +47,7 @@ class UplinkSettings(UpstreamTerms):
     """For comparison: the community keeps to its posted tariff, and the upstream takes its power as given."""
     quotes: bool = False
     """The posted tariff is quoted as firm, until the wholesale market has named another price."""
+    requotes: bool = False
+    """The first few wholesale prices are quoted as firm too, so that managers can post them."""
     patience_seconds: float = 60.0
     """The wholesale market is not kept waiting for a community whose clock has been silent for this long."""

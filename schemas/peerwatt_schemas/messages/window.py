@@ -172,6 +172,8 @@ class Quote(Message):
     export_price: Prices
     moving: Slots = Field(default_factory=list)
     """The slots in which these prices do not hold. There the price is negotiated, as with any partner."""
+    revision: Count | None = None
+    """Below a wholesale market: these prices replace those of every quote with a lower number, or none."""
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:

@@ -1,18 +1,22 @@
 """Several communities below one wholesale market."""
 
 import math
+import shutil
 
 import pandas as pd
 import pytest
+import yaml
 
 import peerwatt
 from peerwatt import Results
 from support.checks import assert_books_close, power_kw
-from support.markets import cli, invoke
+from support.coupled import two_towns
+from support.markets import cli, invoke, write
 from support.needs import need_mosquitto
 from support.promise import assert_promise
 from support.three_feeders import (
     EXPORT_CHARGE,
+    FOLDER,
     IMPORT_CHARGE,
     LINE_KW,
     NAMES,
@@ -54,6 +58,38 @@ def test_three_communities_reach_the_joint_optimum(market, optimum, unchecked):
     assert abs(market.summary["joint_welfare"] - welfare) < 0.005 * (unchecked[0] - welfare)
     for name, table in best_kw.items():
         assert power_kw(market)[name].to_numpy() == pytest.approx(table.sum(axis=1).to_numpy(), abs=0.5)
+
+
+def test_posted_prices_and_fitted_steering_reach_it_too(tmp_path, optimum, unchecked):
+    shutil.copytree(FOLDER, tmp_path / "files")
+    for name in NAMES:
+        file = tmp_path / "files" / f"{name}.yaml"
+        contents = yaml.safe_load(file.read_text())
+        contents["market"] = {"design": "managed", "manager_prices": "posted"}
+        contents["grid"]["steering"] = "fitted"
+        file.write_text(yaml.safe_dump(contents))
+    market = peerwatt.run(tmp_path / "files" / "community.yaml", out=tmp_path / "run", transport="memory")
+
+    assert market.ok
+    assert abs(market.summary["joint_welfare"] - optimum[0]) < 0.005 * (unchecked[0] - optimum[0])
+    for name, table in optimum[1].items():
+        assert_books_close(Results(market.folder / "communities" / name))
+        assert power_kw(market)[name].to_numpy() == pytest.approx(table.sum(axis=1).to_numpy(), abs=0.5)
+
+
+def test_a_seller_whose_power_jumps_at_one_price_is_found_half_way(tmp_path):
+    members = [
+        {"name": "engine", "generator": 30.0, "cost": {"a": 0, "b": 0.075}},
+        {"name": "flat", "load": 20.0},
+    ]
+    west = {"market": {"design": "managed", "manager_prices": "posted"}, "members": members}
+    contents = two_towns(tmp_path, slots=1, west=west)
+    market = peerwatt.run(write(tmp_path, contents), out=tmp_path / "run", transport="memory")
+
+    # At 0.075 the plant makes 25 kW of the 40, and the other engine 3.75.
+    assert market.ok
+    assert market.prices.price.to_numpy() == pytest.approx(0.075, abs=1e-4)
+    assert power_kw(market).west.iloc[0] == pytest.approx(11.25 - 20, abs=0.1)
 
 
 def test_they_relieve_a_line_that_they_overload_only_together(below, unchecked):

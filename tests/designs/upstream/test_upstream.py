@@ -24,6 +24,7 @@ from support.needs import need_mosquitto
 # In the first hour the peaker sells (p − 0.12)/0.004 and the base plant (p − 0.05)/0.001. At p + 0.01 the
 # engine makes (p − 0.12)/0.004 and the mill wants all of its 30 kW. With the city's 60 kW, p is 2/15.
 FIRST_HOUR = {"price": 2 / 15, "import_kw": 80 / 3}
+POSTED = {"design": "managed", "manager_prices": "posted"}
 
 
 def above(results):
@@ -56,7 +57,11 @@ def test_the_town_and_the_region_meet_at_one_price_over_mosquitto_and_sealed(tmp
 
 @pytest.mark.parametrize(
     ("ratio", "rate", "market"),
-    [(2, None, {"design": "managed"}), (1, 1.2, {"design": "integrated", "algorithm": "rci"})],
+    [
+        (2, None, {"design": "managed"}),
+        (1, 1.2, {"design": "integrated", "algorithm": "rci"}),
+        (2, 1.2, POSTED),
+    ],
 )
 def test_shorter_slots_managers_and_another_currency_reach_the_joint_optimum(tmp_path, ratio, rate, market):
     contents = small_coupling(tmp_path, ratio, market=market, currency="CHF" if rate else "EUR")
@@ -98,9 +103,9 @@ def test_a_cap_in_one_slot_leaves_the_hours_price_on_its_curve():
     assert cost.respond(partner_demand, capped, np.arange(2))[0] == pytest.approx([2, 38 / 3])
 
 
-def two_windows(folder):
+def two_windows(folder, market=()):
     timing = {"window_slots": 1, "deadline_seconds": 120, "silence_seconds": 4}
-    contents = small_coupling(folder, market=timing)
+    contents = small_coupling(folder, market=timing | dict(market))
     file = folder / "region" / "community.yaml"
     region = yaml.safe_load(file.read_text())
     region["market"] |= timing
@@ -108,13 +113,18 @@ def two_windows(folder):
     return contents
 
 
-def run_with_a_kill(folder, name, seconds):
-    trial = Trial(two_windows(folder), folder)
+def trial_of(contents, folder):
+    trial = Trial(contents, folder)
     # The promise is checked for the community. The witness would mix the two markets up.
     hear = trial.network.taps.pop(0)
     trial.network.taps.insert(
         0, lambda sender, packet: "/town/" in packet.topic[:17] and hear(sender, packet)
     )
+    return trial
+
+
+def run_with_a_kill(folder, name, seconds):
+    trial = trial_of(two_windows(folder), folder)
     trial.when(lambda _, packet: packet.topic.endswith("signal/town"), lambda: trial.kill(name, seconds))
     return trial.run()
 
@@ -122,6 +132,24 @@ def run_with_a_kill(folder, name, seconds):
 @pytest.mark.parametrize("name", ["external-grid", "coordinator", "upstream-coordinator"])
 def test_the_two_markets_still_agree_after_a_restart(tmp_path, name):
     results = run_with_a_kill(tmp_path, name, 1.0)
+
+    assert results.ok
+    assert_one_exchange(results)
+    assert power_kw(results)["external-grid"].iloc[0] == pytest.approx(FIRST_HOUR["import_kw"], rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["external-grid", "manager", "coordinator"])
+def test_a_manager_posts_the_latest_wholesale_price_after_a_restart(tmp_path, name):
+    managers = [
+        {"name": "manager", "members": [each["name"] for each in small_coupling(tmp_path)["members"]]}
+    ]
+    trial = trial_of(two_windows(tmp_path, POSTED) | {"managers": managers}, tmp_path)
+    # Once a wholesale price has replaced the posted one.
+    trial.when(
+        lambda _, packet: packet.topic.endswith("quote/manager") and b"[0.3]" not in packet.payload,
+        lambda: trial.kill(name, 1.0),
+    )
+    results = trial.run()
 
     assert results.ok
     assert_one_exchange(results)

@@ -74,18 +74,18 @@ class QuotingSupplier(Suppliers):
 
     def work(self, now: float) -> tuple[list[Effect], bool, float]:
         effects, news, wake_at = super().work(now)
-        negotiation = self._negotiation
         receivers = [each.to for each in effects if isinstance(each, Send) and each.to not in self._unquoted]
         if not receivers:
             return effects, news, wake_at
         moving = self._moving()
         # A quote goes before an estimate, and again with each until one has arrived.
         quotes = [
-            Send(self._quote(name, moving), name)
-            for name in receivers
-            if moving or not negotiation.has_been_heard_by(name)
+            Send(self._quote(name, moving), name) for name in receivers if moving or self._owes_quote(name)
         ]
         return [*quotes, *effects], news, wake_at
+
+    def _owes_quote(self, name: str) -> bool:
+        return not self._negotiation.has_been_heard_by(name)
 
     def _moving(self) -> list[int]:
         slots: list[int] = np.flatnonzero(self._negotiation.steering.steered).tolist()

@@ -145,7 +145,8 @@ class Bidder(Participant):
         """The slots that are not in doubt keep their price, and so stay at rest."""
         assert self._response is not None
         response, supplier = self._response, self._supplier
-        new = response.question(self._offer, np.isin(np.arange(len(self._slots)), congested))
+        asking = response.firm_question if supplier.asks_firmly else response.question
+        new = asking(self._offer, np.isin(np.arange(len(self._slots)), congested))
         old = supplier.question or Question(response.latest.price, np.zeros(len(self._slots)))
         supplier.ask(Question(*np.where(response.doubts(self._offer), new, old)))
         self._busy, self._following = True, False

@@ -22,6 +22,9 @@ _SLOPE_RANGE = (1e-4, 30.0)
 _CONGESTED_SLOPE = 1.0
 _LEAST_SLOPE = 3e-3
 """These three are in prices for the largest exchange. The last gives ties between communities one answer."""
+_STRIDE = 0.35
+_LEAST_STRIDE = 0.04
+"""How far a firm question may go past the known prices: of the nearest, and at least of a typical one."""
 _FAR = 1e6
 """In largest exchanges."""
 
@@ -95,10 +98,26 @@ class Response:
         slope = np.where(congested, np.maximum(self._slope, _CONGESTED_SLOPE * unit), self._slope)
         slope = slope.clip(*np.outer(_SLOPE_RANGE, unit))
         # The band is no part of the community's curve, and a steep question would turn it into power.
+        within = self._within_band(cleared)
+        return Question(cleared.price - within * slope / (slope + unit) + slope * cleared.power_kw, slope)
+
+    def firm_question(self, cleared: Point, congested: Flags) -> Question:
+        """One price for any power. It takes more questions behind a full line, but each is far cheaper."""
+        known = [
+            [now, *(price for price, _ in earlier)]
+            for now, earlier in zip(self.latest.price, self._earlier, strict=True)
+        ]
+        ends = np.array([(min(prices), max(prices)) for prices in known]).T
+        # Far too low a price would leave the community in balance, which is its hardest negotiation.
+        stride = np.maximum(_STRIDE * np.abs(ends), _LEAST_STRIDE * self._reference_price)
+        cautious = (cleared.price - self._within_band(cleared)).clip(ends[0] - stride[0], ends[1] + stride[1])
+        return Question(np.where(congested, cautious, cleared.price), np.zeros_like(cautious))
+
+    def _within_band(self, cleared: Point) -> Floats:
         rows = zip(self._true_curves, cleared.power_kw, strict=True)
         true_price = np.array([np.interp(kw, curve.power_kw, curve.price) for curve, kw in rows])
-        within = (cleared.price - true_price).clip(-self._band, self._band)
-        return Question(cleared.price - within * slope / (slope + unit) + slope * cleared.power_kw, slope)
+        within: Floats = (cleared.price - true_price).clip(-self._band, self._band)
+        return within
 
     @property
     def _same_kw(self) -> float:

@@ -13,11 +13,13 @@ from peerwatt_agents.participant.role import DeviceState, WindowResult
 from peerwatt_broker.role import Effect
 from peerwatt_schemas.community.upstream import UplinkSettings
 from peerwatt_schemas.config.process import ExternalGridSettings, ProcessConfig
-from peerwatt_schemas.messages.window import Clock, Message, Signal
+from peerwatt_schemas.messages.window import Clock, Message, Quote, Signal
 from peerwatt_schemas.profile import Floats, values
 
 NUMBERS_PER_LIFE = 10**6
 _SAME_SHARE = 1e-4
+_FIRM_QUESTIONS = 12
+"""A community whose power jumps at some price needs a question with a slope to stop half way."""
 
 
 class Supplier(QuotingSupplier):
@@ -40,7 +42,8 @@ class Supplier(QuotingSupplier):
         self._settled_kw: Floats | None = None
         self._said: int | None = None
         self._questions = 0
-        self._first_price = np.zeros(0)
+        self._first_price = self._quoted_price = np.zeros(0)
+        self._revision: int | None = None
 
     @property
     def closing(self) -> bool:
@@ -67,6 +70,15 @@ class Supplier(QuotingSupplier):
     @property
     def reference_price(self) -> float:
         return self._settings.supplier.reference_price
+
+    @property
+    def asks_firmly(self) -> bool:
+        """The next question should have no slope."""
+        return self._uplink.requotes and self._questions < _FIRM_QUESTIONS and self._is_firm
+
+    @property
+    def _is_firm(self) -> bool:
+        return self.question is None or (self._uplink.requotes and not self.question.slope.any())
 
     def ask(self, question: Question) -> None:
         """Makes this the agent's cost, and the community negotiates again."""
@@ -130,21 +142,42 @@ class Supplier(QuotingSupplier):
     def _apply(self) -> None:
         cost = self._plan.cost_model
         if self.question and isinstance(cost, WholesaleCost):
-            cost.a, cost.b = self.question.slope, self.question.price - self._first_price
-            self._negotiation.partners = self._negotiation.partners._replace(quoted=None)
+            if self._is_firm:
+                self._requote(self.question.price)
+            else:
+                cost.a, cost.b = self.question.slope, self.question.price - self._quoted_price
+                self._negotiation.partners = self._negotiation.partners._replace(quoted=None)
             self._negotiation.reconsider()
         self._unsettle()
+        # Also with no question, for after a restart the managers hold the prices of an earlier life.
+        self._revision = self._number if self._uplink.requotes else None
+
+    def _requote(self, price: Floats) -> None:
+        rise, self._quoted_price = (price - self._quoted_price).repeat(self._uplink.ratio), price
+        plan, partners = self._plan, self._negotiation.partners
+        plan.sell_cost, plan.buy_cost = plan.sell_cost + rise, plan.buy_cost - rise
+        partners.sell_cost[:] += rise
+        partners.buy_cost[:] -= rise
 
     def _moving(self) -> list[int]:
-        """A quote holds only until the wholesale market has named a price."""
-        return list(range(len(self._negotiation.net_kw))) if self.question else super()._moving()
+        """A quote holds only until the wholesale market has named a price that moves with the power."""
+        return super()._moving() if self._is_firm else list(range(len(self._negotiation.net_kw)))
+
+    def _owes_quote(self, name: str) -> bool:
+        return self._revision is not None or super()._owes_quote(name)
+
+    def _quote(self, name: str, moving: list[int]) -> Quote:
+        if name in self._standing:
+            return super()._quote(name, moving).model_copy(update={"revision": self._revision})
+        # An attached member may run a release that knows no revisions.
+        return super()._quote(name, list(range(len(self._negotiation.net_kw))) if self.question else moving)
 
     def _wholesale_plan(self, first_slot: int, slots: int, state: DeviceState) -> Plan:
         posted, uplink = self._settings.supplier, self._uplink
         plan = SupplierPlan(posted, first_slot, slots)
         # Until the first question, the posted tariff stands in for the wholesale price.
         price = values(posted.import_price, first_slot, slots) - uplink.import_charge
-        self._first_price = price.reshape(-1, uplink.ratio).mean(axis=1)
+        self._first_price = self._quoted_price = price.reshape(-1, uplink.ratio).mean(axis=1)
         if not uplink.isolated:
             price = self._first_price.repeat(uplink.ratio)
             plan.cost_model = WholesaleCost(uplink.ratio, np.zeros_like(self._first_price))

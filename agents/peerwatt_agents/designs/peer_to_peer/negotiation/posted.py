@@ -85,6 +85,10 @@ class PostedPrices:
         np.copyto(self._marginal, marginal, where=changed)
         return changed
 
+    def forget_changes(self) -> None:
+        """The supplier has new prices, so the next changes are not the members' doing."""
+        self._changes[:] = 0
+
     def for_estimate(self, row: int, slots: list[int]) -> list[tuple[float, float] | None] | None:
         if not (self.takers[row] and slots):
             return None

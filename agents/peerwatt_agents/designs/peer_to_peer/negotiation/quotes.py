@@ -36,15 +36,18 @@ class QuotedOpening:
         self._size_kw = size_kw
         self._prices = np.zeros((2, slots))
         self._firm = np.zeros(slots, bool)
-        self._quoted = False
+        self.revision: int | None = None
+        """Of the quote that holds."""
 
     def hear(self, quote: Quote) -> None:
         """A slot that has once moved stays open, so the order of the quotes does not matter."""
         if len(quote.import_price) != len(self._firm) or max(quote.moving, default=0) >= len(self._firm):
             raise Refused(f"it does not fit the window's {len(self._firm)} slots")
-        if not self._quoted:
-            self._prices[:], self._firm[:] = (quote.import_price, quote.export_price), True
-        self._firm[quote.moving], self._quoted = False, True
+        if self.revision is None:
+            self._firm[:] = True
+        if self.revision is None or self.revision < (quote.revision or 0):
+            self._prices[:], self.revision = (quote.import_price, quote.export_price), quote.revision or 0
+        self._firm[quote.moving] = False
 
     def hear_estimate(self, row: int, estimate: Estimate) -> None:
         """For an opening that takes more from an estimate than its powers and prices."""

@@ -128,7 +128,10 @@ class NegotiationState:
     def hear_quote(self, quote: Quote) -> None:
         # One for the booked slots alone comes before the coordinator knows that this trader looks ahead.
         if self._opening and not len(quote.import_price) == self.booked_slots < len(self._live):
+            before = self._opening.revision
             self._opening.hear(quote)
+            if self._posted and self._opening.revision != before:
+                self._posted.forget_changes()
             self.reconsider()
 
     def hear(self, partner: str, estimate: Estimate, now: float) -> None:

@@ -44,6 +44,8 @@ _HASTY_PASSES = 12
 prices are moving too: the fit starts again, and each pass waits for the trades to settle."""
 _MAX_FITTED_PASSES = 25
 """Then some answers follow no line, and the steering goes on gradually."""
+_REPRICED = 0.01
+"""In reference prices."""
 _SHIFTED = 0.01
 """In mean powers: a move in a slot that is not steered, which shows such a member."""
 _PASSES_AS_RELEASED = 100
@@ -67,6 +69,8 @@ class _Slot:
     least_excess: float = np.inf
     given_up: bool = False
     fitted: FittedAnswers | None = None
+    rests: bool = False
+    """Below a wholesale market: it is done, at the latest price."""
 
     @cached_property
     def size_kw(self) -> Floats:
@@ -84,6 +88,7 @@ class Nodal:
         self._relinearise = _RELINEARISE_FOR_TIES if self._tie else _RELINEARISE
         self._price_tolerance = _PRICE_TOLERANCE_FOR_TIES if self._tie else _PRICE_TOLERANCE
         self._fits = settings.rules.steering == "fitted"
+        self._begins_afresh = self._fits and bool(settings.gateways)
         whole = Area(np.arange(len(feeder.participants)), np.arange(len(feeder.limit_kind)))
         self._areas = feeder.areas() if self._fits else [whole]
         self._shifts = np.zeros(len(feeder.participants), bool)
@@ -113,6 +118,8 @@ class Nodal:
         if self._steered:
             moved_kw = np.delete(np.abs(power_kw - self._accepted_kw), list(self._steered), axis=0)
             self._shifts |= (moved_kw > _SHIFTED * np.abs(power_kw).mean()).any(axis=0)
+        if self._begins_afresh and (released := self._release_repriced(reported)).any():
+            return released
         unchecked = (power_kw != self._accepted_kw).any(axis=1) & reported.due
         # A slot is first left to the market, so that nobody is steered on an opening bid.
         ripe = reported.settled.copy()
@@ -125,6 +132,21 @@ class Nodal:
         for row, slot in enumerate(slots.tolist()):
             busy[slot] = self._steer_slot(slot, reported, point.power_kw[row], flow, row)
         return busy
+
+    def _release_repriced(self, reported: ReportedState) -> Flags:
+        """The fitted lines hold at one wholesale price. At a very different one, the slot begins afresh."""
+        signals, power_kw = self._grid_signals, reported.injection.power_kw
+        pressed = np.abs(signals.weight[:, :-1] * (power_kw - signals.target_kw[:, :-1])) * reported.present
+        released = np.zeros(len(power_kw), bool)
+        for slot, states in list(self._steered.items()):
+            resting = [each.area.members for each in states.values() if each.rests]
+            most = max((pressed[slot, members].max(initial=0.0) for members in resting), default=0.0)
+            given_up = any(each.given_up for each in states.values())
+            if most > _REPRICED * self._reference_price and not given_up:
+                for state in self._steered.pop(slot).values():
+                    self._send(slot, state, 0.0, np.zeros_like(state.first_kw), 0.0)
+                self._accepted_kw[slot], released[slot] = np.nan, True
+        return released
 
     def _steer_slot(self, slot: int, reported: ReportedState, point_kw: Floats, flow: Flow, row: int) -> bool:
         """False when it is done."""
@@ -170,7 +192,7 @@ class Nodal:
         self, slot: int, state: _Slot, reported: ReportedState, point_kw: Floats, excess: Floats
     ) -> bool:
         """One step in one area and slot. False when it is done."""
-        signals, members = self._grid_signals, state.area.members
+        signals, members, state.rests = self._grid_signals, state.area.members, False
         power_kw, point_kw = reported.injection.power_kw[slot, members], point_kw[members]
         present, shifts, size_kw = reported.present[members], self._shifts[members], state.size_kw
         tariff, target_kw, weight = (
@@ -216,6 +238,9 @@ class Nodal:
             # A fitted step can move the tariffs and no power.
             and (not fitted or np.abs(step.tariff - tariff).max() <= _PRICE_TOLERANCE * price_scale)
         ):
+            if self._begins_afresh:
+                # A new wholesale price may set it going again, many times.
+                state.passes, state.rests = 1, True
             return False
         if fitted:
             weight = fitted.weight
