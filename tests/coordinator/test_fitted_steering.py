@@ -9,12 +9,14 @@ import pytest
 from scipy.optimize import minimize
 
 from peerwatt._loader.community_file import load
+from peerwatt._results.audit import audit_run
 from peerwatt_coordinator.grid.projection import bounded_limit_prices
+from peerwatt_observer.ledger.database import Ledger
 from support.checks import assert_books_close, pandapower_check, power_kw
 from support.congested import lane, on_feeder, random_feeder
 from support.faults import keep_promise
 from support.feeders import feeder
-from support.markets import simulate
+from support.markets import simulate, write
 
 SEEDS = int(os.environ.get("PEERWATT_STEERING_SEEDS", 2))
 
@@ -96,6 +98,19 @@ def test_it_rolls_with_a_horizon(tmp_path):
 def test_the_promise_holds_under_seeded_faults(tmp_path):
     market = {"window_slots": 1, "deadline_seconds": 120, "silence_seconds": 4}
     keep_promise(fitted(lane(tmp_path, slots=2, market=market)), tmp_path, seeds=range(SEEDS))
+
+
+def test_the_audit_shows_that_the_coordinator_learns_a_steered_members_cost(tmp_path):
+    members = [
+        {"name": "barn", "bus": 3, "pv": 40.0, "cost": {"a": 0.001, "b": 0.02}},
+        {"name": "flat", "bus": 3, "load": [2.0, 4.0, 6.0, 8.0]},
+    ]
+    market = {"opening": "proportional"}
+    contents = fitted(on_feeder(tmp_path, feeder(max_i_ka=0.04), members, slots=4, market=market))
+    with Ledger(simulate(write(tmp_path, contents), tmp_path).folder) as ledger:
+        found = audit_run(ledger)["viewpoints"]["coordinator"]["estimates"]["barn"]["cost"]
+
+    assert (found["a"], found["b"]) == pytest.approx((0.001, 0.02), rel=0.01)
 
 
 def test_with_a_member_that_plans_ahead_it_is_gradual_and_says_so(tmp_path):

@@ -9,6 +9,11 @@ from peerwatt_schemas.profile import Floats, Indices
 
 _SETTLED_DOUBT = 2e-4
 """Of a price that was not heard, but that a settled member is taken to have reached."""
+_HELD_DOUBT = 2e-5
+"""Of the same, for a member that a stiff signal holds at its target."""
+_STIFF = 1_000
+_AT_BOUND = 5
+"""These two are in typical prices: the weight times the power, and the miss of a member at a bound."""
 
 
 class WindowNotes:
@@ -59,8 +64,9 @@ class WindowNotes:
         parts = [self._from_estimates()] if self._sent.last_seq else []
         if self._position and self._position.trades and self._sent.last_seq:
             parts.append(self._from_position(self._position))
-        if market_price is not None and not self._sent.last_seq:
-            parts += [self._from_report(report, market_price) for report in self._reports]
+        if market_price is not None:
+            for report in self._reports:
+                parts.append(self._from_report(report, market_price, only_held=bool(self._sent.last_seq)))
         points = joined(parts)
         return points.where(np.isfinite(points.price + points.doubt))
 
@@ -101,8 +107,12 @@ class WindowNotes:
         slots = np.arange(self._slots)
         return self._unsteered(slots, len(self._signals) - 1, total_kw, marginal, np.zeros(self._slots))
 
-    def _from_report(self, report: Report, market_price: Floats) -> Points:
+    def _from_report(self, report: Report, market_price: Floats, *, only_held: bool) -> Points:
+        """Fitted steering makes a member show its marginal cost at once, whether it has settled or not."""
         doubt = np.where(market_price == 0, 0.0, _SETTLED_DOUBT)
         doubt[[slot for slot in report.unsettled if slot < self._slots]] = np.inf
-        signal = self._signal_at[report.signal]
-        return self._unsteered(np.arange(self._slots), signal, np.array(report.power_kw), market_price, doubt)
+        signal, power_kw = self._signal_at[report.signal], np.array(report.power_kw)
+        points = self._unsteered(np.arange(self._slots), signal, power_kw, market_price, doubt)
+        held = self._signals[signal][1] * np.abs(power_kw) > _STIFF * self._typical_price
+        held &= np.abs(points.price) < _AT_BOUND * self._typical_price
+        return points._replace(doubt=np.where(held, _HELD_DOUBT, np.inf if only_held else doubt))
