@@ -1,4 +1,4 @@
-"""The bundled village now returns the rent. A release's run of it keeps the rules that it began with."""
+"""The bundled village has gained keys. A release's run of it keeps the rules that it began with."""
 
 import json
 
@@ -15,7 +15,10 @@ def folder(release, tmp_path_factory):
     return folder
 
 
-def test_it_has_no_gains_and_says_why(folder):
+def test_it_has_gains_or_says_why_not(release, folder):
+    if not release.is_first:
+        assert len(peerwatt.Results(folder).members) == 13
+        return
     with pytest.raises(peerwatt.InputError, match="an earlier version wrote it"):
         _ = peerwatt.Results(folder).members
 

@@ -22,6 +22,9 @@ SLOTS = {
     "hou": 2,
     "ieee30": 2,
     "industrial-park": 2,
+    "village-year": 4,
+    "village-winter": 3,
+    "european": 1,
 }
 
 
@@ -29,6 +32,8 @@ SLOTS = {
 def runs(request, release, tmp_path_factory):
     """The same file, cleared by the release and by this version."""
     folder, file = tmp_path_factory.mktemp(request.param), release.community(request.param)
+    if not file.exists():
+        pytest.skip("this release did not have it yet")
     slots = SLOTS[request.param]
     release.cli("run", file, "--slots", slots, "--transport", "memory", "--out", folder / "then")
     now = peerwatt.run(file, slots=slots, transport="memory", out=folder / "now")

@@ -27,7 +27,7 @@ def test_it_goes_from_the_dealt_keys_to_agreed_ones_with_no_restart(release, tmp
         release.cli("invite", "engine", "--connection-kw", 10, cwd=tmp_path, env=first.environment)
         first.start("engine", command("agent", "engine.yaml"))
         sells(first)
-        assert "flat has announced no key" in first.log("engine")
+        assert ("flat has announced no key" in first.log("engine")) == release.is_first
 
         # The second time, the operator's processes have the home's key pinned already.
         for _ in range(2):

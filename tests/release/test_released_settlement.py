@@ -16,7 +16,7 @@ def test_it_gives_that_runs_bills_and_its_fees_follow_the_meters(release, tmp_pa
 
     same = settled(run, tmp_path, schedule_kw(run))
     assert amounts(same.bills).to_dict() == pytest.approx(amounts(run.bills).to_dict(), abs=0.02)
-    assert "an earlier version booked these slots" in same.summary["notes"][0]
+    assert ("an earlier version booked these slots" in str(same.summary["notes"])) == release.is_first
     more = settled(run, tmp_path, schedule_kw(run).assign(flat=-7.0))
     assert more.bills.set_index("agent").fees.flat == pytest.approx(2 * 7 * 0.02, abs=0.011)
     assert (tmp_path / "run" / "run.sqlite").read_bytes() == ledger

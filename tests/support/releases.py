@@ -15,6 +15,7 @@ from support.needs import ROOT
 
 RELEASES = [
     "409b192",
+    "ef3ae0e",
 ]
 """To hold later commits to another release, add its commit."""
 
@@ -33,6 +34,7 @@ class Release:
             pytest.skip("the releases come from git history, and this copy of the project has none")
         archive = _git("archive", commit)
         assert archive.returncode == 0, archive.stderr
+        self.is_first = commit == RELEASES[0]
         self._folder = tempfile.TemporaryDirectory(prefix=f"peerwatt-{commit}-")
         self.root = Path(self._folder.name)
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tree:
