@@ -9,7 +9,6 @@ import argparse
 import math
 import os
 import sys
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -22,7 +21,6 @@ import yaml
 import peerwatt
 from peerwatt._designs.peer_to_peer.no_market import curtailed, dealing_alone
 from peerwatt._loader.community_file import load
-from peerwatt_broker.server.mosquitto import find_mosquitto
 
 ON_A_BRANCH = 2
 WEAK_SHARE = 0.8
@@ -139,17 +137,7 @@ def main() -> None:
     parser.add_argument("--nearest", action="store_true", help="the nearest-neighbour graph, and no managers")
     parser.add_argument("--weak-every", type=int, default=2, help="1: every branch has a weak line")
     parser.add_argument("--out", type=Path, help="keep the files and the results under this folder")
-    given = parser.parse_args()
-    if not find_mosquitto():
-        sys.exit("Mosquitto is not installed")
-    rows = []
-    with tempfile.TemporaryDirectory(prefix="peerwatt-") as scratch:
-        for members in given.members:
-            rows.append(measure((given.out or Path(scratch)) / f"feeders-{members}", members, given))
-            print(", ".join(f"{key} {value}" for key, value in rows[-1].items()), flush=True)
-    if len(rows) > 1:
-        ratios = (rows[-1][key] / rows[0][key] for key in ("members", "seconds"))
-        print("{:g} times the members took {:.1f} times as long".format(*ratios))
+    scale.print_table(measure, parser.parse_args())
 
 
 if __name__ == "__main__":

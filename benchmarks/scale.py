@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,8 @@ SLOTS = 24
 NEAREST = 3
 HOMES_A_MANAGER = 500
 _SAMPLE_SECONDS = 1.0
+_MAX_CENTRAL = 2_000
+"""Members. The central solve of more takes too long."""
 
 
 def grid_for(members: int) -> tuple[Any, list[int]]:
@@ -144,21 +147,41 @@ def measure(folder: Path, size: int, given: argparse.Namespace) -> dict[str, Any
     file = write_community(folder, size, given.managers, given.seed)
     seconds, peak_mb = clear(file, folder / "run", given.workers)
     summary = peerwatt.Results(folder / "run").summary
-    started = time.perf_counter()
-    best = central.optimum(load(file))
-    welfare = float((best.welfare - best.preferences_and_fees).sum())
-    return {
+    figures = {
         "members": size,
         "seconds": round(seconds, 1),
         "peak MB": round(peak_mb),
-        "gap %": round(100 * (welfare + summary["social_cost"]) / abs(welfare), 4),
         "violations": summary["violations"],
         "unsettled": summary["unsettled_slots"],
         "curtailed kWh": round(summary["curtailed_kwh"], 1),
         "rounds": "{median:g}/{max}".format(**summary["rounds"]),
         "messages": summary["messages"],
+        "folder MB": round(sum(path.stat().st_size for path in (folder / "run").rglob("*")) / 1e6),
+    }
+    if size > _MAX_CENTRAL:
+        return figures
+    started = time.perf_counter()
+    best = central.optimum(load(file))
+    welfare = float((best.welfare - best.preferences_and_fees).sum())
+    return figures | {
+        "gap %": round(100 * (welfare + summary["social_cost"]) / abs(welfare), 4),
         "central s": round(time.perf_counter() - started, 1),
     }
+
+
+def print_table(
+    measured: Callable[[Path, int, argparse.Namespace], dict[str, Any]], given: argparse.Namespace
+) -> None:
+    if not find_mosquitto():
+        sys.exit("Mosquitto is not installed")
+    rows = []
+    with tempfile.TemporaryDirectory(prefix="peerwatt-") as scratch:
+        for size in given.members:
+            rows.append(measured((given.out or Path(scratch)) / f"{size}-members", size, given))
+            print(", ".join(f"{key} {value}" for key, value in rows[-1].items()), flush=True)
+    if len(rows) > 1:
+        ratios = (rows[-1][key] / rows[0][key] for key in ("members", "seconds"))
+        print("{:g} times the members took {:.1f} times as long".format(*ratios))
 
 
 def main() -> None:
@@ -168,18 +191,7 @@ def main() -> None:
     parser.add_argument("--managers", action="store_true", help="in place of the nearest-neighbour graph")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, help="keep the communities and their results under this folder")
-    given = parser.parse_args()
-    if not find_mosquitto():
-        sys.exit("Mosquitto is not installed")
-    rows = []
-    with tempfile.TemporaryDirectory(prefix="peerwatt-") as scratch:
-        for size in given.members:
-            rows.append(measure((given.out or Path(scratch)) / f"scale-{size}", size, given))
-            print(", ".join(f"{key} {value}" for key, value in rows[-1].items()), flush=True)
-    if len(rows) > 1:
-        first, last = rows[0], rows[-1]
-        ratios = (last[key] / first[key] for key in ("members", "seconds"))
-        print("{:g} times the members took {:.1f} times as long".format(*ratios))
+    print_table(measure, parser.parse_args())
 
 
 if __name__ == "__main__":
