@@ -8,7 +8,7 @@ from peerwatt._run.split import split
 from peerwatt._run.workers import hosts
 from support.checks import assert_books_close, power_kw
 from support.managed import managed_street
-from support.markets import street
+from support.markets import community, street
 from support.needs import need_mosquitto
 
 
@@ -34,6 +34,19 @@ def test_members_in_a_worker_keep_their_own_account_and_state(tmp_path):
     assert {path.name for path in logs.glob("worker*")} == {"worker.1.log", "worker.2.log"}
     assert guests <= {path.parent.name for path in results.folder.glob("state/*/state.json")}
     assert guests <= set(re.findall(r"u'([\w-]+)'", (logs / "broker.log").read_text()))
+
+
+def test_one_worker_hosts_more_members_than_log_in_at_once(tmp_path):
+    need_mosquitto()
+    members = [{"name": f"flat-{number}", "load": 1e-5 + number} for number in range(70)]
+    market = {"design": "managed", "manager_prices": "posted"}
+    results = peerwatt.run(community(members, market=market), out=tmp_path / "run", workers=1)
+
+    assert results.ok
+    assert results.summary["silent_slots"] == {}
+    assert results.summary["imported_kwh"] == pytest.approx(sum(each["load"] for each in members))
+    assert power_kw(results)["flat-0"].iloc[0] == pytest.approx(-1e-5)
+    assert not list(results.folder.glob("*.new"))
 
 
 @pytest.mark.parametrize(

@@ -110,8 +110,8 @@ def test_the_audit_shows_that_a_manager_learns_its_members_loads(tmp_path):
     with Ledger(results.folder) as ledger:
         views = audit_run(ledger)["viewpoints"]
 
-    print(views["manager"])
-    assert views["manager"]["costs_recovered"] == views["broker"]["costs_recovered"] > 0
+    assert views["manager"]["loads_recovered"] == views["broker"]["loads_recovered"] == 4
+    assert views["peer"]["loads_recovered"] == 0
 
 
 @pytest.mark.parametrize("design", ["bilateral", "integrated"])
