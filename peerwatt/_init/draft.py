@@ -13,6 +13,7 @@ from peerwatt._files.read import naming
 from peerwatt._files.yaml_file import scalar
 from peerwatt._grids.file import open_grid
 from peerwatt._loader.community_file import BUNDLED, FILE_NAME, bundled_names
+from peerwatt._loader.named_files import files_of
 from peerwatt._meters.members import Meters, Source, find_members, valid_name
 from peerwatt._series import Series, SeriesOptions
 from peerwatt._series.options import zone_name
@@ -72,6 +73,8 @@ def from_example(name: str) -> Draft:
         return match[1] + place
 
     text = re.sub(r"(\bfile: )([\w./-]+)", beside, (home / FILE_NAME).read_text("utf-8"))
+    # The communities below a market, and the files that they name.
+    draft.files |= {str(path): home / path for path in files_of(home / FILE_NAME) if ".." not in path.parts}
     draft.text = _commented(text.splitlines())
     return draft
 

@@ -13,7 +13,8 @@ from typer.testing import CliRunner
 
 import peerwatt
 from peerwatt._cli.main import app
-from peerwatt._loader.community_file import BUNDLED, load
+from peerwatt._loader.community_file import BUNDLED, bundled_names, load
+from peerwatt._run.terminal import describe
 from peerwatt_schemas.errors import InputError
 from support.markets import cli
 from support.needs import ROOT
@@ -110,6 +111,16 @@ def test_members_are_found_by_name(tmp_path):
     assert found == {"no": (1, None), "007": (2, 3), "zoe-muller": (0, 4), "zoe-muller-2": (5, 6)}
     assert {member.display_name for member in members} == {None, "Zoë Müller", "Zoë Müller 2"}
     assert "zoe-muller (Zoë Müller)" in invoke("check", tmp_path / "street")
+
+
+@pytest.mark.parametrize("name", bundled_names())
+def test_every_bundled_community_can_be_copied(tmp_path, name):
+    invoke("init", tmp_path, "--example", name)
+    copy, original = load(tmp_path), load(name)
+    assert describe(copy) == describe(original)
+    assert [link.loaded.fingerprint for link in copy.below] == [
+        link.loaded.fingerprint for link in original.below
+    ]
 
 
 def test_example_is_the_bundled_community_with_comments_and_is_not_overwritten(tmp_path):
