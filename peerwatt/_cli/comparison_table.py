@@ -23,6 +23,7 @@ _COLUMNS = {
     "rounds": ("rounds\nmedian/max", 0),
     "messages": ("messages", 0),
     "seconds": ("time\ns", 1),
+    "net_import_kwh": ("net import\nkWh", 1),
 }
 _SHOWN_IF_ANY = ("preferences_and_fees", "unsettled_slots")
 

@@ -1,6 +1,6 @@
 """What a person at a terminal sees of a run."""
 
-from typing import Any, Self
+from typing import Self
 
 from rich.console import Console
 from rich.progress import (
@@ -16,7 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from peerwatt._community.loaded import LoadedCommunity
-from peerwatt._community.markets import UPSTREAM
+from peerwatt._community.markets import COMMUNITIES, UPSTREAM
 from peerwatt._results.results import Results
 from peerwatt._run.bills_table import money, print_bills
 from peerwatt._run.progress import ProgressListener
@@ -85,9 +85,27 @@ class TerminalProgress(ProgressListener):
         self._bar.update(self._task, completed=done_slots, total=slots, visible=True)
 
 
-def _figures(summary: dict[str, Any]) -> Table:
+def _effort_rows(results: Results) -> list[tuple[str, str]]:
+    """A summary counts the rounds and messages of its own market, but the seconds of the whole run."""
+    summary = results.summary
+    rounds = f"{summary['rounds']['median']:g} rounds (median), {summary['rounds']['max']} at most"
+    effort, seconds = f"{rounds}; {summary['messages']:,} messages", f"{summary['seconds']:.1f} s"
+    others = [results.folder / COMMUNITIES / each["name"] for each in summary.get("communities", ())]
+    if summary.get("upstream"):
+        others.append(results.folder / UPSTREAM)
+    if not others:
+        return [("Negotiation", f"{effort}; {seconds}")]
+    whole = seconds
+    if all((folder / "summary.json").is_file() for folder in others):
+        messages = summary["messages"] + sum(Results(folder).summary["messages"] for folder in others)
+        whole = f"{messages:,} messages; {seconds}"
+    return [("This market alone", effort), (f"All {len(others) + 1} markets", whole)]
+
+
+def _figures(results: Results) -> Table:
     table = Table(box=None, show_header=False, pad_edge=False)
-    currency, rounds = summary["currency"], summary["rounds"]
+    summary = results.summary
+    currency = summary["currency"]
     if gains := summary.get("gains"):
         losers = len(gains["worse_off"])
         verdict = f"{losers} worse off" if losers else "nobody is worse off"
@@ -98,10 +116,16 @@ def _figures(summary: dict[str, Any]) -> Table:
         }
         details = "".join(f"; {money(amount)} {words}" for words, amount in parts.items() if round(amount, 2))
         table.add_row("Coordinator keeps", f"{money(gains['coordinator_takings'])} {currency}{details}")
-    table.add_row("Traded locally", f"{summary['traded_locally_kwh']:,.1f} kWh")
-    table.add_row(
-        "Imported, exported", f"{summary['imported_kwh']:,.1f} kWh, {summary['exported_kwh']:,.1f} kWh"
+    traded, imported, exported = (
+        f"{summary[f'{key}_kwh']:,.1f} kWh" for key in ("traded_locally", "imported", "exported")
     )
+    if summary["design"] == "day-ahead":
+        # It has no supplier: its external grid only takes what the members' powers fail to balance.
+        table.add_row("Traded", traded)
+        table.add_row("Left unbalanced", f"{imported} short, {exported} over")
+    else:
+        table.add_row("Traded locally", traded)
+        table.add_row("Imported, exported", f"{imported}, {exported}")
     if "communities" in summary:
         # This market's own figure would count the communities' energy as free.
         if summary["joint_welfare"] is not None:
@@ -127,16 +151,14 @@ def _figures(summary: dict[str, Any]) -> Table:
     if summary["max_voltage_pu"] is not None:
         table.add_row("Voltage", f"{summary['min_voltage_pu']:.4f} to {summary['max_voltage_pu']:.4f} p.u.")
         table.add_row("Worst loading", f"{summary['max_loading_percent']:.1f} %")
-    effort = (
-        f"{rounds['median']:g} rounds (median), {rounds['max']} at most; {summary['messages']:,} messages"
-    )
-    table.add_row("Negotiation", f"{effort}; {summary['seconds']:.1f} s")
+    for row in _effort_rows(results):
+        table.add_row(*row)
     return table
 
 
 def print_summary(results: Results) -> None:
     summary, out = results.summary, console()
-    out.print("", _figures(summary))
+    out.print("", _figures(results))
     print_bills(out, results.folder, summary["currency"], with_gains=bool(summary.get("gains")))
     if summary.get("gains"):
         for note in summary["gains"]["notes"]:

@@ -27,6 +27,7 @@ def command(
 
     with open_run(run) as ledger, tempfile.TemporaryDirectory() as scratch:
         folder = empty_folder(out) if out else Path(scratch)
+        scored_in_full = ledger.get("no_market", {}).get("slots") == ledger.next_slot
         summary = write_period(ledger, folder, start, end)
         period, terminal = summary["period"], console()
         times = " to ".join(period[key][:16].replace("T", " ") for key in ("from", "to"))
@@ -34,6 +35,11 @@ def command(
         print_bills(terminal, folder, summary["currency"], with_gains=bool(summary["gains"]))
         for note in (summary["gains"] or {}).get("notes", ()):
             terminal.print(note, soft_wrap=True)
+        if summary["gains"] and scored_in_full:
+            terminal.print(
+                f"Those gains of the whole run are in {run / 'members.csv'}, and can differ from these.",
+                soft_wrap=True,
+            )
         if ledger.get("below"):
             terminal.print("For the bills of a community's members, give RUN/communities/NAME.")
         terminal.print("These follow what was booked. `peerwatt settle` bills by the meters.", soft_wrap=True)

@@ -26,6 +26,7 @@ def upstream_rows(loaded: LoadedCommunity, clear: Clear) -> Iterator[Row]:
     yield _of_all(dataclasses.replace(row, label="in isolation"), note, reference=False)
     below = coupling.below[0].name if len(coupling.below) == 1 else "its communities"
     note = f"in each row, welfare is that of {above} and {below} together"
+    note += f", but the rounds and messages are those of {loaded.community.name} alone"
     if loaded.upstream:
         note += "; the gains here include the change from the posted prices to the wholesale ones"
     yield _of_all(clear("together", loaded), note, reference=reference is None)

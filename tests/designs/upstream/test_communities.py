@@ -1,6 +1,7 @@
 """Several communities below one wholesale market."""
 
 import math
+import re
 import shutil
 
 import pandas as pd
@@ -9,6 +10,7 @@ import yaml
 
 import peerwatt
 from peerwatt import Results
+from peerwatt._run.terminal import print_summary
 from support.checks import assert_books_close, power_kw
 from support.coupled import two_towns
 from support.markets import cli, invoke, write
@@ -137,6 +139,22 @@ def test_the_money_adds_up_from_each_member_to_the_wholesale_market(market, belo
             outside = trades[trades[side] == "external-grid"]
             assert outside.price.to_numpy() == pytest.approx(outside.wholesale.to_numpy() + charge, abs=2e-4)
         assert math.isclose(results.summary["upstream"]["joint_welfare"], market.summary["joint_welfare"])
+
+
+def test_the_terminal_counts_the_messages_of_all_the_markets(market, below, capsys):
+    print_summary(market)
+
+    own = market.summary["messages"]
+    in_all = own + sum(results.summary["messages"] for results in below.values())
+    printed = capsys.readouterr().out
+    assert re.search(rf"This market alone .* {own:,} messages", printed)
+    assert re.search(rf"All 4 markets +{in_all:,} messages", printed)
+    assert "Imported" not in printed
+
+
+def test_a_communitys_bills_point_to_the_gains_of_its_whole_run(below):
+    folder = below["orchard"].folder
+    assert f"whole run are in {folder / 'members.csv'}" in invoke("bills", folder)
 
 
 def test_the_commands_say_where_the_members_of_a_community_are(market):
