@@ -48,7 +48,7 @@ def run_agent(path: Path) -> None:
     if "partners" in fields:
         raise InputError(
             f"{path} is an invitation. Name it under `invitation:` in a file that also says what the agent "
-            "trades, with `home:`, `offers:` or `python:`; see agents/examples/"
+            "trades, with `home:`, `offers:` or `python:`; see docs/reference/agent-file.md"
         )
     start_logging()
     file = read_agent_file(path)

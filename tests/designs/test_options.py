@@ -277,4 +277,4 @@ def test_compare(tmp_path, design):
 def test_compare_names_a_missing_extra_before_any_run(tmp_path, monkeypatch, design):
     monkeypatch.setattr("peerwatt._files.extras.find_spec", lambda _: None)
     file = write(tmp_path, small(design, {"name": "garage", **DEVICES["battery"][0]}))
-    refused(tmp_path, lambda: invoke("compare", file, "--out", tmp_path / "run"), ".[compare]")
+    refused(tmp_path, lambda: invoke("compare", file, "--out", tmp_path / "run"), "pip install 'cvxpy")

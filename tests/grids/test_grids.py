@@ -113,7 +113,7 @@ def test_only_networks_can_be_named(tmp_path, name, message):
 
 def test_simbench_code_without_the_extra_says_how_to_get_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "simbench", None)
-    with pytest.raises(InputError, match=r"pip install -e '.\[simbench\]'"):
+    with pytest.raises(InputError, match=r"Run: pip install 'simbench>=[\d.]+'$"):
         open_grid("1-LV-rural1--0-sw", tmp_path)
 
 
