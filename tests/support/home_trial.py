@@ -31,8 +31,8 @@ class _HomeDisk(_Disk):
 
     slots = None
 
-    def private_record(self):
-        entries = [entry for entry in super().private_record() if "outcome" in entry]
+    def private_record(self, *, outcomes=True):
+        entries = [entry for entry in super().private_record(outcomes=outcomes) if "outcome" in entry]
         return [
             entry for entry in entries if self.slots is None or entry["outcome"]["first_slot"] in self.slots
         ]

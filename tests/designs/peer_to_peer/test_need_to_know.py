@@ -78,7 +78,7 @@ def test_no_kind_of_message_could_have_one():
 
 def test_only_power_and_price_pass_between_traders():
     bookkeeping = {"window", "seq", "ack", "slots", "agreed"}
-    assert set(CHANNELS["trade"].model.model_fields) == {"power_kw", "price"} | bookkeeping
+    assert set(CHANNELS["trade"].model.model_fields) == {"power_kw", "price", "posted"} | bookkeeping
 
 
 def test_each_process_is_given_its_own_part_alone(watched):
