@@ -24,6 +24,8 @@ def excerpt(ledger: Ledger, slots: range) -> Iterator[Ledger]:
     start = about.calendar.time(slots.start)
     calendar = about.calendar.model_copy(update={"start": start, "slots": len(slots)})
     recorded_slots = ledger.recorded_slots - slots.start
+    # What was worked out at the end of a run holds for that run alone.
+    is_whole = slots == range(ledger.recorded_slots) and slots.stop == ledger.next_slot
     with db:
         if not db.in_transaction:
             # One state of the file for all the copies, whatever the recorder books meanwhile.
@@ -31,10 +33,11 @@ def excerpt(ledger: Ledger, slots: range) -> Iterator[Ledger]:
         for name, sql in copied:
             db.execute(sql.replace("CREATE TABLE", "CREATE TEMP TABLE", 1))
             db.execute(f"INSERT OR REPLACE INTO temp.{name} {_rows_of(ledger, name, slots)}")
-        db.execute(
-            "DELETE FROM temp.meta WHERE key IN ('no_market', 'settled_slots', 'off_optimum', 'upstream', "
-            "'communities')"
-        )
+        if not is_whole:
+            db.execute(
+                "DELETE FROM temp.meta WHERE key IN ('no_market', 'settled_slots', 'off_optimum', "
+                "'upstream', 'communities')"
+            )
     ledger.about = about.model_copy(update={"calendar": calendar})
     ledger.put(about=json.loads(ledger.about.model_dump_json()), recorded_slots=recorded_slots)
     try:

@@ -35,7 +35,7 @@ def command(
         print_bills(terminal, folder, summary["currency"], with_gains=bool(summary["gains"]))
         for note in (summary["gains"] or {}).get("notes", ()):
             terminal.print(note, soft_wrap=True)
-        if summary["gains"] and scored_in_full:
+        if summary["gains"] and scored_in_full and summary["slots"] < ledger.next_slot:
             terminal.print(
                 f"Those gains of the whole run are in {run / 'members.csv'}, and can differ from these.",
                 soft_wrap=True,

@@ -13,6 +13,7 @@ from peerwatt import Results
 from peerwatt._run.terminal import print_summary
 from support.checks import assert_books_close, power_kw
 from support.coupled import two_towns
+from support.manual import DOCS
 from support.markets import cli, invoke, write
 from support.needs import need_mosquitto
 from support.promise import assert_promise
@@ -152,9 +153,18 @@ def test_the_terminal_counts_the_messages_of_all_the_markets(market, below, caps
     assert "Imported" not in printed
 
 
-def test_a_communitys_bills_point_to_the_gains_of_its_whole_run(below):
-    folder = below["orchard"].folder
-    assert f"whole run are in {folder / 'members.csv'}" in invoke("bills", folder)
+def test_the_bills_of_a_whole_run_show_the_gains_of_its_results(below, tmp_path):
+    invoke("bills", below["orchard"].folder, "--out", tmp_path / "all")
+    assert (tmp_path / "all" / "members.csv").read_text() == (
+        below["orchard"].folder / "members.csv"
+    ).read_text()
+
+
+def test_the_manuals_market_is_a_part_of_the_example():
+    page = (DOCS / "how-to" / "join-communities.md").read_text("utf-8")
+    shown = yaml.safe_load(page.split("```yaml")[1].split("```")[0])
+    example = yaml.safe_load((FOLDER / "community.yaml").read_text("utf-8"))
+    assert shown == example | {"communities": example["communities"][:2]}
 
 
 def test_the_commands_say_where_the_members_of_a_community_are(market):
