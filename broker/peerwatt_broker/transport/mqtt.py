@@ -11,6 +11,7 @@ import selectors
 import socket
 import ssl
 import time
+from collections import OrderedDict
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -67,7 +68,7 @@ class _Session:
         self._trouble = "it does not answer"
         self._warned = False
         self._lost_at = -math.inf
-        self._start_by = now() + start_seconds
+        self._start_seconds, self._start_by = start_seconds, math.inf
         self._last: MQTTMessageInfo | None = None
         self._client = client = Client(CallbackAPIVersion.VERSION2, f"{node.config.community}.{node.name}")
         log_in(client, self.broker)
@@ -152,6 +153,9 @@ class _Session:
         self.node.role.close()
 
     def connect(self) -> None:
+        if not self._retry_at:
+            # From its first try, for in a busy worker its turn may be long in coming.
+            self._start_by = now() + self._start_seconds
         self._retry_at = now() + _RECONNECT_SECONDS
         try:
             self._client.connect(self.broker.host, self.broker.port, _KEEPALIVE_SECONDS)
@@ -225,7 +229,7 @@ class _Logins:
     """The sessions that wait for their turn to connect."""
 
     def __init__(self) -> None:
-        self._waiting: dict[_Session, None] = {}
+        self._waiting: OrderedDict[_Session, None] = OrderedDict()
         self._under_way: list[_Session] = []
 
     def add(self, session: _Session) -> None:
@@ -234,7 +238,7 @@ class _Logins:
     def begin_some(self) -> list[_Session]:
         self._under_way, begun = [each for each in self._under_way if each.is_logging_in], []
         while self._waiting and len(self._under_way) < _MAX_LOGINS:
-            begun.append(session := self._waiting.popitem()[0])
+            begun.append(session := self._waiting.popitem(last=False)[0])
             session.connect()
             self._under_way += [session] * session.is_logging_in
         return begun
@@ -245,7 +249,7 @@ def serve(
 ) -> None:
     """Run the nodes until each has finished, or until `stopped` says so.
 
-    It fails if some node has not connected even once within `start_seconds`.
+    It fails if some node has not connected even once within `start_seconds` of its first try.
     """
     with selectors.DefaultSelector() as selector:
         sessions = [_Session(node, selector, start_seconds) for node in nodes]
