@@ -25,7 +25,7 @@ from peerwatt_broker.server.mosquitto import find_mosquitto
 from peerwatt_observer.ledger.database import Ledger
 
 
-def run_over_mosquitto(out: Path, *arguments: str) -> tuple[float, float]:
+def run_over_mosquitto(out: Path, *arguments: str, watch_memory: bool = False) -> tuple[float, float]:
     """Seconds from the command to its end, and the most memory that a village house's process held, in MB.
 
     The cache lies beside `out`, so the first run in a folder reads its grid with pandapower.
@@ -34,13 +34,13 @@ def run_over_mosquitto(out: Path, *arguments: str) -> tuple[float, float]:
     command = [sys.executable, "-m", "peerwatt", "run", *arguments, "--out", str(out)]
     environment = os.environ | {"XDG_CACHE_HOME": str(out.parent / "cache")}
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment) as launcher:
-        while launcher.poll() is None:
+        while watch_memory and launcher.poll() is None:
             with contextlib.suppress(psutil.Error):
                 for child in psutil.Process(launcher.pid).children(recursive=True):
                     if child.name().startswith("house-"):
                         peak_mb = max(peak_mb, child.memory_info().rss / 1e6)
             with contextlib.suppress(subprocess.TimeoutExpired):
-                launcher.wait(1)
+                launcher.wait(0.2)
     seconds = time.perf_counter() - started
     if launcher.returncode not in (0, 3) or peerwatt.Results(out).summary["unsettled_slots"]:
         sys.exit(f"peerwatt run {' '.join(arguments)} did not clear")
@@ -48,9 +48,10 @@ def run_over_mosquitto(out: Path, *arguments: str) -> tuple[float, float]:
 
 
 def village(folder: Path) -> dict[str, float]:
-    first, peak_mb = run_over_mosquitto(folder / "first", "village")
+    first, _ = run_over_mosquitto(folder / "first", "village")
     baseline = baselines.optimal_power_flows("village")
     again, _ = run_over_mosquitto(folder / "again", "village")
+    _, peak_mb = run_over_mosquitto(folder / "watched", "village", watch_memory=True)
     return {
         "Peerwatt s": first,
         "runopp s": baseline,
