@@ -1,4 +1,4 @@
-"""The coordinator's fork server. Its code is loaded apart from the members', which must stay small."""
+"""The coordinator's fork server. It adds to the members' code, whose own processes must stay small."""
 
 import importlib
 
@@ -10,7 +10,6 @@ main = process.main
 
 
 def prepare() -> None:
-    process.prepare()
     allow_deferring()
     importlib.import_module(ROLES["coordinator"].module)
 

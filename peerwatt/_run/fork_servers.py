@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from peerwatt_broker.processes.fork_server import ForkServer
+from peerwatt_broker.processes.fork_server import ForkServer, fork_servers
 
 
 class ForkServers(NamedTuple):
@@ -17,8 +17,5 @@ def start_fork_servers(transport: str) -> Iterator[ForkServers | None]:
     if transport != "mqtt":
         yield None
         return
-    with (
-        ForkServer("peerwatt._process.main") as members,
-        ForkServer("peerwatt._process.coordinator") as coordinator,
-    ):
-        yield ForkServers(members, coordinator)
+    with fork_servers("peerwatt._process.main", "peerwatt._process.coordinator") as servers:
+        yield ForkServers(*servers)

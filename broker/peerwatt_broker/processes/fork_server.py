@@ -18,9 +18,9 @@ import subprocess
 import sys
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from peerwatt_broker.processes.children import Child, allow_many_files, python_process
 from peerwatt_schemas.errors import RunError
@@ -31,12 +31,8 @@ _REAP_SECONDS = 0.02
 class ForkServer:
     """The launcher's end. `module` has `prepare()`, called once, and `main(arguments)` for each child."""
 
-    def __init__(self, module: str) -> None:
-        allow_many_files()
-        self._line, far_end = socket.socketpair()
-        with far_end:
-            arguments = [str(far_end.fileno()), module]
-            self._process = python_process(__name__, arguments, pass_fds=[far_end.fileno()])
+    def __init__(self, line: socket.socket) -> None:
+        self._line = line
         self._unread = b""
         self._pids: list[int] = []
         self._returncodes: dict[int, int] = {}
@@ -71,15 +67,6 @@ class ForkServer:
             self._listen(patience_seconds)
         return self._returncodes.get(pid, -signal.SIGKILL if self._ended else None)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        """Any child that is left ends when its standard input closes."""
-        self._line.close()
-        self._process.kill()
-        self._process.communicate()
-
     def _listen(self, seconds: float) -> None:
         if self._ended or not _readable(self._line, seconds):
             return
@@ -95,6 +82,25 @@ class ForkServer:
                 self._returncodes.pop(pid, None)
             else:
                 self._returncodes[pid] = returncode
+
+
+@contextlib.contextmanager
+def fork_servers(*modules: str) -> Iterator[list[ForkServer]]:
+    """One for each module. Each is forked from the one before, and so need not load again what that has."""
+    allow_many_files()
+    with contextlib.ExitStack() as stack:
+        lines, far_ends = zip(*(map(stack.enter_context, socket.socketpair()) for _ in modules), strict=True)
+        numbers = [each.fileno() for each in far_ends]
+        arguments = [f"{number}:{module}" for number, module in zip(numbers, modules, strict=True)]
+        first = python_process(__name__, arguments, pass_fds=numbers)
+        try:
+            for each in far_ends:
+                each.close()
+            yield [ForkServer(line) for line in lines]
+        finally:
+            with contextlib.suppress(OSError):
+                os.killpg(first.pid, signal.SIGKILL)
+            first.communicate()
 
 
 class _Forked:
@@ -159,10 +165,21 @@ def _prepare(prepare: Callable[[], None]) -> None:
     gc.enable()
 
 
-def _serve(line: socket.socket, module_name: str, leftovers: list[str]) -> None:
+def _load(servers: list[str]) -> tuple[socket.socket, Any]:
+    """Returns once in each server, with its line and its module."""
     gc.disable()
-    module = importlib.import_module(module_name)
+    number, name = servers[0].split(":")
+    line, module = socket.socket(fileno=int(number)), importlib.import_module(name)
     _prepare(module.prepare)
+    if (others := servers[1:]) and not os.fork():
+        line.close()
+        return _load(others)
+    for other in others:
+        os.close(int(other.split(":")[0]))
+    return line, module
+
+
+def _serve(line: socket.socket, module: Any, leftovers: list[str]) -> None:
     unread = b""
     while True:
         if _readable(line, _REAP_SECONDS):
@@ -189,6 +206,6 @@ def _serve(line: socket.socket, module_name: str, leftovers: list[str]) -> None:
 if __name__ == "__main__":
     folders: list[str] = []
     with contextlib.suppress(ConnectionError):
-        _serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2], folders)
+        _serve(*_load(sys.argv[1:]), folders)
     for folder in folders:
         shutil.rmtree(folder, ignore_errors=True)

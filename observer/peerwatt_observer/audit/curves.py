@@ -92,9 +92,11 @@ def _consensus(power_kw: Floats, price: Floats, allowed: float, posted: Floats, 
     is_posted = np.searchsorted(posted, price - about) < np.searchsorted(posted, price + about)
     grids_own = is_posted[one] & (np.abs(rise) <= 2 * about)
     a = rise / (power_kw[other] - power_kw[one])
+    plausible = (level | (a > 0)) & ~grids_own
+    one, a = one[plausible], a[plausible]
     near = np.abs(price[one, None] + a[:, None] * (power_kw - power_kw[one, None]) - price) <= allowed
-    votes = near.sum(axis=1) * ((level | (a > 0)) & ~grids_own)
-    if votes.max() < 3:
+    votes = near.sum(axis=1)
+    if votes.max(initial=0) < 3:
         return None
     on_line = near[votes.argmax()]
     power_kw, price = power_kw[on_line], price[on_line]
