@@ -32,6 +32,8 @@ def optimal_power_flows(name: str) -> float:
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = rules.voltage_pu
     net.line["max_loading_percent"] = net.trafo["max_loading_percent"] = rules.max_loading_percent
     net.sgen["min_q_mvar"] = net.sgen["max_q_mvar"] = 0.0
+    # Peerwatt reads no costs, so its nets share this empty table.
+    net.poly_cost = net.poly_cost.copy()
     pandapower.create_poly_cost(net, 0, "ext_grid", cp1_eur_per_mw=80.0)
     slots = community.slots
     surplus_kw = [values(each.pv, 0, slots) - values(each.load, 0, slots) for each in community.members]
