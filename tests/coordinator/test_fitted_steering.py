@@ -22,7 +22,8 @@ SEEDS = int(os.environ.get("PEERWATT_STEERING_SEEDS", 2))
 
 
 def fitted(contents):
-    return contents | {"grid": contents["grid"] | {"steering": "fitted"}}
+    market = {"opening": "proportional"} | contents.get("market", {})
+    return contents | {"grid": contents["grid"] | {"steering": "fitted"}, "market": market}
 
 
 def signals(results):
@@ -41,7 +42,7 @@ def assert_same_end(ours, theirs):
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_both_ways_end_alike_on_a_random_feeder(tmp_path, seed, by):
     contents, _ = random_feeder(tmp_path, seed, by)
-    contents["market"] = {"opening": ("proportional", "plain")[seed % 2]}
+    contents["market"] = {"opening": "proportional"}
     ours, theirs = (simulate(each, tmp_path, seed=seed) for each in (fitted(contents), contents))
 
     assert_same_end(ours, theirs)
@@ -119,6 +120,13 @@ def test_with_a_member_that_plans_ahead_it_is_gradual_and_says_so(tmp_path):
 
     assert loaded.community.steering == "gradual"
     assert "grid.steering: garage plans ahead, so the steering is gradual" in loaded.notes
+
+
+def test_with_no_firm_price_it_is_gradual_and_says_so(tmp_path):
+    loaded = load(fitted(lane(tmp_path, privacy="sealed")))
+
+    assert loaded.community.steering == "gradual"
+    assert any("no posted price, so the steering is gradual" in note for note in loaded.notes)
 
 
 @pytest.mark.parametrize("seed", range(20))

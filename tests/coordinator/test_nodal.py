@@ -64,7 +64,8 @@ def ac_optimum_kw(net, contents):
 @pytest.mark.parametrize("kind", KINDS)
 def test_nodal_is_within_a_thousandth_of_the_ac_optimum(tmp_path, kind, seed, algorithm, steering):
     net, contents = generate(kind, seed, tmp_path)
-    contents["grid"]["steering"] = steering
+    if steering == "fitted":
+        contents["grid"]["steering"], contents["market"] = steering, {"opening": "proportional"}
     results = simulate(contents, tmp_path, algorithm=algorithm)
 
     assert results.ok, results.summary["problems"]

@@ -4,7 +4,7 @@ from peerwatt._designs.peer_to_peer.attached_checks import check_attached
 from peerwatt._designs.peer_to_peer.graph import check_trading
 from peerwatt._designs.peer_to_peer.manager_checks import check_managers
 from peerwatt._designs.peer_to_peer.manager_routes import managers_of
-from peerwatt._designs.peer_to_peer.opening_checks import check_opening, note_planners
+from peerwatt._designs.peer_to_peer.opening_checks import check_opening, note_steering
 from peerwatt._designs.peer_to_peer.printed_rci import check_printed_rci
 from peerwatt._designs.peer_to_peer.rent_checks import check_rent
 from peerwatt._designs.peer_to_peer.suppliers import check_suppliers
@@ -17,7 +17,7 @@ def check(community: Community, mistakes: Mistakes) -> None:
     check_trading(community, mistakes, [manager.name for manager in managers])
     check_printed_rci(community, mistakes)
     check_opening(community, mistakes)
-    note_planners(community, mistakes)
+    note_steering(community, mistakes)
     check_managers(community, mistakes)
     check_suppliers(community, mistakes)
     check_rent(community, mistakes)

@@ -16,8 +16,10 @@ def check_opening(community: Community, mistakes: Mistakes) -> None:
         mistakes.add(("market", "opening"), text)
 
 
-def note_planners(community: Community, mistakes: Mistakes) -> None:
-    """Members that plan ahead cannot take the shorter ways."""
-    planners = [member.name for member in community.members if member.plans_ahead]
-    if planners and community.grid and community.grid.steering != community.steering:
-        mistakes.note(f"grid.steering: {planners[0]} plans ahead, so the steering is gradual")
+def note_steering(community: Community, mistakes: Mistakes) -> None:
+    if community.grid and community.grid.steering != community.steering:
+        planner = next((member.name for member in community.members if member.plans_ahead), None)
+        cause = (
+            f"{planner} plans ahead" if planner else "there is no proportional opening and no posted price"
+        )
+        mistakes.note(f"grid.steering: {cause}, so the steering is gradual")

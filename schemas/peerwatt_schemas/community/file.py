@@ -163,8 +163,12 @@ class Community(Calendar):
 
     @property
     def steering(self) -> SteeringName:
-        """The one that the coordinator uses. A plan over many slots follows no line in any one of them."""
-        if self.grid is None or not self.design.uses("grid.steering"):
+        """The one that the coordinator uses.
+
+        Fitting is slower where no price is firm, and a plan over many slots follows no line in any of them.
+        """
+        posted = self.market.manager_prices == "posted" and self.design.uses("market.manager_prices")
+        if self.grid is None or not (posted or self.opening == "proportional"):
             return "gradual"
         return "gradual" if any(member.plans_ahead for member in self.members) else self.grid.steering
 

@@ -21,9 +21,9 @@ class GridRules(Record):
     """How the coordinator keeps the grid within its limits. The default depends on the design."""
     steering: SteeringName = "gradual"
     """How the policy `nodal` finds its tariffs. `gradual`: by ADMM, in some tens of signals. `fitted`: from a
-    line that it fits to each member's answers, in a few. Both end at the same optimum. `fitted` saves time
-    with `market.opening: proportional` or `market.manager_prices: posted`. Where a member plans ahead, the
-    steering is `gradual`. The key applies only when that policy runs."""
+    line that it fits to each member's answers, in a few. Both end at the same optimum. `fitted` needs
+    `market.opening: proportional` or `market.manager_prices: posted`, and no member that plans ahead.
+    Otherwise the steering is `gradual`, with a note. The key applies only when that policy runs."""
     rent: Literal["kept", "returned"] = "kept"
     """What becomes of the congestion tariffs. With `returned`, a member pays its tariff only on what departs
     from its right, and the coordinator ends with nothing but its fees. With `kept`, the coordinator keeps
