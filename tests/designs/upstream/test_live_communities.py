@@ -124,6 +124,30 @@ def test_in_real_time_they_begin_together_and_miss_the_same_windows(tmp_path):
     assert prices_of(east) == pytest.approx([two_towns_price()] * 2 * (booked + 2), rel=2e-3)
 
 
+@pytest.mark.parametrize("restarted", [["west-coordinator"], ["west-coordinator", "west-external-grid"]])
+@pytest.mark.parametrize("privacy", ["open", "sealed"])
+def test_a_member_that_is_lost_after_the_wholesale_market_has_closed_moves_no_price(
+    tmp_path, restarted, privacy
+):
+    contents = two_towns(tmp_path, west={"privacy": privacy})
+    edit(tmp_path / "west", lambda contents: contents["members"].append({"name": "ann", "load": 6.0}))
+    run = Paced(tmp_path, contents)
+    run.until_booked(60)
+    with Ledger(run.folder.ledger) as ledger:
+        assert run.network.run(lambda: ledger.next_slot == 2, seconds=3600)
+    for name in ("west-ann", *restarted):
+        run.network.kill(name)
+    for name in restarted:
+        run.simulation.start(name)
+    run.until_booked(2 * 60)
+    _, _, west = run.results()
+
+    assert west.ok
+    assert prices_of(west)[:2] == pytest.approx([two_towns_price(46)] * 2, rel=5e-4)
+    # Its fallback draws what was bought for it.
+    assert west.summary["upstream"]["imbalance_kwh"] < 0.02
+
+
 def test_a_home_joins_one_of_two_communities_and_the_run_is_resumed(tmp_path):
     need_mosquitto()
     contents = two_towns(tmp_path, slots=2, west={"privacy": "sealed"})
@@ -148,7 +172,9 @@ def test_a_home_joins_one_of_two_communities_and_the_run_is_resumed(tmp_path):
         wait_for(lambda: (tmp_path / "run" / "state" / "east-shop" / "diary.jsonl").exists(), "the newcomer")
         assert run.cli("cap", "--member", "engine", "--feed-in-kw", 25, "--run", west).returncode == 0
         assert run.cli("revoke", "ann", "--run", west).returncode == 0
-        assert run.stop() in (0, 3), run.log("run")
+        revoked_at = booked("SELECT count(*) FROM slots")
+        wait_for(lambda: booked("SELECT count(*) FROM slots") > revoked_at, "the guest's last window")
+        assert run.stop() == 0, run.log("run")
     stopped_at = booked("SELECT count(*) FROM slots")
     with LiveRun(tmp_path, contents, "--pace", 2400, "--resume") as run:
         wait_for(lambda: booked("SELECT count(*) FROM slots") >= stopped_at + 2, "two more windows")
@@ -157,7 +183,11 @@ def test_a_home_joins_one_of_two_communities_and_the_run_is_resumed(tmp_path):
     region, east, own = (Results(path) for path in (run.results, west.with_name("east"), west))
     for results in (region, east, own):
         assert_books_close(results)
-    load_kw = 40 - power_kw(own).ann.fillna(0).to_numpy()
-    load_kw -= power_kw(east).shop.fillna(0).to_numpy()[::2][: len(load_kw)]
+    # The stop may have come between the three markets' bookings.
+    hours = power_kw(own).join([power_kw(east).shop, power_kw(region).west], how="inner").fillna(0)
+    load_kw = (40 - hours.ann - hours.shop).to_numpy()
     assert {46, 49} <= set(load_kw.round())
-    assert prices_of(own) == pytest.approx(two_towns_price(load_kw), rel=2e-3)
+    # The guest may have been revoked just after its power had been bought upstream.
+    unused_kw = (-hours.west - hours["external-grid"]).round().to_numpy()
+    assert list(unused_kw[unused_kw != 0]) in ([], [6])
+    assert prices_of(own)[: len(hours)] == pytest.approx(two_towns_price(load_kw + unused_kw), rel=2e-3)

@@ -6,6 +6,7 @@ The two markets take turns, and in each the agent marks its reports as provision
 2. The wholesale market clears on what the agent has learnt of the community, and its coordinator says so.
 3. If the community's last answer is not where that market cleared, the agent sets a new price: back to 1.
 4. When no community's offer is provisional, the wholesale market closes. Only then do the communities close.
+   One that has lost a member meanwhile settles again, at the price that the wholesale market has booked.
 
 A community window that closes with no wholesale agreement is reported as unsettled, and is billed at the
 posted tariff. The wholesale market learns net powers, and nothing else.
@@ -24,6 +25,7 @@ from peerwatt_schemas.base import COORDINATOR
 from peerwatt_schemas.community.upstream import UplinkSettings
 from peerwatt_schemas.config.process import ProcessConfig
 from peerwatt_schemas.messages.window import Clock, Message, Signal, Trade
+from peerwatt_schemas.profile import Flags
 
 
 class Bidder(Participant):
@@ -120,8 +122,10 @@ class Bidder(Participant):
         trade = Trade(power_kw=power_kw.tolist(), price=(price / self._rate).tolist())
         settled, state = self._signal.settled if self._signal else None, {}
         if settled and settled.report is None and self._following and not (self._busy or self._doubtful):
-            question = self._supplier.question
-            state = {"agreed": self._slots.start, "question": question and np.array(question).tolist()}
+            state = {"agreed": self._slots.start, "question": None}
+            if (question := self._supplier.question) and self._response:
+                levelled = self._response.levelled(question, self._flags(settled.congested))
+                state |= {"question": np.array(question).tolist(), "levelled": np.array(levelled).tolist()}
         return {"trades": {COORDINATOR: trade}}, WindowResult(private_record={}, state=state)
 
     def go_alone(self, first_slot: int, slots: int, state: DeviceState) -> WindowResult:
@@ -146,10 +150,13 @@ class Bidder(Participant):
         assert self._response is not None
         response, supplier = self._response, self._supplier
         asking = response.firm_question if supplier.asks_firmly else response.question
-        new = asking(self._offer, np.isin(np.arange(len(self._slots)), congested))
+        new = asking(self._offer, self._flags(congested))
         old = supplier.question or Question(response.latest.price, np.zeros(len(self._slots)))
         supplier.ask(Question(*np.where(response.doubts(self._offer), new, old)))
         self._busy, self._following = True, False
+
+    def _flags(self, slots: list[int]) -> Flags:
+        return np.isin(np.arange(len(self._slots)), slots)
 
     def _release(self, state: DeviceState) -> None:
         """The wholesale market has booked the community's slots. What was agreed outlives a restart."""
@@ -158,3 +165,5 @@ class Bidder(Participant):
         supplier.released, supplier.agreed = True, state.get("agreed") == supplier.slots.start
         if supplier.agreed and state["question"] and supplier.question is None:
             supplier.ask(Question(*np.array(state["question"])))
+        if supplier.agreed and (levelled := state.get("levelled")):
+            supplier.levelled = Question(*np.array(levelled))

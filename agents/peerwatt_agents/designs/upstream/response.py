@@ -40,6 +40,15 @@ class Question(NamedTuple):
     price: Floats
     slope: Floats
 
+    def price_at(self, power_kw: Floats) -> Floats:
+        return self.price - self.slope * power_kw
+
+
+def price_band(price: Floats, reference_price: float) -> Floats:
+    """A price that is this near to another does not move the community."""
+    band: Floats = _SAME_PRICE * np.maximum(np.abs(price), reference_price)
+    return band
+
 
 class Response:
     def __init__(self, first: Point, reference_price: float) -> None:
@@ -113,6 +122,12 @@ class Response:
         cautious = (cleared.price - self._within_band(cleared)).clip(ends[0] - stride[0], ends[1] + stride[1])
         return Question(np.where(congested, cautious, cleared.price), np.zeros_like(cautious))
 
+    def levelled(self, question: Question, congested: Flags) -> Question:
+        """The latest answer's price for any power. Behind a full line the slope stays, to hold the power."""
+        least = np.minimum(question.slope, _SLOPE_RANGE[0] * self._level / self._size_kw)
+        slope = np.where(congested, question.slope, least)
+        return Question(question.price - (question.slope - slope) * self.latest.power_kw, slope)
+
     def _within_band(self, cleared: Point) -> Floats:
         rows = zip(self._true_curves, cleared.power_kw, strict=True)
         true_price = np.array([np.interp(kw, curve.power_kw, curve.price) for curve, kw in rows])
@@ -129,8 +144,7 @@ class Response:
 
     @property
     def _band(self) -> Floats:
-        """A price that is this near the latest does not move the community."""
-        return _SAME_PRICE * self._level
+        return price_band(self.latest.price, self._reference_price)
 
     def _draw(self) -> None:
         self._curves, self._true_curves = [], []

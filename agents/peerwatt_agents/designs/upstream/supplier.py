@@ -7,7 +7,7 @@ import numpy as np
 
 from peerwatt_agents.designs.peer_to_peer.external_grid import QuotingSupplier, SupplierPlan
 from peerwatt_agents.designs.peer_to_peer.trader import Plan
-from peerwatt_agents.designs.upstream.response import Point, Question
+from peerwatt_agents.designs.upstream.response import Point, Question, price_band
 from peerwatt_agents.designs.upstream.wholesale_cost import WholesaleCost
 from peerwatt_agents.participant.role import DeviceState, WindowResult
 from peerwatt_broker.role import Effect
@@ -36,6 +36,8 @@ class Supplier(QuotingSupplier):
         """The wholesale market has closed these slots on what the community takes."""
         self.released = False
         """The wholesale market has closed them, with the community or without."""
+        self.levelled: Question | None = None
+        """Takes the question's place if the community moves away from the agreed power after that."""
         self.heard_at = -math.inf
         """When the community's clock last beat."""
         self._number = self.life * NUMBERS_PER_LIFE
@@ -65,7 +67,7 @@ class Supplier(QuotingSupplier):
         offer_kw = self.offer_kw
         if self.question is None:
             return Point(self._first_price, offer_kw)
-        return Point(self.question.price - self.question.slope * offer_kw, offer_kw)
+        return Point(self.question.price_at(offer_kw), offer_kw)
 
     @property
     def reference_price(self) -> float:
@@ -91,7 +93,7 @@ class Supplier(QuotingSupplier):
         ratio = self._uplink.ratio
         slots = range(clock.first_slot // ratio, (clock.first_slot + clock.slots) // ratio)
         if slots != self.slots:
-            self.slots, self.question, self._questions = slots, None, 0
+            self.slots, self.question, self.levelled, self._questions = slots, None, None, 0
             self.agreed = self.released = False
         self._apply()
 
@@ -111,6 +113,8 @@ class Supplier(QuotingSupplier):
             self._settled_kw = self._negotiation.net_kw.copy()
 
     def work(self, now: float) -> tuple[list[Effect], bool, float]:
+        if self.levelled and self.settled_as is not None and self._leaves_agreed_price:
+            self.ask(self.levelled)
         effects, news, wake_at = super().work(now)
         if (before_kw := self._settled_kw) is not None:
             moved_kw = np.abs(self._negotiation.net_kw - before_kw).max()
@@ -123,7 +127,7 @@ class Supplier(QuotingSupplier):
     def report_fields(self, final: bool) -> dict[str, Any]:
         self._said = self._provisional
         fields = super().report_fields(final) | {"provisional": self._said}
-        if final and not self.agreed:
+        if final and (not self.agreed or self._leaves_agreed_price):
             fields["unsettled"] = list(range(len(self._negotiation.net_kw)))
         return fields
 
@@ -134,7 +138,16 @@ class Supplier(QuotingSupplier):
 
     @property
     def _provisional(self) -> int | None:
-        return None if self.released else self._number
+        return None if self.released and not self._leaves_agreed_price else self._number
+
+    @property
+    def _leaves_agreed_price(self) -> bool:
+        """The question's slope would bill the members a price at which the wholesale market did not clear."""
+        if self.levelled is None:
+            return False
+        price, power_kw = self.answer
+        agreed = self.levelled.price_at(power_kw)
+        return bool((np.abs(price - agreed) > 2 * price_band(agreed, self.reference_price)).any())
 
     def _unsettle(self) -> None:
         self._number, self._settled_kw = self._number + 1, None
