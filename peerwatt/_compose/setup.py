@@ -25,6 +25,7 @@ from peerwatt._run.live.options import TLS_PORT, LiveOptions
 from peerwatt._run.split import split
 from peerwatt._run.terminal import describe
 from peerwatt._run.workers import hosts
+from peerwatt_broker.processes.children import share_cores
 from peerwatt_broker.server.accounts import account_for
 from peerwatt_broker.server.mosquitto import write_configuration
 from peerwatt_observer.ledger.database import Ledger
@@ -84,7 +85,8 @@ def _deal(
         for account in map(account_for, configs)
     ]
     inside = Connection(host=paths.BROKER, port=paths.INSIDE_PORT)
-    by_name = {config.name: config for config in configs}
+    shared = {"shares_cores": share_cores(len(configs))}
+    by_name = {config.name: config.model_copy(update=shared) for config in configs}
     logins = {each.name: {"username": each.name, "password": each.password} for each in accounts}
     for service, names in hosted.items():
         if service in here:

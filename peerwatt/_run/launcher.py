@@ -85,7 +85,11 @@ def launch(
                 connection = (
                     Connection(host=local.host, port=local.port).model_copy(update=login) if local else broker
                 )
-                own = {"broker": connection, "folder": str(folder.state_of(config.name))}
+                own = {
+                    "broker": connection,
+                    "folder": str(folder.state_of(config.name)),
+                    "shares_cores": children.share_cores(len(configs)),
+                }
                 text = config.model_copy(update=own).model_dump_json()
                 write_atomically(private / f"{config.name}.config.json", text, sync=False)
             # Coordinators last, for their code may still be loading.

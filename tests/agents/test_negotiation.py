@@ -39,6 +39,43 @@ def test_a_slow_agent_holds_up_only_its_own_trades(tmp_path, algorithm):
     assert slow.summary["welfare"] == pytest.approx(even.summary["welfare"], rel=1e-3)
 
 
+def on_shared_cores(loaded, folder, *, shared=True):
+    simulation = Simulation(loaded, RunFolder.create(loaded, folder))
+    for name, config in simulation.configs.items():
+        simulation.configs[name] = config.model_copy(update={"shares_cores": shared})
+    return simulation
+
+
+@pytest.mark.parametrize("algorithm", ["admm", "rci"])
+def test_on_shared_cores_the_quick_do_not_run_far_ahead_of_a_slow_agent(tmp_path, algorithm):
+    loaded, results = load(street(), algorithm=algorithm), {}
+    for shared in (False, True):
+        simulation = on_shared_cores(loaded, tmp_path / str(shared), shared=shared)
+        simulation.start("dairy", slowness=20)
+        simulation.run()
+        simulation.folder.finish(loaded, simulation.saved_states, 0)
+        results[shared] = peerwatt.Results(simulation.folder.path)
+
+    assert results[True].ok
+    assert power_kw(results[True]).to_numpy() == pytest.approx(power_kw(results[False]).to_numpy(), abs=1e-2)
+    assert results[True].summary["rounds"]["max"] < 0.75 * results[False].summary["rounds"]["max"]
+
+
+def test_a_pause_on_shared_cores_ends_though_the_slow_agent_never_answers(tmp_path):
+    simulation = on_shared_cores(load(street()), tmp_path / "run")
+    network, times = simulation.network, []
+    network.link = lambda sender, _, packet, __: [] if "/trade/dairy/" in packet.topic else [0.001]
+    network.taps.append(lambda _, packet: packet.topic.endswith("flat/engine") and times.append(network.now))
+    for name in simulation.configs:
+        simulation.start(name)
+    network.run(seconds=1.0)
+    for node in network.nodes.values():
+        node.role.close()
+
+    assert len(times) >= 8
+    assert np.diff(times).max() < 0.3
+
+
 def test_the_same_seed_gives_the_same_result(tmp_path):
     first, again, other = (simulate(street(), tmp_path, seed=seed) for seed in (4, 4, 5))
 

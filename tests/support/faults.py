@@ -94,6 +94,7 @@ class Trial:
         self.network, self.configs = simulation.network, simulation.configs
         self.saved_states = {name: _Disk() for name in self.configs}
         self.chance = random.Random(f"faults {seed}")
+        self._shares_cores = random.Random(f"cores {seed}").random() < 0.5
         self.witness = Witness(self.network)
         self.loss = self.repeats = 0.0
         self.latency_seconds, self.jitter_seconds = 0.01, 0.01
@@ -186,6 +187,7 @@ class Trial:
         for name in self.configs:
             self.clocks[name] = (chance.uniform(-86_400, 86_400), chance.uniform(0.98, 1.02))
             self.slowness[name] = chance.uniform(15, 45)
+            self.configs[name] = self.configs[name].model_copy(update={"shares_cores": self._shares_cores})
         rogue = chance.choice(self.loaded.community.members).name
         for _ in range(chance.randint(1, 6)):
             self._at_some_point(self._draw_fault(rogue))

@@ -108,6 +108,11 @@ class Child:
         return RunError("\n".join([f"{self.name} {how}" + (":" if tail else "."), *tail]))
 
 
+def share_cores(participants: int) -> bool:
+    """So many on this host cannot have a core each."""
+    return participants > (os.cpu_count() or 1)
+
+
 def favour(children: Sequence[Child], names: Sequence[str]) -> None:
     """On a crowded host, let the others give way to those that everyone waits for.
 

@@ -50,6 +50,8 @@ class ProcessConfig(Record):
     """In a live run: the file in which the host may put other settings for later slots."""
     first_slot: int = 0
     """Of a member that joined a running market."""
+    shares_cores: bool = False
+    """Its host has more participants than cores, so its partners wait for the CPU that it takes."""
 
 
 class Terms(Record):

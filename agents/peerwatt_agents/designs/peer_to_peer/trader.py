@@ -75,7 +75,7 @@ class Trader(Participant):
         super().__init__(config, saved)
         self._terms = self._standing_terms = partners
         self.correspondents = len(partners)
-        self._planner = planner
+        self._planner, self._shares_cores = planner, config.shares_cores
         self._reported: tuple[int, bool, Floats] | None = None
         self._slot_hours = 0.0
         self._opening_secret: OpeningSecret | None = None
@@ -101,6 +101,7 @@ class Trader(Participant):
             last,
             self._opening(clock, plan.cost_model),
             self._posted_prices(clock),
+            shares_cores=self._shares_cores,
         )
         self._plan, self._slot_hours = plan, clock.slot_minutes / 60
 

@@ -10,6 +10,7 @@ from peerwatt_agents.designs.peer_to_peer.negotiation.cost_model import CostMode
 from peerwatt_agents.designs.peer_to_peer.negotiation.inbox import Inbox
 from peerwatt_agents.designs.peer_to_peer.negotiation.look_ahead import LookAhead
 from peerwatt_agents.designs.peer_to_peer.negotiation.partners import Partners
+from peerwatt_agents.designs.peer_to_peer.negotiation.pauses import Pauses
 from peerwatt_agents.designs.peer_to_peer.negotiation.posted import PostedPrices
 from peerwatt_agents.designs.peer_to_peer.negotiation.proportional import ProportionalOpening
 from peerwatt_agents.designs.peer_to_peer.negotiation.quotes import QuotedOpening, honouring_quotes
@@ -36,6 +37,8 @@ class NegotiationState:
         last: "NegotiationState | None",
         opening: QuotedOpening | None = None,
         posted: PostedPrices | None = None,
+        *,
+        shares_cores: bool = False,
     ) -> None:
         count, slots = len(partners.names), clock.slots
         self.window, self.booked_slots = clock.window, clock.booked_slots
@@ -55,6 +58,7 @@ class NegotiationState:
         self._turns = [
             Turns(life * _SEQ_PER_LIFE + 1, first, clock.seconds_to_repeat) for first in partners.goes_first
         ]
+        self._pauses = Pauses(clock.seconds_to_repeat, shares_cores)
         self._look_ahead = LookAhead(clock, partners.names)
         self._present = np.ones(count, bool)
         self._met = np.zeros(count, bool)
@@ -112,15 +116,17 @@ class NegotiationState:
         present = np.array([name not in absent for name in self.partners.names], bool)
         if (present != self._present).any():
             self._present = present
-            self._live[:] = True
+            self.reconsider()
 
     def reconsider(self) -> None:
-        """The trader's own costs have changed."""
+        """The trader's own costs or partners have changed."""
         self._live[:] = True
+        self._pauses.interrupt()
 
     def steer(self, steering: Steering) -> None:
         changed = steering.differs(self.steering)
         self._live |= changed
+        self._pauses.interrupt()
         if (changed & self._look_ahead.ahead).any():
             self._look_ahead.renew(self._sent)
         self.steering = steering
@@ -170,17 +176,22 @@ class NegotiationState:
                 estimates = self._greet(rows, now)
                 self.wake_at = self.wake_at if any(map(self._awaits, rows)) else now
                 return estimates
+        active = {
+            row: turns
+            for row, (turns, present) in enumerate(zip(self._turns, self._present.tolist(), strict=True))
+            if present and turns.sent < MAX_ROUNDS
+        }
+        waits_from = min((turns.waits_from for turns in active.values()), default=math.inf)
+        if now < (step_at := self._pauses.next_step(waits_from)):
+            self.wake_at = step_at
+            return []
         pending = self.solve()
-        all_turns = [
-            (row, turns, waiting)
-            for row, (turns, waiting) in enumerate(
-                zip(self._turns, np.asarray(pending.any(axis=1)).tolist(), strict=True)
-            )
-            if self._present[row] and turns.sent < MAX_ROUNDS
-        ]
-        rows = [row for row, turns, waiting in all_turns if turns.has_turn(now, waiting)]
-        estimates = self._estimates_for(rows, pending, now) if rows else []
-        self.wake_at = min((turns.retry_at for _, turns, _ in all_turns), default=math.inf)
+        has_news = np.asarray(pending.any(axis=1)).tolist()
+        estimates = []
+        if rows := [row for row, turns in active.items() if turns.has_turn(now, has_news[row])]:
+            estimates = self._estimates_for(rows, pending, now)
+            self._pauses.spoke(now)
+        self.wake_at = min((turns.retry_at for turns in active.values()), default=math.inf)
         return estimates
 
     def solve(self) -> Flags:

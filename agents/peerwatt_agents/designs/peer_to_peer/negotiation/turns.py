@@ -33,7 +33,7 @@ class Turns:
         self.wait_seconds = repeat_seconds
         self.retry_at = math.inf
         """Finite while an estimate is unanswered."""
-        self._sent_at = 0.0
+        self._sent_at = self._first_sent_at = 0.0
         self._retries = self._answers = 0
 
     @property
@@ -48,6 +48,11 @@ class Turns:
     def early_days(self) -> bool:
         """The partner does answer, and has not yet had the rounds in which to agree."""
         return self._answers < _FAIR_ANSWERS and self._retries < _FAIR_RETRIES
+
+    @property
+    def waits_from(self) -> float:
+        """Infinite unless an answer is due from a partner that is likely to give it."""
+        return self._first_sent_at if self.waiting and self._retries < _FAIR_RETRIES else math.inf
 
     def accept(self, estimate: Estimate, now: float) -> bool:
         """False for an estimate that is old news."""
@@ -77,6 +82,7 @@ class Turns:
 
     def spoke(self, now: float, expects_answer: bool) -> None:
         self._retries += self.waiting
+        self._first_sent_at = self._first_sent_at if self.waiting else now
         self.seq += 1
         self.owed = False
         self._sent_at = now
