@@ -9,6 +9,8 @@ from typing import TextIO
 
 from peerwatt_schemas.errors import RunError
 
+READABLE = 0o666
+"""The mode of a file that holds no secret. The umask decides who may read it."""
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # SQLite calls a quota, or no room for its index of the log, an I/O error.
 _SQLITE_NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE", "SQLITE_IOERR_FSYNC")

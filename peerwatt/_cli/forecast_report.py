@@ -13,12 +13,11 @@ from peerwatt._run.terminal import console
 from peerwatt._series import DataFile, Series, SeriesOptions
 from peerwatt_agents.price_forecast.backtest import Backtest, look_ahead
 from peerwatt_agents.price_forecast.days import History
-from peerwatt_broker.disk import write_atomically
+from peerwatt_broker.disk import READABLE, write_atomically
 from peerwatt_observer.results.export import write_csv
 from peerwatt_schemas.errors import InputError
 
 FORMAT = 1
-_READABLE = 0o666
 _LABELS = {"forecast": "LS-SVM", "yesterday": "Yesterday's price", "last_week": "Last week's price"}
 _STEPS_MINUTES = range(5, 1441)
 
@@ -107,8 +106,8 @@ def _write(folder: Path, outlook: Backtest, summary: dict[str, Any], factor: flo
         for name, column in ({"actual": outlook.actual} | outlook.tested).items()
     }
     write_csv(folder / "backtest.csv", ["time", *columns], zip(test_times, *columns.values(), strict=True))
-    write_atomically(folder / "backtest.json", json.dumps(summary, indent=2) + "\n", _READABLE)
-    write_atomically(folder / "backtest.html", _plot(outlook, summary, columns, factor), _READABLE)
+    write_atomically(folder / "backtest.json", json.dumps(summary, indent=2) + "\n", READABLE)
+    write_atomically(folder / "backtest.html", _plot(outlook, summary, columns, factor), READABLE)
 
 
 def _plot(outlook: Backtest, summary: dict[str, Any], columns: dict[str, list[float]], factor: float) -> str:

@@ -7,14 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from peerwatt._series import Series
-from peerwatt_broker.disk import write_atomically
+from peerwatt_broker.disk import READABLE, write_atomically
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Floats
 
 _HEIGHT = 8
 _EIGHTHS = " ▁▂▃▄▅▆▇█"
 _MOST_COLUMNS = 72
-_READABLE = 0o666
 
 
 def _unit(series: Series) -> str:
@@ -100,6 +99,6 @@ def write_chart(series: Series, source: str, path: Path) -> None:
     figure = {"data": [line | {"x": times} if series.is_dated else line], "layout": layout}
     page = plotly.io.to_html(figure, config={"displaylogo": False}, validate=False, div_id="series")
     try:
-        write_atomically(path, page, _READABLE)
+        write_atomically(path, page, READABLE)
     except OSError as error:
         raise InputError(f"--chart: {path} cannot be written: {error.strerror}") from None

@@ -11,11 +11,12 @@ from peerwatt_agents.designs.peer_to_peer.home_plan import HomePlan
 from peerwatt_observer.audit.report import TruthSource, audit
 from peerwatt_observer.audit.scoring import Truth
 from peerwatt_observer.audit.wording import in_words
-from peerwatt_observer.dashboard.page import write_report
+from peerwatt_observer.dashboard.page import page, write_report
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.community.member import Member, Quadratic
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Floats
+from peerwatt_schemas.topics import CHANNELS
 
 
 def audit_run(
@@ -33,6 +34,13 @@ def audit_run(
 def dashboard_audit(ledger: Ledger) -> dict[str, Any]:
     report = _audit(ledger, *community_of(ledger, None), sample=True)
     return report | {"words": in_words(report)}
+
+
+def prepare_report() -> None:
+    """Does what only the first report needs, for a caller that has to wait anyway."""
+    page()
+    for channel in CHANNELS.values():
+        channel.model.model_rebuild()
 
 
 def report_on(loaded: LoadedCommunity, ledger: Ledger, folder: Path) -> None:

@@ -31,8 +31,6 @@ class RunFolder:
         self.run = run
         self.ledger = self.path / FILE_NAME
         self.logs = self.path / "logs"
-        self.has_long_tables = False
-        """They were written as the run went."""
 
     @classmethod
     def create(cls, loaded: LoadedCommunity, out: Path | None, run: str | None = None) -> "RunFolder":
@@ -66,9 +64,17 @@ class RunFolder:
         return self.path / "state" / name
 
     def finish(
-        self, loaded: LoadedCommunity, saved_states: Mapping[str, SavedState], seconds: float
+        self,
+        loaded: LoadedCommunity,
+        saved_states: Mapping[str, SavedState],
+        seconds: float,
+        *,
+        has_long_tables: bool = False,
     ) -> dict[str, Any]:
-        """Gather the members' private records, which no message carries, and write the result files."""
+        """Gather the members' private records, which no message carries, and write the result files.
+
+        `has_long_tables`: those of this folder were written as the run went.
+        """
         started, markets = time.monotonic(), markets_of(loaded)
         with contextlib.ExitStack() as stack:
             ledgers = {
@@ -87,7 +93,7 @@ class RunFolder:
             # The run's own summary comes last, for it marks the end.
             for market in reversed(markets):
                 ledger, path = ledgers[market.name], self.of(market).path
-                summary = export(ledger, path, has_long_tables=self.has_long_tables and path == self.path)
+                summary = export(ledger, path, has_long_tables=has_long_tables and path == self.path)
                 report_on(market.loaded, ledger, path)
                 # The user waited for these files too.
                 summary["seconds"] = round(summary["seconds"] + time.monotonic() - started, 3)

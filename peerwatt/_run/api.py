@@ -121,7 +121,7 @@ def clear(
         if fork_servers:
             loaded = live_run.apply_pace(folder) if live_run else loaded
             saved_states = launch(
-                loaded, folder, connection, listener, fork_servers, workers, live_run, key_folder
+                loaded, folder, connection, listener, fork_servers, workers, live_run, key_folder, stack
             )
         else:
             simulation = Simulation(loaded, folder, seed)
@@ -133,7 +133,8 @@ def clear(
             )
             simulation.run(listener)
         loaded = live_run.as_run if live_run else loaded
-        folder.finish(loaded, saved_states, time.monotonic() - started)
+        written = bool(fork_servers and not live_run)
+        folder.finish(loaded, saved_states, time.monotonic() - started, has_long_tables=written)
     return Results(folder.path)
 
 

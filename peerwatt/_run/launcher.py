@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._community.markets import markets_of
+from peerwatt._results.audit import prepare_report
 from peerwatt._results.folder import RunFolder
 from peerwatt._run.fork_servers import ForkServers
 from peerwatt._run.progress import ProgressListener
@@ -50,9 +51,10 @@ def launch(
     fork_servers: ForkServers,
     workers: int | None,
     live_run: "LiveRun | None",
-    key_folder: Path | None = None,
+    key_folder: Path | None,
+    afterwards: contextlib.ExitStack,
 ) -> dict[str, SavedState]:
-    """Returns when every process has finished. However it ends, no process is left."""
+    """Returns when the market has finished. However it ends, no process outlives `afterwards`."""
     configs = [] if live_run else split(loaded, folder.run, str(folder.ledger))
     folder.logs.mkdir(exist_ok=True)
     processes: list[Child] = []
@@ -70,8 +72,11 @@ def launch(
             local = (live_run.start_broker if live_run else LocalBroker)(
                 private, accounts, folder.logs / "broker.log"
             )
-            stack.callback(local.stop)
+            afterwards.callback(local.stop)
+            stack.callback(local.begin_to_stop)
             listener.say(f"Broker: {local.description}")
+            # The broker and the coordinator's code are still loading.
+            prepare_report()
             local.wait_until_listening()
         else:
             listener.say(f"Broker: {broker.host}:{broker.port}")
@@ -125,5 +130,4 @@ def launch(
             )
     if live_run:
         return live_run.saved_states
-    folder.has_long_tables = True
     return {config.name: FolderState(folder.state_of(config.name)) for config in configs}

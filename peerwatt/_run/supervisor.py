@@ -1,5 +1,7 @@
 """Watches a run's processes. One that was killed is started again; one that failed ends the run."""
 
+import contextlib
+import subprocess
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
@@ -57,5 +59,6 @@ def supervise(
         meanwhile()
         settled = ledger.settled_slots
         listener.progress(settled, max(settled, slots))
-        time.sleep(_POLL_SECONDS)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            running[-1].process.wait(_POLL_SECONDS)
     listener.progress(ledger.settled_slots, slots)

@@ -25,7 +25,7 @@ STOPPED = 75
 """A child's exit status: it was told to stop before its work was done."""
 
 # The arrays are small, and one pool of threads for each of many processes would only compete.
-_SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def allow_many_files() -> None:
@@ -57,7 +57,7 @@ def python_process(module: str, arguments: Sequence[str | Path], **options: Any)
         # -P: a file in the user's folder must not shadow a module.
         [sys.executable, "-P", "-m", module, *map(str, arguments)],
         stdin=subprocess.PIPE,
-        env=os.environ | _SINGLE_THREADED,
+        env=os.environ | SINGLE_THREADED,
         # Ctrl-C goes to the launcher alone, which then stops its children in order.
         start_new_session=True,
         **options,

@@ -84,5 +84,9 @@ class LocalBroker:
     def _write_embedded(self, accounts: Sequence[Account]) -> None:
         write_atomically(self._folder / "accounts.json", json.dumps(list(map(dataclasses.asdict, accounts))))
 
+    def begin_to_stop(self) -> None:
+        """Mosquitto takes up to a tenth of a second to notice. `stop` waits for that."""
+        self.child.process.send_signal(signal.SIGTERM)
+
     def stop(self) -> None:
         children.stop([self.child])

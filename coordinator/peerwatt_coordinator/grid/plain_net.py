@@ -51,9 +51,10 @@ def _empty_net() -> Any:
     from pandapower.results import reset_results
 
     net = pandapowerNet({name: entry for name, entry in structure.items() if not isinstance(entry, dict)})
+    empty_column = functools.cache(lambda kind: pd.Series([], dtype=kind).array)
     for name, types in structure.items():
         if isinstance(types, dict):
-            columns = {column: pd.Series([], dtype=kind).array for column, kind in types.items()}
+            columns = {column: empty_column(kind) for column, kind in types.items()}
             net[name] = pd.DataFrame(columns, pd.Index([], dtype="int64"))
     for name in ("load", "sgen", "storage"):
         net[f"_empty_res_{name}_3ph"] = net[f"_empty_res_{name}"]

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from peerwatt_broker.disk import write_atomically
+from peerwatt_broker.disk import READABLE, write_atomically
 from peerwatt_observer.dashboard.snapshot import snapshot
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_schemas.errors import RunError
@@ -25,7 +25,6 @@ _SCRIPTS = (
     "audit.js",
     "main.js",
 )
-_READABLE = 0o666
 
 
 @cache
@@ -70,4 +69,4 @@ def page(data: dict[str, Any] | None = None) -> str:
 
 
 def write_report(ledger: Ledger, folder: Path, audit: dict[str, Any]) -> None:
-    write_atomically(folder / "report.html", page(snapshot(ledger) | {"audit": audit}), _READABLE)
+    write_atomically(folder / "report.html", page(snapshot(ledger) | {"audit": audit}), READABLE)

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from peerwatt_broker.disk import replacing, write_atomically
+from peerwatt_broker.disk import READABLE, replacing, write_atomically
 from peerwatt_observer.designs.registry import books_of
 from peerwatt_observer.ledger.database import Ledger
 from peerwatt_observer.results.bills import bills
 from peerwatt_observer.results.gains import Gain, member_gains
 from peerwatt_observer.results.grid_table import grid_query
-from peerwatt_observer.results.long_tables import READABLE, long_tables
+from peerwatt_observer.results.long_tables import long_tables
 from peerwatt_observer.results.months import Month, months
 from peerwatt_observer.results.summary import summarise
 from peerwatt_schemas.designs import DESIGNS

@@ -7,10 +7,9 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from peerwatt_broker.disk import replacing
+from peerwatt_broker.disk import READABLE, replacing
 from peerwatt_observer.ledger.database import Ledger
 
-READABLE = 0o666
 # They hold only numbers, times and names, none of which needs quotes or can start a formula.
 _QUERIES = {
     "dispatch.csv": """

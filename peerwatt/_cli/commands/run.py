@@ -1,5 +1,6 @@
 import contextlib
 import gc
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,7 @@ import typer
 from peerwatt._cli import live_flags
 from peerwatt._cli.commands import AlgorithmOption, CommunityArgument, DesignOption, PolicyOption, SlotsOption
 from peerwatt._run.fork_servers import start_fork_servers
+from peerwatt_broker.processes.children import SINGLE_THREADED
 
 
 def command(
@@ -42,6 +44,7 @@ def command(
     ca: live_flags.CaOption = None,
 ) -> None:
     """Clear a community, and write its results."""
+    os.environ.update(SINGLE_THREADED | dict(os.environ))
     # Loading pandapower makes many objects and little garbage, so collecting meanwhile is wasted time.
     gc.disable()
     with contextlib.ExitStack() as stack:

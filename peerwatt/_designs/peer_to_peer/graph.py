@@ -4,20 +4,22 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import combinations
 from statistics import fmean
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt._files.mistakes import Mistakes, nearest
 from peerwatt._files.yaml_file import Place
-from peerwatt_coordinator.grid.cables import Cables
 from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.community.file import Community
 from peerwatt_schemas.community.member import Member
 from peerwatt_schemas.community.trading import ByDirection, Preferences
 from peerwatt_schemas.config.process import Fee, Terms
 from peerwatt_schemas.profile import Floats
+
+if TYPE_CHECKING:
+    from peerwatt_coordinator.grid.cables import Cables
 
 _NOTHING = ByDirection()
 
@@ -140,7 +142,10 @@ class Trading:
         return {name: sorted(partners, key=self._place.__getitem__) for name, partners in linked.items()}
 
     @cached_property
-    def _cables(self) -> tuple[Cables, list[int]]:
+    def _cables(self) -> tuple["Cables", list[int]]:
+        # SciPy is slow to load, and most graphs need no distances.
+        from peerwatt_coordinator.grid.cables import Cables
+
         """And each party's node: −1 for the supply, −2 for a bus that is cut off."""
         grid = self._loaded.grid
         assert grid is not None

@@ -32,7 +32,7 @@ def manager_by_member(community: Community) -> dict[str, str]:
 
 
 def _price_takers(community: Community) -> dict[str, str]:
-    if community.market.manager_prices != "posted" or not community.design.uses("market.manager_prices"):
+    if not community.managers_post_prices:
         return {}
     # A plan over many slots jumps from one to another at a firm price.
     negotiating = {member.name for member in community.members if member.attached or member.plans_ahead}

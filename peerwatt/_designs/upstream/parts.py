@@ -20,11 +20,7 @@ def settings_of(above: Market, below: Market) -> UplinkSettings:
     community = below.loaded.community
     assert community.upstream is not None
     # A plan over many slots jumps from one to another at a firm price.
-    requotes = (
-        community.design.uses("market.manager_prices")
-        and community.market.manager_prices == "posted"
-        and not any(member.plans_ahead for member in community.members)
-    )
+    requotes = community.managers_post_prices and not any(member.plans_ahead for member in community.members)
     return UplinkSettings(
         **community.upstream.model_dump(include=set(UpstreamTerms.model_fields)),
         ratio=above.loaded.community.slot_minutes // community.slot_minutes,

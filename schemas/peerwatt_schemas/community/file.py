@@ -162,13 +162,16 @@ class Community(Calendar):
         return DESIGNS[self.market.design]
 
     @property
+    def managers_post_prices(self) -> bool:
+        return self.market.manager_prices == "posted" and self.design.uses("market.manager_prices")
+
+    @property
     def steering(self) -> SteeringName:
         """The one that the coordinator uses.
 
         Fitting is slower where no price is firm, and a plan over many slots follows no line in any of them.
         """
-        posted = self.market.manager_prices == "posted" and self.design.uses("market.manager_prices")
-        if self.grid is None or not (posted or self.opening == "proportional"):
+        if self.grid is None or not (self.managers_post_prices or self.opening == "proportional"):
             return "gradual"
         return "gradual" if any(member.plans_ahead for member in self.members) else self.grid.steering
 
