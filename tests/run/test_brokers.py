@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import resource
+import selectors
 import subprocess
 import time
 
@@ -20,7 +21,7 @@ from peerwatt_broker.saved_state import MemoryState
 from peerwatt_broker.server.accounts import Account
 from peerwatt_broker.server.local import free_port
 from peerwatt_broker.server.mosquitto import write_configuration
-from peerwatt_broker.transport import probe
+from peerwatt_broker.transport import mqtt, probe
 from peerwatt_broker.transport.client import PollingClient
 from peerwatt_broker.transport.mqtt import serve
 from peerwatt_broker.transport.short_session import ShortSession
@@ -135,3 +136,18 @@ def test_a_lost_connection_is_logged(tmp_path, caplog):
 def test_a_process_that_never_connects_ends_with_the_cause():
     with pytest.raises(peerwatt.RunError, match=r"could not connect to the broker at .*: Connection refused"):
         serve([_node("a", parse_broker(f"127.0.0.1:{free_port()}"))], start_seconds=0.1)
+
+
+def test_a_member_that_waits_its_turn_to_log_in_loses_none_of_its_time(monkeypatch):
+    seconds = [0.0]
+    monkeypatch.setattr(mqtt, "now", lambda: seconds[0])
+    with selectors.DefaultSelector() as selector:
+        session = mqtt._Session(_node("a", parse_broker(f"127.0.0.1:{free_port()}")), selector, 90.0)
+        seconds[0] = 1_000.0
+        session.advance()
+        session.connect()
+        seconds[0] += 89
+        session.advance()
+        seconds[0] += 1
+        with pytest.raises(peerwatt.RunError, match="could not connect"):
+            session.advance()

@@ -11,6 +11,7 @@ import yaml
 import peerwatt
 from peerwatt import Results
 from peerwatt._run.terminal import print_summary
+from support.browser import report_of
 from support.checks import assert_books_close, power_kw
 from support.coupled import two_towns
 from support.manual import DOCS
@@ -151,6 +152,13 @@ def test_the_terminal_counts_the_messages_of_all_the_markets(market, below, caps
     assert re.search(rf"This market alone .* {own:,} messages", printed)
     assert re.search(rf"All 4 markets +{in_all:,} messages", printed)
     assert "Imported" not in printed
+
+
+def test_the_report_tells_communities_from_members(market):
+    with report_of(market) as page:
+        assert "2 members, and 3 communities of 9 members" in page.inner_text("#period")
+        assert "external-grid" in page.inner_text("#members")
+        assert "not seen" not in page.inner_text("#members")
 
 
 def test_the_bills_of_a_whole_run_show_the_gains_of_its_results(below, tmp_path):

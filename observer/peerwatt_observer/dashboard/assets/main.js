@@ -27,11 +27,14 @@ function showHeader(run) {
   document.title = `${about.name} · Peerwatt`;
   byId("name").textContent = about.name;
   const days = [...new Set((run.period.length ? run.period.flat() : [about.calendar.start]).map(longDay))];
+  const below = summary.communities ?? [], others = [...below, summary.upstream].filter(Boolean);
+  const counted = (count, one, many) => `${number(count, 0)} ${count === 1 ? one : many}`;
+  const members = (count) => counted(count, "member", "members");
+  const communities = below.length ? `, and ${counted(below.length, "community", "communities")} of ${members(sum(below.map((each) => each.members)))}` : "";
   byId("period").textContent = [
-    days.join(" to "), `${run.members.length} members`, `${about.design} market`, about.rules && `grid policy: ${about.rules.policy}`,
+    days.join(" to "), members(run.members.length - below.length) + communities, `${about.design} market`, about.rules && `grid policy: ${about.rules.policy}`,
   ].filter(Boolean).join(" · ");
   const halted = embedded || run.health.state === "stopped";
-  const below = summary.communities ?? [], others = [...below, summary.upstream].filter(Boolean);
   const troubled = others.filter((each) => each.violations || each.unsettled_slots).map((each) => each.name ?? each.community);
   const faults = [
     run.health?.state === "stalled" && `Stalled: ${run.health.cause}`,

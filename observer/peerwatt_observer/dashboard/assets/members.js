@@ -44,9 +44,11 @@ function showMembers(run, slot, chosen, choose) {
     const own = run.gains.get(name);
     // The recorder leaves with the others, so it does not hear every farewell.
     const state = presence.get(name) === "online" && !run.live ? "done" : presence.get(name);
+    // In a pool, the external grid is only the account for what is left unbalanced.
+    const isAccount = run.pool && !state && !run.members.includes(name) && !Object.hasOwn(run.roles, name);
     return [
       html("button", { type: "button", title: name }, displayName(run, name)),
-      html("span", { class: `presence ${PRESENCE.get(state) ?? ""}` }, PRESENCE.get(state) ?? "not seen"),
+      isAccount ? "" : html("span", { class: `presence ${PRESENCE.get(state) ?? ""}` }, PRESENCE.get(state) ?? "not seen"),
       number(columns.power_kw?.[slot]),
       ...charges.map((each) => columns[each]?.[slot] ?? null).map((soc) => (soc === null ? "" : `${number(soc * 100, 0)} %`)),
       number(bills.get(name), 2),
