@@ -1,7 +1,9 @@
 """The recorder's role: it books each verdict once, and keeps the trace. The ledger is its only memory."""
 
+import contextlib
+import gc
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from peerwatt_broker.role import REPEAT_SECONDS, Effect, Refused, Role, Send
@@ -24,6 +26,18 @@ from peerwatt_schemas.messages.window import Clock, Message, Position, Status
 _POSITIONS_HELD = 4
 _FAREWELL_REPEATS = 5
 """How long it stays after the last window, for whoever still lacks an outcome."""
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A long window has tens of thousands of rows. They hold no cycles, and the market waits for them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class Recorder(Role):
@@ -111,7 +125,8 @@ class Recorder(Role):
                 self._verdict.absent
             )
             if awaited <= positions.keys() or now >= self._book_by:
-                self._book(self._verdict, positions, now)
+                with _collector_paused():
+                    self._book(self._verdict, positions, now)
         if now >= self._trace.flush_at:
             self._trace.flush()
         # Once a step, so that a flood of statuses costs one commit.

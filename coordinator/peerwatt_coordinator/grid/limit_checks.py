@@ -49,19 +49,21 @@ class LimitChecks:
         if len(steered):
             unsteered_flow = feeder.flow(before.at(steered))
             unsteered = {slot: self._state(unsteered_flow, row) for row, slot in enumerate(steered.tolist())}
+        lowest_pu, highest_pu = voltage_pu.min(axis=1).tolist(), voltage_pu.max(axis=1).tolist()
+        loading_percent = flow.loading_percent.max(axis=1, initial=0.0).tolist()
         checks = []
-        for slot in range(len(injection.power_kw)):
+        for slot, unknown_voltages in enumerate(np.isnan(flow.voltage).sum(axis=1).tolist()):
             causes = _some(self._islands, len(self._islands))
-            if np.isnan(flow.voltage[slot]).any():
+            if unknown_voltages:
                 causes.append("the power flow diverged: the grid cannot carry these powers")
                 checks.append(GridCheck(problem="; ".join(causes), note=notes.get(slot)))
                 continue
             difference_pu, doubt = findings.get(slot, (None, None))
             checks.append(
                 GridCheck(
-                    min_voltage_pu=voltage_pu[slot].min(),
-                    max_voltage_pu=voltage_pu[slot].max(),
-                    max_loading_percent=flow.loading_percent[slot].max(initial=0.0),
+                    min_voltage_pu=lowest_pu[slot],
+                    max_voltage_pu=highest_pu[slot],
+                    max_loading_percent=loading_percent[slot],
                     losses_kw=losses_kw[slot],
                     problem="; ".join(filter(None, (*causes, *self._broken_limits(flow, slot), doubt)))
                     or None,
@@ -102,6 +104,8 @@ class LimitChecks:
     def _broken_limits(self, flow: Flow, slot: int) -> list[str]:
         excess = flow.excess[slot]
         broken = np.flatnonzero(excess > ROUNDING)
+        if not len(broken):
+            return []
         broken = broken[np.argsort(-excess[broken])]
         kinds, causes = self._feeder.limit_kind[broken], []
         for group in (kinds == LimitKind.LOADING, kinds < LimitKind.LOADING, kinds == LimitKind.UNBALANCE):

@@ -6,6 +6,7 @@ import os
 import sqlite3
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
@@ -61,6 +62,9 @@ MISSED = "missed: it was over before the market could clear it, so nobody is bou
 
 _ONLY_SUMMED = ("value", "preference_cost")
 """Figures whose zeros need no rows. For most members they are zero throughout."""
+
+_ROWS_PER_INSERT = 64
+"""Nearly twice as fast as a statement for each row, and within the 999 values that any SQLite takes."""
 
 PUBLIC = ""
 """The `agent` of a figure that belongs to the market as a whole."""
@@ -183,8 +187,9 @@ class Ledger:
         with self.db:
             self._insert("INTO windows", [(verdict.window, verdict.first_slot, len(slots))])
             self._insert("INTO slots", slots)
-            self._insert("INTO dispatch", booking.dispatch)
-            self._insert("INTO contracts", booking.contracts)
+            # In the order of their keys, so that each row lands at its table's end.
+            self._insert("INTO dispatch", sorted(booking.dispatch))
+            self._insert("INTO contracts", sorted(booking.contracts))
             self._insert("INTO transfers", [(verdict.window, *transfer) for transfer in booking.transfers])
             self._add_figures(PUBLIC, verdict.first_slot, booking.figures)
             for agent, columns in booking.agent_figures.items():
@@ -219,5 +224,10 @@ class Ledger:
             self._insert("OR REPLACE INTO figures", rows)
 
     def _insert(self, where: str, rows: Sequence[Sequence[Any]]) -> None:
-        if rows:
-            self.db.executemany(f"INSERT {where} VALUES ({', '.join('?' * len(rows[0]))})", rows)
+        if not rows:
+            return
+        marks, rest = f"({', '.join('?' * len(rows[0]))})", len(rows) - len(rows) % _ROWS_PER_INSERT
+        if firsts := range(0, rest, _ROWS_PER_INSERT):
+            batches = (list(chain.from_iterable(rows[at : at + _ROWS_PER_INSERT])) for at in firsts)
+            self.db.executemany(f"INSERT {where} VALUES {', '.join([marks] * _ROWS_PER_INSERT)}", batches)
+        self.db.executemany(f"INSERT {where} VALUES {marks}", rows[rest:])
