@@ -13,6 +13,7 @@ from peerwatt_observer.audit.scoring import Truth
 from peerwatt_observer.audit.wording import in_words
 from peerwatt_observer.dashboard.page import page, write_report
 from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.results.totals import Totals
 from peerwatt_schemas.community.member import Member, Quadratic
 from peerwatt_schemas.errors import InputError
 from peerwatt_schemas.profile import Floats
@@ -43,10 +44,10 @@ def prepare_report() -> None:
         channel.model.model_rebuild()
 
 
-def report_on(loaded: LoadedCommunity, ledger: Ledger, folder: Path) -> None:
+def report_on(loaded: LoadedCommunity, ledger: Ledger, folder: Path, totals: Totals | None = None) -> None:
     """Writes `report.html`."""
     report = _audit(ledger, loaded, None, sample=True)
-    write_report(ledger, folder, report | {"words": in_words(report)})
+    write_report(ledger, folder, report | {"words": in_words(report)}, totals)
 
 
 def _audit(

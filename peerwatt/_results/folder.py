@@ -19,6 +19,7 @@ from peerwatt_broker.saved_state import SavedState
 from peerwatt_observer.ledger.database import FILE_NAME, MISSED, PUBLIC, Ledger
 from peerwatt_observer.results.export import export, write_summary
 from peerwatt_observer.results.left_out import left_out
+from peerwatt_observer.results.totals import Totals
 from peerwatt_schemas.errors import InputError
 
 SETTLEMENTS = "settlements"
@@ -93,8 +94,9 @@ class RunFolder:
             # The run's own summary comes last, for it marks the end.
             for market in reversed(markets):
                 ledger, path = ledgers[market.name], self.of(market).path
-                summary = export(ledger, path, has_long_tables=has_long_tables and path == self.path)
-                report_on(market.loaded, ledger, path)
+                totals = Totals(ledger)
+                summary = export(ledger, path, totals, has_long_tables=has_long_tables and path == self.path)
+                report_on(market.loaded, ledger, path, totals)
                 # The user waited for these files too.
                 summary["seconds"] = round(summary["seconds"] + time.monotonic() - started, 3)
                 ledger.put(seconds=summary["seconds"])

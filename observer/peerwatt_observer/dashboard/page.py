@@ -12,6 +12,7 @@ from pydantic_core import to_json
 from peerwatt_broker.disk import READABLE, write_atomically
 from peerwatt_observer.dashboard.snapshot import snapshot
 from peerwatt_observer.ledger.database import Ledger
+from peerwatt_observer.results.totals import Totals
 from peerwatt_schemas.errors import RunError
 
 _ASSETS = Path(__file__).with_name("assets")
@@ -68,5 +69,6 @@ def page(data: dict[str, Any] | None = None) -> str:
     )
 
 
-def write_report(ledger: Ledger, folder: Path, audit: dict[str, Any]) -> None:
-    write_atomically(folder / "report.html", page(snapshot(ledger) | {"audit": audit}), READABLE)
+def write_report(ledger: Ledger, folder: Path, audit: dict[str, Any], totals: Totals | None) -> None:
+    data = snapshot(ledger, totals=totals) | {"audit": audit}
+    write_atomically(folder / "report.html", page(data), READABLE)

@@ -11,8 +11,8 @@ from peerwatt_observer.ledger.database import PUBLIC, Ledger
 from peerwatt_observer.ledger.members import go_betweens_of, members_of
 from peerwatt_observer.results.bills import bills
 from peerwatt_observer.results.gains import member_gains
-from peerwatt_observer.results.months import duration_curves, months
-from peerwatt_observer.results.summary import summarise
+from peerwatt_observer.results.months import duration_curves
+from peerwatt_observer.results.totals import Totals
 from peerwatt_observer.trace.writer import message_count
 from peerwatt_schemas.base import EXTERNAL_GRID
 from peerwatt_schemas.designs import DESIGNS
@@ -35,9 +35,9 @@ def _short(value: float | None) -> float | None:
     return float(f"{value:.5g}") if value is not None and math.isfinite(value) else None
 
 
-def snapshot(ledger: Ledger, first: int | None = None) -> dict[str, Any]:
+def snapshot(ledger: Ledger, first: int | None = None, totals: Totals | None = None) -> dict[str, Any]:
     """Totals cover the whole run. Series cover one span of slots: the latest, unless `first` is given."""
-    about, closed = ledger.about, ledger.next_slot
+    about, closed, totals = ledger.about, ledger.next_slot, totals or Totals(ledger)
     width = len(about.participants) + (len(about.layout.buses) if about.layout else 0)
     length = min(max(_MAX_CELLS // width, _SPAN_SLOTS.start), _SPAN_SLOTS[-1])
     first = max(closed - length, 0) if first is None or first >= closed else first
@@ -50,9 +50,9 @@ def snapshot(ledger: Ledger, first: int | None = None) -> dict[str, Any]:
         "go_betweens": go_betweens_of(ledger),
         "roles": ledger.get("roles", {}),
         "has_supplier": has_supplier,
-        "summary": summarise(ledger),
+        "summary": totals.summary,
         "progress": {"closed": closed, "settled": ledger.settled_slots, "of": about.calendar.slots},
-        "overview": _overview(ledger) if closed > length and has_supplier else None,
+        "overview": _overview(ledger, totals) if closed > length and has_supplier else None,
         "period": ledger.rows("SELECT time FROM slots WHERE slot IN (0, ?) ORDER BY slot", closed - 1),
         "span": {"first": first, "length": length},
         "slots": _slots(ledger, span),
@@ -65,8 +65,8 @@ def snapshot(ledger: Ledger, first: int | None = None) -> dict[str, Any]:
     }
 
 
-def _overview(ledger: Ledger) -> dict[str, Any]:
-    return {"months": [each._asdict() for each in months(ledger)], "curves": duration_curves(ledger)}
+def _overview(ledger: Ledger, totals: Totals) -> dict[str, Any]:
+    return {"months": [each._asdict() for each in totals.months], "curves": duration_curves(ledger)}
 
 
 def _slots(ledger: Ledger, span: range) -> list[dict[str, Any]]:
