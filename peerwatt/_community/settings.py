@@ -2,7 +2,7 @@
 
 from peerwatt._community.loaded import LoadedCommunity
 from peerwatt_coordinator.grid.limits import Limits
-from peerwatt_schemas.base import EXTERNAL_GRID
+from peerwatt_schemas.base import EXTERNAL_GRID, MAX_WINDOW_SLOTS
 from peerwatt_schemas.community.file import Community
 from peerwatt_schemas.community.grid import GridRules
 from peerwatt_schemas.config.process import (
@@ -14,7 +14,7 @@ from peerwatt_schemas.config.process import (
 )
 
 _LONGEST_DEFAULT_WINDOW = 360
-_TRADES_IN_A_WINDOW = 100_000
+_TRADES_IN_A_WINDOW = 125_000
 """Pairs times slots. Past this, a longer window saves little of the time that each message takes."""
 _SILENCES_TO_STALL = 6
 """Beyond the deadline: for the processes to start, for a position, and one to spare."""
@@ -35,12 +35,12 @@ def window_slots(community: Community) -> int:
 
 
 def _study_slots(community: Community) -> int:
-    """A day, or up to a week where no slot bears on another and the messages stay small."""
+    """A day, or up to two weeks where no slot bears on another and the messages stay small."""
     day, members = day_slots(community), community.members
     if community.opening != "proportional" or community.upstream or any(each.plans_ahead for each in members):
         return day
     pairs = len(members) * (len(members) + 1) // 2
-    return day * min(max(_TRADES_IN_A_WINDOW // (pairs * day), 1), 7)
+    return day * min(max(_TRADES_IN_A_WINDOW // (pairs * day), 1), 14, MAX_WINDOW_SLOTS // day)
 
 
 def planned_slots(community: Community) -> int:

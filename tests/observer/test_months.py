@@ -39,10 +39,19 @@ def test_each_month_has_its_energy_and_self_sufficiency(summer):
 def test_the_duration_curve_has_every_level_for_its_hours(summer):
     with Ledger(summer.folder) as ledger:
         curves = duration_curves(ledger)
-        assert ledger.rows("SELECT DISTINCT slots FROM windows") == [(7 * 24,), (5 * 24,)]
+        assert ledger.rows("SELECT DISTINCT slots FROM windows") == [(14 * 24,), (5 * 24,)]
     steps = ((31 * 16, 7), (61 * 16, 3), (61 * 16 + 31 * 8, 2), (JUNE + JULY, -2))
     assert curves["import_kw"] == [next(kw for end, kw in steps if hours <= end) for hours in curves["hours"]]
     assert (curves["hours"][0], curves["hours"][-1]) == (1, JUNE + JULY)
+
+
+def test_short_slots_keep_a_long_window_within_what_a_message_holds(tmp_path):
+    members = [{"name": "roof", "pv": 2.0}, {"name": "flat", "load": 3.0}]
+    contents = community(members, slot_minutes=1, slots=3000, market={"opening": "proportional"})
+    results = simulate(contents, tmp_path)
+    with Ledger(results.folder) as ledger:
+        assert ledger.rows("SELECT slots FROM windows") == [(2880,), (120,)]
+    assert results.summary["traded_locally_kwh"] == pytest.approx(2.0 * 3000 / 60, rel=1e-3)
 
 
 def test_the_report_shows_the_whole_run_and_display_names_as_text(summer):

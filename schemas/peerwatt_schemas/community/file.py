@@ -82,7 +82,7 @@ class Market(Record):
     """Grid fees on trades, per kWh. They are paid to the coordinator, and add up."""
     window_slots: Annotated[int, Field(ge=1, le=MAX_WINDOW_SLOTS, strict=True)] | None = None
     """How many slots are negotiated together. Left out, a window is a day, or 360 slots if that is less. With
-    `opening: proportional` and no device that plans, a small community takes up to seven of those."""
+    `opening: proportional` and no device that plans, a small community takes up to 14 of those."""
     horizon_slots: Annotated[int, Field(ge=1, le=MAX_WINDOW_SLOTS, strict=True)] | None = None
     """Each window negotiates this many slots ahead and books only the first `window_slots`, by default one.
     The next window starts from that plan. With `--pace`, the default is a day if a device plans."""
