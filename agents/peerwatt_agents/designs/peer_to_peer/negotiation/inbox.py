@@ -34,10 +34,10 @@ class Inbox:
 
     def put_into(self, heard_kw: Floats, heard_price: Floats, asked: Flags) -> Indices:
         """Returns the slots that were spoken of."""
-        cells = np.array(self.cells)
-        heard_kw.put(cells, np.negative(self.power_kw))
-        heard_price.put(cells, self.price)
-        asked.put(cells, self.asks)
-        asked.put(self.agreeing, False)
+        cells = np.fromiter(self.cells, np.intp)
+        heard_kw.put(cells, -np.fromiter(self.power_kw, float))
+        heard_price.put(cells, np.fromiter(self.price, float))
+        asked.put(cells, np.fromiter(self.asks, bool))
+        asked.put(np.fromiter(self.agreeing, np.intp), False)
         slots: Indices = cells % asked.shape[1]
         return slots

@@ -25,12 +25,12 @@ class PartnerDemand:
             selling, buying = np.vstack((sell_slope, closed)), np.vstack((closed, buy_slope))
         else:
             knots, selling, buying = np.where(sell_slope > 0, sell_below, buy_above), sell_slope, buy_slope
-        order = knots.argsort(axis=0), self._slots
-        self._knots = knots = knots[order]
+        order = knots.argsort(axis=0) * slots + self._slots
+        self._knots = knots = knots.take(order)
 
         # Sales and purchases are summed apart, from their own ends: watts survive beside gigawatts.
-        selling = selling[order][::-1].cumsum(axis=0)[::-1]
-        buying = buying[order].cumsum(axis=0)
+        selling = selling.take(order)[::-1].cumsum(axis=0)[::-1]
+        buying = buying.take(order).cumsum(axis=0)
         widths = knots[1:] - knots[:-1]
         self._total_kw = np.zeros_like(knots)
         self._total_kw[:-1] = (selling[1:] * widths)[::-1].cumsum(axis=0)[::-1]

@@ -345,10 +345,10 @@ class NegotiationState:
         marks = np.array([(turns.seq + 1, turns.known_seq) for turns in self._turns])
         np.copyto(self._changed_seq, marks[:, :1], where=changed)
         self._asked &= ~speaking
-        cells = ((self._changed_seq > marks[:, 1:]) & speaking & self._look_ahead.shared).nonzero()
-        slots, apart = cells[1].tolist(), self._apart[cells].tolist()
-        power_kw, price = self._estimates[:2, cells[0], cells[1]].tolist()
-        counts = np.bincount(cells[0], minlength=len(pending)).tolist()
+        unheard = (self._changed_seq > marks[:, 1:]) & speaking & self._look_ahead.shared
+        cells, counts = np.flatnonzero(unheard), unheard.sum(axis=1).tolist()
+        slots, apart = (cells % unheard.shape[1]).tolist(), self._apart.take(cells).tolist()
+        power_kw, price = (each.take(cells).tolist() for each in self._estimates[:2])
         estimates, end = [], 0
         for row in rows:
             turns = self._turns[row]
