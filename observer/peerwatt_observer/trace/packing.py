@@ -2,6 +2,8 @@
 
 import zlib
 
+from isal import isal_zlib
+
 MARK = b"\x00zlib\x00"
 _LEAST_BYTES = 1024
 """A shorter one saves too little for the time that it takes."""
@@ -12,7 +14,8 @@ def packed(payload: bytes) -> bytes:
     is_marked = payload.startswith(MARK)
     if len(payload) < _LEAST_BYTES and not is_marked:
         return payload
-    compressed = MARK + zlib.compress(payload, 1)
+    # The same format as zlib's, in a third of the time.
+    compressed = MARK + isal_zlib.compress(payload, 1)
     return compressed if is_marked or len(compressed) < len(payload) else payload
 
 
