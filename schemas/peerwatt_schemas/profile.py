@@ -58,4 +58,6 @@ def values(profile: float | list[float] | None, first_slot: int, slots: int) -> 
     """The profile over a window. A list starts again at its end, so a live community can outlast it."""
     if not isinstance(profile, list):
         return np.full(slots, profile or 0.0)
+    if 0 <= first_slot <= len(profile) - slots:
+        return np.array(profile[first_slot : first_slot + slots], float)
     return np.array([profile[slot % len(profile)] for slot in range(first_slot, first_slot + slots)], float)

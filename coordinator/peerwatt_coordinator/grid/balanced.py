@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from peerwatt_coordinator.grid.jacobian import by_power
 from peerwatt_coordinator.grid.network import (
@@ -34,6 +33,7 @@ class BalancedNetwork:
         self.to_currents = current_matrix(ends, admittance, nodes)
         self._matrix = admittance_matrix(ends, admittance, phasors(model.shunts)).tocoo()
         self._to_nodes = member_matrix(member_node, nodes)
+        self._to_members = self._to_nodes.T
         self._dependence = voltage_dependence(model)
         self._solver = FastFlow(model) if model.fast or model.pandapower_json is None else slow()
 
@@ -46,7 +46,7 @@ class BalancedNetwork:
                 voltage[slot] = self._solver.node_voltage
         return voltage
 
-    def response(self, voltage: Phasors, gradient: sparse.csr_matrix) -> Phasors:
+    def response(self, voltage: Phasors, gradient: Phasors) -> Phasors:
         model, magnitude = self._model, np.abs(voltage)
         regulated = np.array(model.regulated_nodes, int)
         if model.set_points_pu is not None:
@@ -56,6 +56,6 @@ class BalancedNetwork:
         held = np.concatenate((slack, len(voltage) + slack, len(voltage) + regulated))
         power = voltage * (self._matrix @ voltage).conj()
         following = self._dependence[0] * magnitude + 2 * self._dependence[1] * magnitude**2
-        moved = by_power(self._matrix, voltage, power, gradient.T.toarray(), held, following)
-        by_member: Phasors = (self._to_nodes.T @ moved).T / model.base_kva
+        moved = by_power(self._matrix, voltage, power, gradient.T, held, following)
+        by_member: Phasors = (self._to_members @ moved).T / model.base_kva
         return by_member

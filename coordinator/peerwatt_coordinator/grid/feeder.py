@@ -194,10 +194,9 @@ class Feeder:
 
         Areas do not bear on each other, so one solve serves a limit of every area.
         """
-        gradient = self._gradient(flow, slot, np.concatenate(limits))
-        if len(limits) > 1:
-            rows = np.concatenate([np.arange(len(each)) for each in limits])
-            gradient = sparse.csr_matrix((np.ones(len(rows)), (rows, np.arange(len(rows))))) @ gradient
+        gradient = np.zeros((max(map(len, limits)), flow.voltage.shape[1]), complex)
+        for each in limits:
+            self._add_gradient(gradient, flow, slot, each)
         response = self._network.response(flow.voltage[slot], gradient)
         slopes: Floats = response.real + kvar_per_kw * response.imag
         return slopes
@@ -213,33 +212,26 @@ class Feeder:
         of_member = np.where(self.member_node < 0, inhabited[0], of_node[self.member_node])
         return [Area(np.flatnonzero(of_member == n), np.flatnonzero(of_node[node] == n)) for n in inhabited]
 
-    def _gradient(self, flow: Flow, slot: int, limits: Indices) -> sparse.csr_matrix:
+    def _add_gradient(self, gradient: Phasors, flow: Flow, slot: int, limits: Indices) -> None:
         """Each limit's excess moves by the real part of its row times a change of the voltages."""
         voltage, current, to_currents = flow.voltage[slot], flow.current[slot], self._network.to_currents
-        columns, values = [], []
         described = (each[limits].tolist() for each in (self.limit_kind, self.limit_place, self.limit_phase))
-        for kind, place, phase in zip(*described, strict=True):
+        for row, (kind, place, phase) in enumerate(zip(*described, strict=True)):
             if kind == LimitKind.LOADING:
                 conductor = phase * len(self.ends) + place
                 end = int((np.abs(current[conductor]) / self._rating[conductor]).argmax())
-                row = slice(*to_currents.indptr[2 * conductor + end :][:2])
+                entries = slice(*to_currents.indptr[2 * conductor + end :][:2])
                 along = _along(current[conductor, end]) / self._rating[conductor, end]
-                columns.append(to_currents.indices[row])
-                values.append(along * to_currents.data[row])
+                np.add.at(gradient[row], to_currents.indices[entries], along * to_currents.data[entries])
             elif kind == LimitKind.UNBALANCE:
                 terminals = place + self.nodes * np.arange(3)
                 _, positive, negative = TO_SEQUENCES @ voltage[terminals]
                 rise = _along(negative) * TO_SEQUENCES[2]
                 rise -= abs(negative / positive) * _along(positive) * TO_SEQUENCES[1]
-                columns.append(terminals)
-                values.append(_VOLTAGE_WEIGHT * rise / abs(positive))
+                gradient[row, terminals] += _VOLTAGE_WEIGHT * rise / abs(positive)
             else:
                 terminal, sign = phase * self.nodes + place, 1 if kind == LimitKind.OVER_VOLTAGE else -1
-                columns.append([terminal])
-                values.append([sign * _VOLTAGE_WEIGHT * _along(voltage[terminal])])
-        starts = np.cumsum([0, *map(len, columns)])
-        entries = np.concatenate([[], *values]), np.concatenate([np.zeros(0, int), *columns]), starts
-        return sparse.csr_matrix(entries, shape=(len(limits), len(voltage)))
+                gradient[row, terminal] += sign * _VOLTAGE_WEIGHT * _along(voltage[terminal])
 
 
 def _along(phasor: complex) -> complex:

@@ -11,8 +11,8 @@ from peerwatt_schemas.profile import Floats
 _MAX_NAMED = 3
 
 
-def _listed(values: Floats, digits: int) -> list[float | None]:
-    return [None if value != value else value for value in values.round(digits).tolist()]
+def _listed(values: Floats, digits: int) -> list[list[float | None]]:
+    return [[None if value != value else value for value in row] for row in values.round(digits).tolist()]
 
 
 def _some(causes: list[str], count: int) -> list[str]:
@@ -47,8 +47,9 @@ class LimitChecks:
         steered = np.flatnonzero((injection.power_kw != before.power_kw).any(axis=1))
         unsteered = {}
         if len(steered):
-            unsteered_flow = feeder.flow(before.at(steered))
-            unsteered = {slot: self._state(unsteered_flow, row) for row, slot in enumerate(steered.tolist())}
+            unsteered_states = self._states(feeder.flow(before.at(steered)), {})
+            unsteered = dict(zip(steered.tolist(), unsteered_states, strict=True))
+        states = self._states(flow, {slot: difference_pu for slot, (difference_pu, _) in findings.items()})
         lowest_pu, highest_pu = voltage_pu.min(axis=1).tolist(), voltage_pu.max(axis=1).tolist()
         loading_percent = flow.loading_percent.max(axis=1, initial=0.0).tolist()
         checks = []
@@ -58,7 +59,7 @@ class LimitChecks:
                 causes.append("the power flow diverged: the grid cannot carry these powers")
                 checks.append(GridCheck(problem="; ".join(causes), note=notes.get(slot)))
                 continue
-            difference_pu, doubt = findings.get(slot, (None, None))
+            _, doubt = findings.get(slot, (None, None))
             checks.append(
                 GridCheck(
                     min_voltage_pu=lowest_pu[slot],
@@ -68,37 +69,52 @@ class LimitChecks:
                     problem="; ".join(filter(None, (*causes, *self._broken_limits(flow, slot), doubt)))
                     or None,
                     note=notes.get(slot),
-                    state=self._state(flow, slot, difference_pu),
+                    state=states[slot],
                     unsteered=unsteered.get(slot),
                 )
             )
         return checks
 
-    def _state(self, flow: Flow, slot: int, cross_check_pu: float | None = None) -> GridState:
+    def _states(self, flow: Flow, cross_check_pu: dict[int, float | None]) -> list[GridState]:
+        feeder, limits, slots = self._feeder, self._feeder.limits, len(flow.voltage)
+        voltage_pu = np.abs(flow.voltage).reshape(slots, feeder.phases, -1)
+        loading = flow.loading_percent.reshape(slots, feeder.phases, -1)
+        nearest = np.abs(voltage_pu - (limits.low_pu + limits.high_pu) / 2).argmax(axis=1, keepdims=True)
+        unknown = np.full((slots, 1), np.nan)
+        at_buses = np.hstack((np.take_along_axis(voltage_pu, nearest, 1)[:, 0], unknown))[:, self._bus_node]
+        in_branches = np.hstack((loading.max(axis=1), unknown))[:, self._branch_edge]
+        return [
+            GridState(
+                voltage_pu=buses,
+                loading_percent=branches,
+                phases=self._phases(flow, slot) if feeder.phases > 1 else None,
+                cross_check_pu=cross_check_pu.get(slot),
+            )
+            for slot, (buses, branches) in enumerate(
+                zip(_listed(at_buses, 5), _listed(in_branches, 2), strict=True)
+            )
+        ]
+
+    def _phases(self, flow: Flow, slot: int) -> PhaseState | None:
         feeder, limits = self._feeder, self._feeder.limits
         voltage_pu = np.abs(flow.voltage[slot]).reshape(feeder.phases, -1)
-        loading = flow.loading_percent[slot].reshape(feeder.phases, -1)
-        nearest = np.abs(voltage_pu - (limits.low_pu + limits.high_pu) / 2).argmax(axis=0)
-        phases = None
-        if feeder.phases > 1 and not np.isnan(voltage_pu).any():
-            phases = PhaseState.model_validate(
-                {
-                    "min_voltage_pu": voltage_pu[:, limits.is_bus].min(axis=1).tolist(),
-                    "max_voltage_pu": voltage_pu[:, limits.is_bus].max(axis=1).tolist(),
-                    "max_loading_percent": loading.max(axis=1).tolist(),
-                    "unbalance_percent": feeder.unbalance_percent(flow.voltage[[slot]]).max(),
-                    "member_voltage_pu": {
-                        participant.bus: _listed(voltage_pu[:, node], 4)
-                        for participant, node in zip(feeder.participants, feeder.member_node, strict=True)
-                        if node >= 0
-                    },
-                }
-            )
-        return GridState(
-            voltage_pu=_listed(np.append(np.choose(nearest, voltage_pu), np.nan)[self._bus_node], 5),
-            loading_percent=_listed(np.append(loading.max(axis=0), np.nan)[self._branch_edge], 2),
-            phases=phases,
-            cross_check_pu=cross_check_pu,
+        if np.isnan(voltage_pu).any():
+            return None
+        return PhaseState.model_validate(
+            {
+                "min_voltage_pu": voltage_pu[:, limits.is_bus].min(axis=1).tolist(),
+                "max_voltage_pu": voltage_pu[:, limits.is_bus].max(axis=1).tolist(),
+                "max_loading_percent": flow.loading_percent[slot]
+                .reshape(feeder.phases, -1)
+                .max(axis=1)
+                .tolist(),
+                "unbalance_percent": feeder.unbalance_percent(flow.voltage[[slot]]).max(),
+                "member_voltage_pu": {
+                    participant.bus: voltage_pu[:, node].round(4).tolist()
+                    for participant, node in zip(feeder.participants, feeder.member_node, strict=True)
+                    if node >= 0
+                },
+            }
         )
 
     def _broken_limits(self, flow: Flow, slot: int) -> list[str]:

@@ -25,7 +25,7 @@ class Network(Protocol):
     def voltages(self, member_kva: Phasors) -> Phasors:
         """From (slots, members) to (slots, terminals). A slot that diverged is NaN."""
 
-    def response(self, voltage: Phasors, gradient: sparse.csr_matrix) -> Phasors:
+    def response(self, voltage: Phasors, gradient: Phasors) -> Phasors:
         """How some quantities move with each member's kW (real part) and kvar (imaginary part).
 
         The quantities move by the real part of `gradient` times a change of the voltages. The result is

@@ -201,11 +201,11 @@ class ThreePhaseNetwork:
         power_kva: Phasors = voltage * (between - np.roll(between, 1, -1))
         return power_kva
 
-    def response(self, voltage: Phasors, gradient: sparse.csr_matrix) -> Phasors:
+    def response(self, voltage: Phasors, gradient: Phasors) -> Phasors:
         voltage = voltage[self._kept]
         power = (voltage * (self._matrix @ voltage).conj()).reshape(3, -1)
         power[:, self._slack] = 0.0
-        on_kept = (gradient @ self._to_all).T.toarray()
+        on_kept = (gradient @ self._to_all).T
         moved = by_power(self._matrix, voltage, power.ravel(), on_kept, np.zeros(0, int))
         by_member: Phasors = (self._to_terminals.T @ moved).T * 3 / self._base_kva
         return by_member
