@@ -217,7 +217,8 @@ class Recorder(Role):
         self._estimated = booking.estimated
         for name in sorted(self._outside & verdict.members.keys()):
             self._send_bill(name, now, (verdict.excluded or {}).get(name))
-        for name, outcome in outcomes(self._ledger, verdict.window).items():
+        copies = outcomes(verdict.window, slots, sorted(booking.dispatch), booking.contracts)
+        for name, outcome in copies.items():
             self._effects.append(Send(outcome, name))
             if outcome.status == "mismatch" and name not in self._mismatched:
                 self._mismatched.add(name)

@@ -6,7 +6,7 @@ import os
 import sqlite3
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, Self
 
@@ -141,7 +141,7 @@ class Ledger:
 
     def put(self, **values: Any) -> None:
         with self.db:
-            self._insert("OR REPLACE INTO meta", [(key, json.dumps(value)) for key, value in values.items()])
+            self._insert("meta", [(key, json.dumps(value)) for key, value in values.items()], "REPLACE")
 
     @cached_property
     def about(self) -> RunInfo:
@@ -185,18 +185,18 @@ class Ledger:
             slots.append((*head, verdict.rounds[offset], *figures, problem, note, states))
         changes = list(rate_changes(self._standing_rates, booking.rates, verdict.first_slot))
         with self.db:
-            self._insert("INTO windows", [(verdict.window, verdict.first_slot, len(slots))])
-            self._insert("INTO slots", slots)
+            self._insert("windows", [(verdict.window, verdict.first_slot, len(slots))])
+            self._insert("slots", slots)
             # In the order of their keys, so that each row lands at its table's end.
-            self._insert("INTO dispatch", sorted(booking.dispatch))
-            self._insert("INTO contracts", sorted(booking.contracts))
-            self._insert("INTO transfers", [(verdict.window, *transfer) for transfer in booking.transfers])
+            self._insert("dispatch", sorted(booking.dispatch))
+            self._insert("contracts", sorted(booking.contracts))
+            self._insert("transfers", [(verdict.window, *transfer) for transfer in booking.transfers])
             self._add_figures(PUBLIC, verdict.first_slot, booking.figures)
             for agent, columns in booking.agent_figures.items():
                 self._add_figures(agent, verdict.first_slot, columns)
-            self._insert("INTO rates", changes)
-            self._insert("INTO rights", booking.rights)
-            self._insert("INTO savings", [(verdict.first_slot, *each) for each in booking.savings.items()])
+            self._insert("rates", changes)
+            self._insert("rights", booking.rights)
+            self._insert("savings", [(verdict.first_slot, *each) for each in booking.savings.items()])
         self._standing_rates.update({(change.agent, change.name): change.value for change in changes})
 
     @cached_property
@@ -212,22 +212,23 @@ class Ledger:
 
     def note_presence(self, states: Mapping[str, str], time: float) -> None:
         with self.db:
-            self._insert("OR REPLACE INTO presence", [(*each, time) for each in states.items()])
+            self._insert("presence", [(*each, time) for each in states.items()], "REPLACE")
 
     def _add_figures(self, agent: str, first_slot: int, columns: Mapping[str, Sequence[float]]) -> None:
+        query = "DELETE FROM figures WHERE name = ? AND agent = ? AND slot >= ? AND slot < ?"
         for name, column in columns.items():
-            if name in _ONLY_SUMMED and not any(column):
-                query = "DELETE FROM figures WHERE name = ? AND agent = ? AND slot >= ? AND slot < ?"
-                self.db.execute(query, (name, agent, first_slot, first_slot + len(column)))
-                continue
-            rows = [(name, agent, slot, value) for slot, value in enumerate(column, first_slot)]
-            self._insert("OR REPLACE INTO figures", rows)
+            self.db.execute(query, (name, agent, first_slot, first_slot + len(column)))
+            if name not in _ONLY_SUMMED or any(column):
+                slots = range(first_slot, first_slot + len(column))
+                self._insert("figures", list(zip(repeat(name), repeat(agent), slots, column)))
 
-    def _insert(self, where: str, rows: Sequence[Sequence[Any]]) -> None:
+    def _insert(self, table: str, rows: Sequence[Sequence[Any]], on_conflict: str = "ROLLBACK") -> None:
+        """To undo one statement alone, SQLite would copy each page that it touches to a temporary file."""
         if not rows:
             return
+        head = f"INSERT OR {on_conflict} INTO {table} VALUES"
         marks, rest = f"({', '.join('?' * len(rows[0]))})", len(rows) - len(rows) % _ROWS_PER_INSERT
         if firsts := range(0, rest, _ROWS_PER_INSERT):
             batches = (list(chain.from_iterable(rows[at : at + _ROWS_PER_INSERT])) for at in firsts)
-            self.db.executemany(f"INSERT {where} VALUES {', '.join([marks] * _ROWS_PER_INSERT)}", batches)
-        self.db.executemany(f"INSERT {where} VALUES {marks}", rows[rest:])
+            self.db.executemany(f"{head} {', '.join([marks] * _ROWS_PER_INSERT)}", batches)
+        self.db.executemany(f"{head} {marks}", rows[rest:])

@@ -1,6 +1,7 @@
-"""Each participant's copy of a closed window. It is read from the ledger, so it can be sent again."""
+"""Each participant's copy of a closed window. It can be read from the ledger, to be sent again."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from peerwatt_observer.ledger.database import Ledger
@@ -11,50 +12,60 @@ from peerwatt_schemas.messages.window import Trade
 _SLOTS_AT_ONCE = 100
 _AS_TOLD = {"missed": "silent", "estimated": "cleared"}
 """A released agent knows neither. A missed slot closed without it, and it knows what it estimated."""
-# Absurd figures, each within what a message may carry, can add up to more.
-_POWER = f"min(max(power_kw, -{MAX_POWER_KW}), {MAX_POWER_KW})"
-_PRICE = f"min(max(price, -{MAX_PRICE}), {MAX_PRICE})"
 
 
-def outcomes(ledger: Ledger, window: int, only: str | None = None) -> dict[str, Outcome]:
-    """Of everyone in the window's dispatch, or of one participant, who may have had no part in it."""
-    [(first_slot, slots)] = ledger.rows("SELECT first_slot, slots FROM windows WHERE window = ?", window)
-    span = (first_slot, first_slot + slots - 1, only)
-    power_kw: dict[str, list[float]] = {only: [0.0] * slots} if only else {}
+def _within(figures: list[float], most: float) -> list[float]:
+    """Absurd figures, each within what a message may carry, can add up to more."""
+    if -most <= min(figures) and max(figures) <= most:
+        return figures
+    return [min(max(each, -most), most) for each in figures]
+
+
+def outcomes(
+    window: int,
+    slots: range,
+    dispatch: Iterable[Sequence[Any]],
+    contracts: Iterable[Sequence[Any]],
+    only: str | None = None,
+) -> dict[str, Outcome]:
+    """Of everyone in the window's dispatch, or of one participant, who may have had no part in it.
+
+    The rows are those of the ledger's two tables, with each agent's dispatch in the order of its slots.
+    """
+    first_slot, count = slots.start, len(slots)
+    power_kw: dict[str, list[float]] = defaultdict(lambda: [0.0] * count)
     statuses: dict[str, Any] = {}
-    query = f"""SELECT slot, agent, {_POWER}, status FROM dispatch
-        WHERE slot BETWEEN ? AND ? AND agent = coalesce(?, agent)"""
-    for slot, name, power, status in ledger.rows(query, *span):
-        if name not in power_kw:
-            power_kw[name] = [0.0] * slots
+    for slot, name, power, _, status in dispatch:
         power_kw[name][slot - first_slot] = power
         if statuses.get(name, "cleared") == "cleared":
             statuses[name] = _AS_TOLD.get(status, status)
-    trades: dict[str, dict[str, tuple[list[float], list[float]]]] = {name: {} for name in power_kw}
-    query = f"""SELECT slot, seller, buyer, {_POWER}, {_PRICE} FROM contracts
-        WHERE slot BETWEEN ? AND ? AND coalesce(?, seller) IN (seller, buyer)"""
-    for slot, seller, buyer, power, price in ledger.rows(query, *span):
-        for name, partner, signed_kw in ((seller, buyer, power), (buyer, seller, -power)):
-            if name in trades:
-                if partner not in trades[name]:
-                    trades[name][partner] = [0.0] * slots, [0.0] * slots
-                powers, prices = trades[name][partner]
-                powers[slot - first_slot] = signed_kw
-                prices[slot - first_slot] = price
+    trades: dict[str, dict[str, tuple[list[float], list[float]]]]
+    trades = defaultdict(lambda: defaultdict(lambda: ([0.0] * count, [0.0] * count)))
+    for slot, seller, buyer, power, price, _, _, _, _ in contracts:
+        sold, bought, at = trades[seller][buyer], trades[buyer][seller], slot - first_slot
+        sold[0][at], bought[0][at] = power, -power
+        sold[1][at] = bought[1][at] = price
     return {
         name: Outcome(
             window=window,
             first_slot=first_slot,
             status=statuses.get(name, "silent"),
-            power_kw=own_kw,
-            contracts={other: Trade(power_kw=kw, price=price) for other, (kw, price) in trades[name].items()},
+            power_kw=_within(power_kw[name], MAX_POWER_KW),
+            contracts={
+                other: Trade(power_kw=_within(kw, MAX_POWER_KW), price=_within(price, MAX_PRICE))
+                for other, (kw, price) in sorted(trades[name].items())
+            },
         )
-        for name, own_kw in power_kw.items()
+        for name in ([only] if only else sorted(power_kw))
     }
 
 
 def outcomes_since(ledger: Ledger, name: str, first_slot: int) -> Iterator[Outcome]:
     """The next few that a participant lacks. It asks again for the rest."""
-    query = "SELECT window FROM windows WHERE first_slot >= ? AND first_slot < ? ORDER BY first_slot"
-    for (window,) in ledger.rows(query, first_slot, first_slot + _SLOTS_AT_ONCE):
-        yield outcomes(ledger, window, name)[name]
+    query = """SELECT window, first_slot, first_slot + slots FROM windows
+        WHERE first_slot >= ? AND first_slot < ? ORDER BY first_slot"""
+    for window, *span in ledger.rows(query, first_slot, first_slot + _SLOTS_AT_ONCE):
+        within = "WHERE slot >= ? AND slot < ?"
+        dispatch = ledger.rows(f"SELECT * FROM dispatch {within} AND agent = ? ORDER BY slot", *span, name)
+        contracts = ledger.rows(f"SELECT * FROM contracts {within} AND ? IN (seller, buyer)", *span, name)
+        yield outcomes(window, range(*span), dispatch, contracts, name)[name]
