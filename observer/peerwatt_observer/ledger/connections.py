@@ -30,7 +30,8 @@ def connection_problems(
     limits_kw = {participant.name: participant.connection_kw for participant in participants}
     by_slot = defaultdict(list)
     for row in dispatch:
-        by_slot[row.slot].append((row.agent, row.power_kw))
+        if limits_kw.get(row.agent):
+            by_slot[row.slot].append((row.agent, row.power_kw))
     return {
         slot: text for slot, powers_kw in by_slot.items() if (text := over_connection(powers_kw, limits_kw))
     }

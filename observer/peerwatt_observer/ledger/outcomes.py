@@ -36,7 +36,8 @@ def outcomes(
     power_kw: dict[str, list[float]] = defaultdict(lambda: [0.0] * count)
     statuses: dict[str, Any] = {}
     for slot, name, power, _, status in dispatch:
-        power_kw[name][slot - first_slot] = power
+        # The ledger keeps no sign on a zero.
+        power_kw[name][slot - first_slot] = power + 0.0
         if statuses.get(name, "cleared") == "cleared":
             statuses[name] = _AS_TOLD.get(status, status)
     trades: dict[str, dict[str, tuple[list[float], list[float]]]]
@@ -44,7 +45,7 @@ def outcomes(
     for slot, seller, buyer, power, price, _, _, _, _ in contracts:
         sold, bought, at = trades[seller][buyer], trades[buyer][seller], slot - first_slot
         sold[0][at], bought[0][at] = power, -power
-        sold[1][at] = bought[1][at] = price
+        sold[1][at] = bought[1][at] = price + 0.0
     return {
         name: Outcome(
             window=window,

@@ -85,14 +85,16 @@ def _rent(
 def _trade_costs(booking: Booking, verdict: Verdict, members: Sequence[str]) -> Floats:
     """For an hour of each steered slot: each member's energy with its fees, and its tariffs on trades."""
     costs = np.zeros((2, len(members), len(verdict.times)))
-    row, steered = {name: row for row, name in enumerate(members)}, set(verdict.steered or ())
+    row = {name: row for row, name in enumerate(members)}
+    steered = {verdict.first_slot + slot for slot in verdict.steered or ()}
     for each in booking.contracts:
-        if (slot := each.slot - verdict.first_slot) not in steered:
+        if each.slot not in steered:
             continue
-        if each.seller in row:
-            rates = each.seller_fee - each.price, each.seller_tariff
-            costs[:, row[each.seller], slot] += np.multiply(each.power_kw, rates)
-        if each.buyer in row:
-            rates = each.buyer_fee + each.price, each.buyer_tariff
-            costs[:, row[each.buyer], slot] += np.multiply(each.power_kw, rates)
+        for name, rate, tariff in (
+            (each.seller, each.seller_fee - each.price, each.seller_tariff),
+            (each.buyer, each.buyer_fee + each.price, each.buyer_tariff),
+        ):
+            if name in row:
+                costs[0, row[name], each.slot - verdict.first_slot] += each.power_kw * rate
+                costs[1, row[name], each.slot - verdict.first_slot] += each.power_kw * tariff
     return costs
