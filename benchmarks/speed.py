@@ -63,8 +63,10 @@ def village(folder: Path) -> dict[str, float]:
 
 
 def year(folder: Path) -> dict[str, float]:
-    seconds, peak_mb = scale.clear(village_year.NAME, folder / "run", None)
+    seconds, _ = run_over_mosquitto(folder / "run", village_year.NAME)
     results, baseline = peerwatt.Results(folder / "run"), village_year.linear_optimum()
+    # In a run of its own, as watching takes 5 % of a core, and nobody watches the baseline.
+    _, peak_mb = scale.clear(village_year.NAME, folder / "watched", None)
     return {
         "Peerwatt s": seconds,
         "PyPSA s": baseline,
