@@ -27,6 +27,12 @@ def _own_cache(tmp_path_factory):
         yield
 
 
+def pytest_collection_modifyitems(items):
+    """The network cut mostly waits, so it runs beside others. The swarm must wait for them all to end."""
+    places = {"test_network_cut.py": -1, "test_swarm.py": 1}
+    items.sort(key=lambda item: places.get(item.path.name, 0))
+
+
 def pytest_collection_finish():
     """The libraries are loaded by now, and the collector need not go through them again and again."""
     gc.freeze()

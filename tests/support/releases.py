@@ -1,11 +1,9 @@
 """The released versions, taken from git history and run as their users run them."""
 
 import functools
-import io
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 from pathlib import Path
 
@@ -37,8 +35,8 @@ class Release:
         self.is_first = commit == RELEASES[0]
         self._folder = tempfile.TemporaryDirectory(prefix=f"peerwatt-{commit}-")
         self.root = Path(self._folder.name)
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tree:
-            tree.extractall(self.root, filter="data")
+        # `tarfile` wants a filter in new Pythons, and has none in Debian 12's.
+        subprocess.run(["tar", "-x", "-C", self.root], input=archive.stdout, check=True)
         self.environment = {"PYTHONPATH": os.pathsep.join(str(self.root / part) for part in _PACKAGE_FOLDERS)}
         where = self.python("import peerwatt, peerwatt_agents as a; print(peerwatt.__file__, a.__file__)")
         assert where.count(str(self.root)) == 2
