@@ -6,7 +6,7 @@ from peerwatt import Results
 from peerwatt._loader.community_file import BUNDLED
 from support.checks import power_kw
 from support.containers import Project
-from support.coupled import small_coupling
+from support.coupled import small_coupling, two_towns, two_towns_price
 from support.markets import simulate, write
 from support.promise import assert_promise
 
@@ -28,6 +28,20 @@ def test_a_manager_and_the_market_above_run_in_containers(tmp_path):
 
 
 def test_sealed_communities_below_one_market_run_in_workers(tmp_path):
+    contents = two_towns(tmp_path, slots=1, west={"privacy": "sealed"})
+    with Project.of(write(tmp_path, contents), "--workers=1") as project:
+        results = Results(project.up().wait())
+
+    assert results.ok
+    for name in ("east", "west"):
+        own = Results(results.folder / "communities" / name)
+        bought = own.trades.query("seller == 'external-grid'")
+        assert bought.price.mean() == pytest.approx(two_towns_price(), rel=2e-3)
+        assert_promise(own.folder)
+
+
+@pytest.mark.drill
+def test_communities_with_grids_run_in_workers(tmp_path):
     shutil.copytree(BUNDLED / "three-feeders", tmp_path, dirs_exist_ok=True)
     with (tmp_path / "orchard.yaml").open("a") as file:
         file.write("\nprivacy: sealed\n")

@@ -4,7 +4,7 @@ import pytest
 
 import peerwatt
 from support.checks import assert_books_close
-from support.containers import Project
+from support.containers import Project, compose_tools
 from support.markets import write
 from support.retail import lane
 
@@ -15,7 +15,9 @@ def test_adders_keep_the_lane_within_its_limits(tmp_path):
     contents = lane(tmp_path)
     contents["grid"]["file"] = "lane.json"
 
-    with Project.of(write(tmp_path, contents)) as project:
+    # The other tests use the newest tool.
+    oldest = next(reversed(compose_tools()), None)
+    with Project.of(write(tmp_path, contents), tool=oldest) as project:
         results = peerwatt.Results(project.up().wait())
         services = project.containers()
 

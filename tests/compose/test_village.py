@@ -18,8 +18,11 @@ pytestmark = [pytest.mark.compose, pytest.mark.timeout(1800)]
 # Someone other than root, as on a user's machine.
 OWNER = os.getuid() or 4321
 
+NEWEST, *OLDER = compose_tools() or [None]
+TOOLS = [NEWEST, *(pytest.param(tool, marks=pytest.mark.drill) for tool in OLDER)]
 
-@pytest.fixture(scope="module", params=compose_tools() or [None])
+
+@pytest.fixture(scope="module", params=TOOLS)
 def village(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("village")
     os.chown(folder, OWNER, -1)

@@ -28,16 +28,27 @@ SLOTS = {
 }
 
 
+@pytest.fixture(scope="module")
+def stored(release, tmp_path_factory):
+    """A folder with the release's results of each of its communities."""
+    folder = tmp_path_factory.mktemp("then")
+    release.each_cli(
+        ("run", release.community(name), "--slots", slots, "--transport", "memory", "--out", folder / name)
+        for name, slots in SLOTS.items()
+        if release.community(name).exists()
+    )
+    return folder
+
+
 @pytest.fixture(scope="module", params=SLOTS)
-def runs(request, release, tmp_path_factory):
+def runs(request, release, stored, tmp_path_factory):
     """The same file, cleared by the release and by this version."""
-    folder, file = tmp_path_factory.mktemp(request.param), release.community(request.param)
+    file = release.community(request.param)
     if not file.exists():
         pytest.skip("this release did not have it yet")
     slots = SLOTS[request.param]
-    release.cli("run", file, "--slots", slots, "--transport", "memory", "--out", folder / "then")
-    now = peerwatt.run(file, slots=slots, transport="memory", out=folder / "now")
-    return SimpleNamespace(then=folder / "then", now=now, slots=slots)
+    now = peerwatt.run(file, slots=slots, transport="memory", out=tmp_path_factory.mktemp(request.param))
+    return SimpleNamespace(then=stored / request.param, now=now, slots=slots)
 
 
 def test_every_released_community_is_tried(release):

@@ -74,11 +74,11 @@ class Project:
         self._environment.pop("PYTHONPATH", None)
 
     @classmethod
-    def of(cls, community_file, *options):
+    def of(cls, community_file, *options, tool=None):
         """Write the compose file beside a community file."""
         folder = Path(community_file).parent
         run(sys.executable, "-m", "peerwatt", "compose", community_file, *options, cwd=folder)
-        return cls(folder)
+        return cls(folder, tool)
 
     def __enter__(self):
         self._cleanup = contextlib.ExitStack()

@@ -1,6 +1,7 @@
 """The released versions, taken from git history and run as their users run them."""
 
 import functools
+import json
 import os
 import subprocess
 import sys
@@ -52,6 +53,18 @@ class Release:
         )
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
+
+    def each_cli(self, commands):
+        """Quicker than `cli` for one after another."""
+        script = Path(__file__).with_name("run_each.py")
+        done = subprocess.run(
+            [sys.executable, "-P", script, json.dumps([list(map(str, each)) for each in commands])],
+            env=os.environ | self.environment,
+            capture_output=True,
+            text=True,
+            timeout=500,
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
 
     def python(self, code):
         environment = os.environ | self.environment
