@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from support.images import run
 from support.needs import ROOT
 
 RELEASES = [
@@ -48,23 +49,13 @@ class Release:
         return ["env", *variables, sys.executable, "-P", "-m", "peerwatt", *map(str, arguments)]
 
     def cli(self, *arguments, **options):
-        done = subprocess.run(
-            self.command(*arguments), capture_output=True, text=True, timeout=500, **options
-        )
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
+        return run(*self.command(*arguments), seconds=500, **options)
 
     def each_cli(self, commands):
         """Quicker than `cli` for one after another."""
         script = Path(__file__).with_name("run_each.py")
-        done = subprocess.run(
-            [sys.executable, "-P", script, json.dumps([list(map(str, each)) for each in commands])],
-            env=os.environ | self.environment,
-            capture_output=True,
-            text=True,
-            timeout=500,
-        )
-        assert done.returncode == 0, done.stdout + done.stderr
+        listed = json.dumps([list(map(str, each)) for each in commands])
+        run(sys.executable, "-P", script, listed, seconds=500, env=os.environ | self.environment)
 
     def python(self, code):
         environment = os.environ | self.environment
